@@ -1,0 +1,1 @@
+"""The Prefect flows, their settings and the command line."""

@@ -1,0 +1,1 @@
+"""Frames, the mapping function, harmonics and the background."""

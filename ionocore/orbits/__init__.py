@@ -1,0 +1,1 @@
+"""Satellite positions from precise or broadcast orbits."""

@@ -1,0 +1,1 @@
+"""One station's day: signals, slips, arcs, levelling, pierce points."""

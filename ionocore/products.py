@@ -1,0 +1,137 @@
+"""The values that pass between the stages: maps, biases and a day's solution."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+
+from ionocore.arrays import Floats, Ints, Times
+from ionocore.constants import SHELL_HEIGHT_KM
+
+# The IGS grid. The last column repeats the first.
+GRID_LAT_DEG: Floats = np.linspace(87.5, -87.5, 71)
+GRID_LON_DEG: Floats = np.linspace(-180.0, 180.0, 73)
+
+Frame = Literal["geomagnetic", "geographic"]
+ProductClass = Literal["final", "rapid"]
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Vertical TEC over (epoch, latitude, longitude); NaN where a node is missing."""
+
+    epochs: Times  # datetime64[s], ascending
+    lat_deg: Floats
+    lon_deg: Floats
+    vtec_tecu: Floats
+    rms_tecu: Floats | None = None
+    height_km: float = SHELL_HEIGHT_KM
+
+
+@dataclass(frozen=True)
+class Bias:
+    """A differential code bias: that of the pair's first signal minus that of its second.
+
+    A satellite's has no ``station``, a receiver's no ``prn``, and a link's has both.
+    """
+
+    system: str  # G, R, E, C, ...
+    pair: str  # RINEX 3 codes, such as C1W-C2W; P1-P2 is C1W-C2W for GPS and C1P-C2P for GLONASS
+    value_ns: float
+    sigma_ns: float
+    prn: str = ""  # G01
+    station: str = ""  # four characters, upper case
+    svn: str = ""  # G063, where known
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    """Spherical harmonic coefficients in a Sun-fixed frame, linear in time between the nodes.
+
+    Column ``n*n`` is a(n, 0); columns ``n*n + 2m - 1`` and ``n*n + 2m`` are a(n, m) and b(n, m).
+    """
+
+    epochs: Times  # datetime64[s]
+    coefficients_tecu: Floats  # (node, (degree + 1)^2)
+    frame: Frame
+    pole_lat_deg: float  # 90 in the geographic frame
+    pole_lon_deg: float
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """How slant and vertical TEC are related in a solution."""
+
+    cutoff_deg: float
+    mapping_height_km: float
+    shell_height_km: float = SHELL_HEIGHT_KM
+
+
+@dataclass(frozen=True)
+class StationFit:
+    """A station's part in a solution."""
+
+    name: str
+    position_m: tuple[float, float, float]  # Earth-fixed
+    systems: str  # such as GR
+    arcs: int
+    observations: int
+    residual_rms_tecu: float
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """GPS phase arcs of stations kept out of a second fit, one row per observation, sorted by arc."""
+
+    stations: tuple[str, ...]
+    harmonics: Harmonics  # the map made without them
+    station: Ints  # index into stations
+    arc: Ints
+    time_s: Floats  # since the day's start
+    elevation_rad: Floats
+    lat_deg: Floats  # of the pierce point
+    lon_deg: Floats
+    slant_tecu: Floats  # from the phase, so up to a constant per arc
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """Where one input came from. The URL never holds credentials."""
+
+    kind: str  # observations, orbit, navigation, bias, ionex, stations or metadata
+    name: str
+    url: str
+    sha256: str
+    product_class: str = ""  # final, rapid, broadcast, monthly, ...
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a solution was made from. ``solution_id`` is a digest of input contents, settings and version."""
+
+    solution_id: str
+    product_class: ProductClass
+    inputs: tuple[InputFile, ...]
+    settings: dict[str, Any]  # plain JSON; holds at least "preset" and "systems"
+    software_version: str
+    simulated: bool = False
+    stacked_days: tuple[str, ...] = ()  # ISO dates of the neighbours that entered
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One day's result: 25 hourly maps on the IGS grid, equal to ``harmonics`` with negatives set to zero."""
+
+    day: date
+    harmonics: Harmonics
+    maps: Maps
+    geometry: Geometry
+    biases: tuple[Bias, ...]
+    stations: tuple[StationFit, ...]
+    rejected: dict[str, str]  # station to reason
+    pierce_points: Ints  # the day's count nearest to each grid node, (71, 73)
+    provenance: Provenance
+    diagnostics: dict[str, Any] = field(default_factory=dict)  # plain JSON
+    gps_only: Harmonics | None = None  # from the same normal equations
+    held_out: HeldOut | None = None

@@ -1,0 +1,1 @@
+"""A synthetic day, written as real files."""

@@ -1,0 +1,1 @@
+"""Normal equations, constraints, datum and covariance."""

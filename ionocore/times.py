@@ -1,0 +1,64 @@
+"""Days, GPS weeks and leap seconds."""
+
+import re
+from datetime import UTC, date, datetime, timedelta
+
+GPS_EPOCH = date(1980, 1, 6)
+
+# First days of each new GPS - UTC offset (IERS Bulletin C).
+_LEAP_DAYS = tuple(
+    date(year, month, 1)
+    for year, month in (
+        (1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1), (1991, 1), (1992, 7), (1993, 7),
+        (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7), (2015, 7), (2017, 1),
+    )
+)  # fmt: skip
+
+
+def gps_minus_utc_s(day: date) -> int:
+    return sum(day >= leap for leap in _LEAP_DAYS)
+
+
+def gps_week(day: date) -> tuple[int, int]:
+    """The GPS week and the day within it, Sunday being 0."""
+    return divmod((day - GPS_EPOCH).days, 7)
+
+
+def day_of_year(day: date) -> int:
+    return day.timetuple().tm_yday
+
+
+def from_day_of_year(year: int, number: int) -> date:
+    day = date(year, 1, 1) + timedelta(days=number - 1)
+    if day.year != year:
+        raise ValueError(f"{year} has no day {number}")
+    return day
+
+
+def full_year(two_digits: int) -> int:
+    """RINEX 2's rule: 80 to 99 are 1980 to 1999."""
+    return two_digits + (1900 if two_digits >= 80 else 2000)
+
+
+def today() -> date:
+    return datetime.now(UTC).date()
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Both ends included."""
+    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+
+
+def parse_day(text: str) -> date:
+    """Read ``2020-01-01``, ``2020-001``, ``yesterday`` or ``today`` (UTC)."""
+    word = text.strip().lower()
+    if word in ("yesterday", "today"):
+        return today() - timedelta(days=word == "yesterday")
+    try:
+        if match := re.fullmatch(r"(\d{4})-(\d{3})", word):
+            return from_day_of_year(int(match[1]), int(match[2]))
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", word):
+            return date.fromisoformat(word)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(f"{text!r} is not a date; write it as 2020-01-01, 2020-001 or yesterday")
