@@ -1,0 +1,152 @@
+"""Takes gzip, Unix compress, bzip2 and zip wrappers off a file, by content and within limits."""
+
+import bz2
+import io
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import ncompress
+from isal import igzip_lib
+
+from ionocore.errors import FormatError
+
+MAX_BYTES = 4 << 30  # plain RINEX of every system at 1 s takes about 2 GB a day
+MAX_RATIO = 200  # real files shrink by less than 30
+RATIO_FREE_BYTES = 256 << 20  # the ratio is only held against what has grown past this
+MAX_LAYERS = 4
+
+_PIECE_BYTES = 16 << 20
+_GZIP, _LZW, _BZIP2, _ZIP = b"\x1f\x8b", b"\x1f\x9d", b"BZh", (b"PK\x03\x04", b"PK\x05\x06")
+
+
+class _Enough(Exception):
+    """The head that was asked for is complete."""
+
+
+class _Output:
+    """Collects unpacked pieces, and stops the unpacking at a limit or once the head is there."""
+
+    def __init__(self, name: str, wanted: int | None) -> None:
+        self.name, self.wanted = name, wanted
+        self.piece_bytes = min(wanted or _PIECE_BYTES, _PIECE_BYTES)
+        self.packed_bytes = 0
+        self._buffer = io.BytesIO()
+
+    def write(self, piece: bytes) -> int:
+        if self._buffer.tell():
+            self._buffer.write(piece)
+        else:  # BytesIO shares its first value, so a file of one piece is never copied
+            self._buffer = io.BytesIO(piece)
+            self._buffer.seek(0, io.SEEK_END)
+        size = self._buffer.tell()
+        if self.wanted is not None and size >= self.wanted:
+            raise _Enough
+        if size > MAX_BYTES:
+            raise FormatError(f"{self.name}: unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+        if size > max(RATIO_FREE_BYTES, MAX_RATIO * self.packed_bytes):
+            raise FormatError(f"{self.name}: unpacks to more than the limit of {MAX_RATIO} times its size")
+        return len(piece)
+
+    def value(self) -> bytes:
+        return self._buffer.getvalue()
+
+
+def unpack(data: bytes, name: str) -> bytes:
+    """The content inside any wrappers; data without one is returned as it is."""
+    return _unwrap(data, name, None)
+
+
+def unpack_head(data: bytes, name: str, size: int) -> bytes:
+    """The first ``size`` bytes of the content. For gzip and ``.Z``, the start of the file is enough."""
+    return _unwrap(data, name, max(size, 1024))[:size]
+
+
+def _unwrap(data: bytes, name: str, wanted: int | None) -> bytes:
+    for _ in range(MAX_LAYERS + 1):
+        method = _method(data)
+        if method is None:
+            return data
+        output = _Output(name, wanted)
+        with suppress(_Enough):
+            method(data, output)
+        if wanted is not None and _method(output.value()) in (_unzip, _bunzip):
+            output = _Output(name, None)  # these two yield nothing from a short head
+            method(data, output)
+        data = output.value()
+    raise FormatError(f"{name}: is compressed more than the limit of {MAX_LAYERS} times over")
+
+
+def _method(data: bytes) -> Callable[[bytes, _Output], None] | None:
+    for magic, method in ((_GZIP, _gunzip), (_LZW, _uncompress), (_BZIP2, _bunzip), (_ZIP, _unzip)):
+        if data.startswith(magic):
+            return method
+    return None
+
+
+def _gunzip(data: bytes, output: _Output) -> None:
+    _streams(data, output, "gzip", lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP))
+
+
+def _bunzip(data: bytes, output: _Output) -> None:
+    _streams(data, output, "bzip2", bz2.BZ2Decompressor)
+
+
+def _streams(data: bytes, output: _Output, kind: str, new_decoder: Callable[[], Any]) -> None:
+    """Unpack streams that follow one another; as in gzip itself, other trailing bytes are ignored."""
+    view, at, step = memoryview(data), 0, min(output.piece_bytes, 4 << 20)
+    while data.startswith(data[:2], at):
+        decoder = new_decoder()
+        while not decoder.eof:
+            packed = view[at : at + step * decoder.needs_input]
+            at = output.packed_bytes = at + len(packed)
+            try:
+                piece = decoder.decompress(packed, output.piece_bytes)
+            except (OSError, igzip_lib.IsalError) as error:
+                raise FormatError(f"{output.name}: the {kind} data are damaged ({error})") from None
+            output.write(piece)
+            if not (packed or piece or decoder.eof) and at == len(data):
+                if output.wanted is not None and output.value():
+                    return
+                raise FormatError(f"{output.name}: the {kind} file is cut off (truncated) after {at} bytes")
+        at -= len(decoder.unused_data)
+        step = 1 << 14  # what a stream leaves unused is copied, so keep it small when there are many
+
+
+def _uncompress(data: bytes, output: _Output) -> None:
+    """LZW has neither a length nor a checksum: a cut shows only in the text."""
+    output.packed_bytes = len(data)
+    try:
+        ncompress.decompress(io.BytesIO(data), output)
+    except FormatError:
+        raise
+    except (ValueError, RuntimeError) as error:
+        raise FormatError(f"{output.name}: the .Z data are damaged ({error})") from None
+
+
+def _unzip(data: bytes, output: _Output) -> None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [member for member in archive.infolist() if _is_content(member.filename)]
+            if len(members) != 1:
+                raise FormatError(f"{output.name}: the zip archive holds {len(members)} files instead of one")
+            if members[0].flag_bits & 1:
+                raise FormatError(f"{output.name}: the zip archive is encrypted")
+            if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise FormatError(f"{output.name}: the zip archive uses a method other than deflate")
+            output.packed_bytes = len(data)
+            with archive.open(members[0]) as stream:
+                while piece := stream.read(output.piece_bytes):
+                    output.write(piece)
+    except FormatError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError) as error:
+        raise FormatError(f"{output.name}: the zip archive is cut off or damaged ({error})") from None
+
+
+def _is_content(path: str) -> bool:
+    """Folders, and the hidden files that desktops add, are not."""
+    leaf = path.rpartition("/")[2]
+    return bool(leaf) and not leaf.startswith(".") and not path.startswith("__MACOSX/")
