@@ -1,0 +1,55 @@
+"""Values between the nodes and epochs of gridded maps."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ionocore.arrays import Floats, Ints
+from ionocore.constants import DAY_S
+from ionocore.products import Maps
+
+_SLACK = 1e-9  # in cells or epochs
+
+
+def interpolate(maps: Maps, times: ArrayLike, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
+    """VTEC as IONEX 1.0 recommends: both neighbouring maps are rotated with the Sun, then read bilinearly.
+
+    A global map's last row holds up to the pole. NaN outside the epochs, outside a regional map, and next
+    to a missing node. The arguments broadcast.
+    """
+    second = np.timedelta64(1, "s")
+    epoch_s = (maps.epochs - maps.epochs[0]) / second
+    since_s = (np.asarray(times, "datetime64[ns]") - maps.epochs[0]) / second
+    time_s, lat, lon = np.broadcast_arrays(since_s, np.asarray(lat_deg, float), np.asarray(lon_deg, float))
+    place = np.interp(time_s, epoch_s, np.arange(len(epoch_s)), left=np.nan, right=np.nan)
+    total = np.zeros(time_s.shape)
+    for epoch, weight in _neighbours(place, len(epoch_s)):
+        turned_deg = lon + 360.0 * (time_s - epoch_s[epoch]) / DAY_S
+        total += np.where(weight == 0, 0.0, weight * _bilinear(maps, epoch, lat, turned_deg))
+    return total
+
+
+def _neighbours(place: Floats, count: int) -> list[tuple[Ints, Floats]]:
+    """The two indices around fractional ones, with weights that are NaN off the axis."""
+    inside = (place >= -_SLACK) & (place <= count - 1 + _SLACK)
+    low = np.where(inside, place, 0).astype(int)
+    share = np.where(inside, np.clip(place - low, 0, 1), np.nan)
+    return [(low, 1 - share), (np.minimum(low + 1, count - 1), share)]
+
+
+def _bilinear(maps: Maps, epoch: Ints, lat_deg: Floats, lon_deg: Floats) -> Floats:
+    rows, columns = len(maps.lat_deg), len(maps.lon_deg)
+    lat_step = maps.lat_deg[1] - maps.lat_deg[0] if rows > 1 else 1.0
+    lon_step = maps.lon_deg[1] - maps.lon_deg[0] if columns > 1 else 1.0
+    near_pole = np.abs(maps.lat_deg).max() + abs(lat_step) >= 90
+    held_deg = np.clip(lat_deg, maps.lat_deg.min(), maps.lat_deg.max())
+    lat_deg = np.where(
+        near_pole & (np.abs(lat_deg) <= 90) & (np.abs(held_deg) + abs(lat_step) >= 90), held_deg, lat_deg
+    )
+    around = 360.0 / abs(lon_step)
+    wraps = abs(columns - around) < _SLACK  # global, without the repeated column
+    total = np.zeros(np.shape(lat_deg))
+    for row, row_weight in _neighbours((lat_deg - maps.lat_deg[0]) / lat_step, rows):
+        for column, weight in _neighbours((lon_deg - maps.lon_deg[0]) / lon_step % around, columns + wraps):
+            share = row_weight * weight
+            total += np.where(share == 0, 0.0, share * maps.vtec_tecu[epoch, row, column % columns])
+    return total
