@@ -1,0 +1,73 @@
+"""``ionogim compare``: the maps and biases of two IONEX files."""
+
+import json as json_format
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.errors import IonogimError, NoMapError
+
+if TYPE_CHECKING:
+    from ionocore.formats.ionex import Ionex
+
+
+def compare(a: Path, b: Path, /, *, json: bool = False) -> None:
+    """Compare two IONEX files: maps and biases, A minus B.
+
+    Parameters
+    ----------
+    a
+        An IONEX file, plain or compressed.
+    b
+        The file that it is held against.
+    json
+        Print every figure as JSON, also by epoch, satellite and station.
+    """
+    from ionocore.validate.compare import compare_biases, compare_maps
+
+    first, second = _read(a), _read(b)
+    try:
+        vtec = compare_maps(first.maps, second.maps)
+    except NoMapError as error:
+        raise NoMapError(f"{_span(a, first)} and {_span(b, second)}: {error}") from None
+    result = {"a": a.name, "b": b.name, "vtec": vtec, "biases": compare_biases(first.biases, second.biases)}
+    print(json_format.dumps(result, indent=2) if json else "\n".join(_lines(result)))
+
+
+def _read(path: Path) -> "Ionex":
+    from ionocore.formats.ionex import parse_ionex
+
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise IonogimError(f"{path}: {error.strerror}") from None
+    return parse_ionex(data, path.name)
+
+
+def _span(path: Path, ionex: "Ionex") -> str:
+    return f"{path.name} ({ionex.maps.epochs[0]} to {ionex.maps.epochs[-1]})"
+
+
+def _lines(result: dict[str, Any]) -> Iterator[str]:
+    vtec = result["vtec"]
+    yield f"{result['a']} minus {result['b']}"
+    yield f"\nVTEC, common epochs: {vtec['epochs']}"
+    yield f"  RMS           {vtec['rms_tecu']:6.2f} TECU"
+    yield f"  weighted RMS  {vtec['weighted_rms_tecu']:6.2f} TECU"
+    yield f"  mean          {vtec['mean_tecu']:+6.2f} TECU"
+    if vtec["relative_rms"] is not None:
+        yield f"  relative RMS  {100 * vtec['relative_rms']:6.1f} % of {vtec['reference_mean_tecu']:.1f} TECU"
+    yield f"  worst epoch   {vtec['worst_epoch']['rms_tecu']:6.2f} TECU at {vtec['worst_epoch']['epoch']}"
+    yield f"  worst region  {vtec['worst_region']['rms_tecu']:6.2f} TECU, {vtec['worst_region']['name']}"
+    yield "\nRMS by latitude"
+    for band in vtec["by_latitude"]:
+        yield f"  {band['name']:<12}  {band['rms_tecu']:6.2f} TECU"
+    yield (
+        "\nBiases, RMS on a common datum" if result["biases"] else "\nBiases: none of like signals in common"
+    )
+    for system, comparison in result["biases"].items():
+        for kind in ("satellites", "receivers"):
+            if part := comparison[kind]:
+                label = f"{SYSTEM_NAMES.get(system, system)} {kind}"
+                yield f"  {label:<20}{part['rms_ns']:6.3f} ns over {part['count']}"
