@@ -1,0 +1,105 @@
+"""What has been told to whom, kept beside the archive so that every machine and rerun knows it.
+
+    operations/alerts/days/DAY.json                the day's causes, and who was told of each
+    operations/alerts/outbox/TOPIC.RECEIVER.json   a message not yet delivered
+    operations/alerts/held/DAY                     the day has news for a backfill's digest
+
+Runs of one day never overlap, so a day's file has one writer. Any run may empty the outbox.
+"""
+
+import hashlib
+import logging
+import tempfile
+from contextlib import AbstractContextManager
+from datetime import date
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ionocore.storage import Folder
+from tasks.alert.messages import CLEARED, Message
+
+log = logging.getLogger(__name__)
+
+_LOCK_WAIT_S = 120
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class Cause(BaseModel):
+    message: Message  # the latest word on it: the alert, or the notice that clears it
+    told: set[str] = set()  # who has the alert, or has it coming, and has had no notice since
+
+    def due(self, receivers: set[str]) -> set[str]:
+        """Who has yet to get the latest word."""
+        return set(self.told) if self.message.event == CLEARED else receivers - self.told
+
+
+class DayState(BaseModel):
+    solution_id: str = ""  # the last one announced as published
+    causes: dict[str, Cause] = {}  # by the name of the event
+
+
+class _Letter(BaseModel):
+    message: Message
+
+
+class Ledger:
+    def __init__(self, store_url: str) -> None:
+        self._folder = Folder(store_url) / "operations/alerts"
+
+    def day(self, day: date) -> DayState:
+        return self._read(f"days/{day}.json", DayState) or DayState()
+
+    def save(self, day: date, state: DayState) -> None:
+        self._folder.write(f"days/{day}.json", state.model_dump_json().encode())
+
+    def hold(self, day: date) -> None:
+        self._folder.write(f"held/{day}", b"")
+
+    def release(self, day: date) -> None:
+        self._folder.delete(f"held/{day}")
+
+    def held(self, first: date, last: date) -> list[date]:
+        names = self._folder.names("held")
+        return [
+            date.fromisoformat(name) for name in names if len(name) == 10 and f"{first}" <= name <= f"{last}"
+        ]
+
+    def post(self, topic: str, receiver: str, message: Message) -> None:
+        """Put a message in the outbox. An alert and its clearing notice that meet there cancel."""
+        waiting = self.waiting(topic, receiver)
+        if waiting and (waiting.event == CLEARED) != (message.event == CLEARED):
+            self.remove(topic, receiver)
+        else:
+            letter = _Letter(message=message).model_dump_json()
+            self._folder.write(f"outbox/{topic}.{receiver}.json", letter.encode())
+
+    def waiting(self, topic: str, receiver: str) -> Message | None:
+        letter = self._read(f"outbox/{topic}.{receiver}.json", _Letter)
+        return letter.message if letter else None
+
+    def remove(self, topic: str, receiver: str) -> None:
+        self._folder.delete(f"outbox/{topic}.{receiver}.json")
+
+    def topics(self, receiver: str) -> list[str]:
+        """What the outbox holds for a receiver, oldest day first."""
+        ending = f".{receiver}.json"
+        return [name.removesuffix(ending) for name in self._folder.names("outbox") if name.endswith(ending)]
+
+    def emptying(self) -> AbstractContextManager[object]:
+        """Keeps two runs on one machine, or on one shared disk, from delivering the same message."""
+        from filelock import FileLock
+
+        if self._folder.is_local:
+            return FileLock(self._folder.url_of("outbox.lock"), timeout=_LOCK_WAIT_S)
+        name = hashlib.sha256(f"{Path.home()} {self._folder.url}".encode()).hexdigest()[:16]
+        return FileLock(Path(tempfile.gettempdir()) / f"ionogim-outbox-{name}.lock", timeout=_LOCK_WAIT_S)
+
+    def _read(self, key: str, model: type[_Model]) -> _Model | None:
+        data = self._folder.read(key)
+        try:
+            return None if data is None else model.model_validate_json(data)
+        except ValidationError:
+            log.warning("%s is damaged and is ignored", self._folder.url_of(key))
+            return None
