@@ -1,0 +1,87 @@
+"""What a simulated day is made of."""
+
+import re
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.products import Maps, ProductClass
+
+Position = tuple[float, float, float]  # Earth-fixed, metres
+
+# The sampling intervals on offer, as IGS long names spell them.
+INTERVAL_NAMES = {30: "30S", 60: "01M", 120: "02M", 300: "05M"}
+
+
+@dataclass(frozen=True)
+class StormFront:
+    """A moving ridge of enhanced TEC, over the given point and at its highest midway through its hours."""
+
+    lat_deg: float = 48.0
+    lon_deg: float = 10.0
+    start_h: float = 10.0
+    end_h: float = 18.0
+    amplitude_tecu: float = 20.0
+    heading_deg: float = 180.0  # of its motion, clockwise from north
+    speed_m_s: float = 100.0
+    width_km: float = 1200.0  # at half height, as is the length
+    length_km: float = 5000.0
+
+    def __post_init__(self) -> None:
+        if self.end_h <= self.start_h or min(self.width_km, self.length_km) <= 0:
+            raise ValueError("a storm front needs a positive duration, width and length")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Stations and biases follow from the seed alone; noise and faults from the seed and the day."""
+
+    seed: int = 0
+    stations: int | Mapping[str, Position] = 60  # a count to spread over the globe, or names and places
+    systems: str = "GR"
+    interval_s: int = 60
+    level_tecu: float = 10.0  # about the global mean of the analytic ionosphere
+    maps: Maps | None = None  # of any one day; they take the analytic ionosphere's place
+    storm: StormFront | None = None
+    mapping_height_km: float = 478.35  # midway between the presets' 450 and 506.7, so favouring neither
+    noise_scale: float = 1.0  # of code noise, multipath and phase noise
+    fault_scale: float = 1.0  # of how often slips, gaps and outliers occur
+    glonass_channel_bias_ns: float = 0.3  # typical RMS of a receiver's DCB over the channels
+    with_reference: bool = True
+    orbit_class: ProductClass = "final"
+    reference_class: ProductClass = "final"
+
+    def __post_init__(self) -> None:
+        if not self.systems or len(set(self.systems) & set(SYSTEM_NAMES)) != len(self.systems):
+            raise ValueError(f"systems are letters out of {''.join(SYSTEM_NAMES)}, not {self.systems!r}")
+        if self.interval_s not in INTERVAL_NAMES:
+            raise ValueError(f"interval_s is one of {list(INTERVAL_NAMES)}, not {self.interval_s}")
+        if min(self.seed, self.level_tecu, self.noise_scale, self.fault_scale) < 0:
+            raise ValueError("seed, level_tecu, noise_scale and fault_scale cannot be negative")
+        if isinstance(self.stations, int):
+            if not 1 <= self.stations <= 999:
+                raise ValueError(f"the number of stations is 1 to 999, not {self.stations}")
+        else:
+            for name, position_m in self.stations.items():
+                _check_station(name, position_m)
+        if self.maps is not None:
+            _check_maps(self.maps)
+
+    def random(self, *purpose: object) -> np.random.Generator:
+        """A stream for one purpose, so that adding a station or a system changes no other's numbers."""
+        return np.random.default_rng([self.seed, *(zlib.crc32(str(part).encode()) for part in purpose)])
+
+
+def _check_station(name: str, position_m: Position) -> None:
+    if not re.fullmatch(r"[A-Z0-9]{4}", name):
+        raise ValueError(f"a station's name is four capitals or digits, not {name!r}")
+    if not 6.34e6 < np.linalg.norm(position_m) < 6.40e6:
+        raise ValueError(f"{name}: {position_m} is not a position in metres on the Earth's surface")
+
+
+def _check_maps(maps: Maps) -> None:
+    if len(maps.epochs) < 2 or np.ptp(maps.lon_deg) != 360 or not np.isfinite(maps.vtec_tecu).all():
+        raise ValueError("maps that serve as the truth need two epochs, all longitudes and no missing node")
