@@ -26,7 +26,9 @@ def normalised(data: bytes, name: str) -> bytes:
     if not _NOT_BLANK.search(text):
         raise FormatError(f"{name}: the file is empty" + (" but for blanks or zero bytes" if data else ""))
     if _WEB_PAGE.match(text[:4096]):
-        raise FormatError(f"{name}: is a web page (HTML), not data; a login or error page may have been saved")
+        raise FormatError(
+            f"{name}: is a web page (HTML), not data; a login or error page may have been saved"
+        )
     return text
 
 

@@ -1,0 +1,188 @@
+"""Finds the epochs and records of a file, steps over its events, and recovers from damage."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocore.arrays import Bytes, Ints
+from ionocore.errors import FormatError
+from ionocore.formats.observations import epochs as scanner
+from ionocore.formats.observations.fields import FIELD_WIDTH, VALUE_WIDTH
+from ionocore.formats.observations.header import (
+    EVERY_SYSTEM,
+    Layout,
+    parse_header,
+    record,
+    updated_layout,
+)
+from ionocore.formats.text import MAX_LINE_BYTES
+
+MAX_LINES = 50_000_000  # RINEX 2 with every system at 1 s has about 25 million
+MAX_EVENTS = 100_000
+MAX_EVENT_LINES = 500_000
+MAX_DAMAGED_PLACES = 1000
+MAX_LAYOUTS = 200
+
+_BLOCK_BYTES = 1 << 20
+_NEW_HEADER = rb".{60}(?:CRINEX VERS|RINEX VERSION)"
+_DATE = rb"(?: [ \d]\d){4}[ \d]{3}\."
+
+
+@dataclass(frozen=True)
+class Run:
+    """Records that share a layout."""
+
+    layout: Layout
+    records: Ints  # rows LINE, SATELLITE, EPOCH, CONTINUED
+
+
+class Structure:
+    """A normalised file, indexed: ``epochs`` and ``runs`` hold its whole epochs, ``warnings`` what was lost."""
+
+    def __init__(self, text: bytes, name: str) -> None:
+        self.text, self.name = text, name
+        self.header, self._layout, body = parse_header(text, name)
+        self.characters: Bytes = np.frombuffer(text, np.uint8)
+        self.starts = _line_starts(self.characters, name)
+        self.warnings: list[str] = []
+        self.runs: list[Run] = []
+        self.miscounted = bool(self._layout.miscount)
+        self.damaged_places = 0
+        self.whole_bytes = len(text)  # up to the epoch inside which the file ends
+        self._total = len(self.starts) - 1
+        self._epochs = np.empty((self._total, 4), np.int64)  # pages that stay unused cost nothing
+        self._records = np.empty((4, self._total), np.int32)
+        self._filled = np.zeros(3, np.int64)
+        self._run_start = self._event_lines = 0
+        self._walk(self._line_at(body))
+        self._close_run()
+        self.epochs = self._epochs[: self._filled[0]]
+        if self._filled[2]:
+            self._warn(f"{self._filled[2]} records repeat a satellite within an epoch; the first is kept")
+
+    def line(self, index: int) -> bytes:
+        return self.text[self.starts[index] : self.starts[index + 1] - 1]
+
+    def _walk(self, line: int) -> None:
+        shift, compact = 3 * (self.header.version >= 3), self.header.compact
+        starts = self.starts[:-1] if self._last_line_is_cut() else self.starts
+        for _ in range(MAX_EVENTS + 1):
+            before, record_lines = self._filled[0], 1 if compact else self._layout.record_lines
+            tables = self._epochs, self._records, self._filled
+            why, line, flag, count = scanner.scan(
+                self.characters, starts, line, shift, compact, record_lines, *tables
+            )
+            if why == scanner.END and line >= self._total:
+                return
+            if why == scanner.EVENT and line + count < self._total:
+                line = self._event(line, flag, count)
+            elif re.match(_NEW_HEADER, self.line(line)):
+                line = self._next_header(line)
+            else:
+                line = self._recover(line, why == scanner.DAMAGE, self._filled[0] > before)
+        raise FormatError(f"{self.name}: has more than the limit of {MAX_EVENTS} events")
+
+    def _last_line_is_cut(self) -> bool:
+        """Without its line end a Hatanaka line cannot be trusted; a plain one can if it ends with a field."""
+        last = self.line(self._total - 1)
+        if self.text.endswith(b"\n") or record(last)[0]:
+            return False
+        if self.header.compact:
+            return True
+        old = self.header.version < 3
+        width = len(last) - (0 if old else 3)
+        if width <= 0 or 0 < width % FIELD_WIDTH < VALUE_WIDTH:
+            return True
+        count = len(self._layout.codes(EVERY_SYSTEM if old else chr(last[0])))
+        if width + 2 < FIELD_WIDTH * ((count - 1) % 5 + 1 if old else count):
+            self._warn(f"the last line, {self._total}, has no line end and may lack values")
+        return False
+
+    def _event(self, line: int, flag: int, count: int) -> int:
+        if flag in (2, 3):
+            self._warn(f"the antenna {'starts to move' if flag == 2 else 'occupies a new site'} in mid-file")
+        if flag < 6:
+            self._count_header_lines(count)
+            records = [record(self.line(line + 1 + index)) for index in range(count)]
+            self._use(updated_layout(self._layout, records, self.header.version, self.name))
+        return line + 1 + count
+
+    def _next_header(self, line: int) -> int:
+        """Files joined end to end are read as one."""
+        header, layout, body = parse_header(self.text, self.name, int(self.starts[line]))
+        if len({(h.marker, h.version, h.compact, h.time_system) for h in (header, self.header)}) > 1:
+            raise FormatError(f"{self.name}: a file of another station or format begins at line {line + 1}")
+        self._count_header_lines(self._line_at(body) - line)
+        self._use(layout)
+        return self._line_at(body)
+
+    def _count_header_lines(self, count: int) -> None:
+        self._event_lines += count
+        if self._event_lines > MAX_EVENT_LINES:
+            raise FormatError(f"{self.name}: has more than the limit of {MAX_EVENT_LINES} lines in events")
+
+    def _recover(self, line: int, damaged: bool, follows_epoch: bool) -> int:
+        """Go on at the next epoch that depends on nothing before it."""
+        old, compact = self.header.version < 3, self.header.compact
+        opening = rb"> \d{4}" if not old else rb"&[ \d]\d" if compact else rb" [ \d]\d"
+        pattern = re.compile(rb"\n(?:" + opening + _DATE + rb"|" + _NEW_HEADER + rb")")
+        found = pattern.search(self.text, int(self.starts[line]))
+        resume = self._line_at(found.start() + 1) if found else self._total
+        if not found and not damaged:
+            self.whole_bytes = int(self.starts[line])
+            self._warn(f"the file ends inside the epoch at line {line + 1}; {self._last_epoch()}")
+            return resume
+        self.damaged_places += 1
+        if self.damaged_places > MAX_DAMAGED_PLACES:
+            raise FormatError(
+                f"{self.name}: is damaged in more than the limit of {MAX_DAMAGED_PLACES} places"
+            )
+        if damaged and follows_epoch and (old or compact):
+            # These records do not name their satellite, so a lost or added line has shifted the epoch before.
+            self._filled[0] -= 1
+            self._filled[1], line = self._epochs[self._filled[0], [scanner.FIRST_RECORD, scanner.FIRST_LINE]]
+        extent = f"to {resume}" if found else "to the end"
+        self._warn(f"lines {line + 1} {extent} are left out because of damage; {self._last_epoch()}")
+        return resume
+
+    def _last_epoch(self) -> str:
+        if not self._filled[0]:
+            return "no whole epoch comes before"
+        time = self._epochs[self._filled[0] - 1, scanner.TIME_NS].astype("M8[ns]")
+        return f"the last whole epoch before is {time.astype('M8[s]')}"
+
+    def _use(self, layout: Layout) -> None:
+        if layout != self._layout:
+            self._close_run()
+            self._layout = layout
+            self.miscounted |= bool(layout.miscount)
+
+    def _close_run(self) -> None:
+        if len(self.runs) >= MAX_LAYOUTS:
+            raise FormatError(f"{self.name}: changes its types more than the limit of {MAX_LAYOUTS} times")
+        self.runs.append(Run(self._layout, self._records[:, self._run_start : self._filled[1]]))
+        self._run_start = int(self._filled[1])
+
+    def _line_at(self, offset: int) -> int:
+        return int(np.searchsorted(self.starts, offset))
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+def _line_starts(characters: Bytes, name: str) -> Ints:
+    """Line i is ``characters[starts[i] : starts[i + 1] - 1]``, whether or not the last line has an end."""
+    parts, count = [np.zeros(1, np.int64)], 0
+    for at in range(0, len(characters), _BLOCK_BYTES):
+        parts.append(np.flatnonzero(characters[at : at + _BLOCK_BYTES] == ord("\n")) + (at + 1))
+        count += len(parts[-1])
+        if count > MAX_LINES:
+            raise FormatError(f"{name}: has more than the limit of {MAX_LINES} lines")
+    if characters[-1] != ord("\n"):
+        parts.append(np.array([len(characters) + 1]))
+    starts = np.concatenate(parts)
+    if np.diff(starts).max() > MAX_LINE_BYTES + 1:
+        raise FormatError(f"{name}: has a line longer than the limit of {MAX_LINE_BYTES} characters")
+    return starts
