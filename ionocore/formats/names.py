@@ -1,0 +1,78 @@
+"""IGS file names: writing ours, and the hints that other people's give. Content always outranks a name."""
+
+import re
+from datetime import date, timedelta
+from typing import Literal
+
+from ionocore.products import ProductClass
+from ionocore.times import GPS_EPOCH, from_day_of_year, full_year
+
+_LONG_STATION = re.compile(r"([A-Z0-9]{4})\d\d[A-Z]{3}_[RSU]_\d{11}_")
+_LONG_PRODUCT = re.compile(r"([A-Z0-9]{3})\d[A-Z0-9]{3}([A-Z0-9]{3})_\d{11}_")
+_LONG_DAY = re.compile(r"_(\d{4})(\d{3})\d{4}_")
+_SHORT = re.compile(r"([A-Z0-9_]{4})(\d{3})[0A-X](?:\d\d)?\.(\d\d)([A-Z])(?![A-Z0-9])")
+_WEEKLY = re.compile(r"([A-Z][A-Z0-9]{2})(\d{4})([0-6])(?:_\d\d)?\.(?:SP3|EPH)(_[A-Z0-9]+)?")
+
+_LONG_CLASSES = {"FIN": "final", "RAP": "rapid"} | dict.fromkeys(
+    ("ULT", "PRD", "P0D", "P1D", "P2D", "P4D", "P5D"), "predicted"
+)
+# The three letters of a short product name, where they are not simply the centre of a final product.
+_SHORT_PRODUCTS = {
+    "COR": ("COD", "rapid"), "IGR": ("IGS", "rapid"), "ESR": ("ESA", "rapid"), "EHR": ("ESA", "rapid"),
+    "JPR": ("JPL", "rapid"), "UPR": ("UPC", "rapid"), "UQR": ("UPC", "rapid"), "UHR": ("UPC", "rapid"),
+    "CAR": ("CAS", "rapid"), "WHR": ("WHU", "rapid"), "GBM": ("GFZ", "rapid"),
+    "IGL": ("IGS", "final"), "COF": ("COD", "final"), "COM": ("COD", "final"),
+    "IGU": ("IGS", "predicted"), "IGV": ("IGS", "predicted"), "ESU": ("ESA", "predicted"),
+    "COP": ("COD", "predicted"), "C1P": ("COD", "predicted"), "C2P": ("COD", "predicted"),
+    "CKM": ("COD", "predicted"), "E1P": ("ESA", "predicted"), "E2P": ("ESA", "predicted"),
+    "I1P": ("IGS", "predicted"), "I2P": ("IGS", "predicted"), "U2P": ("UPC", "predicted"),
+}  # fmt: skip
+
+
+def long_name(
+    day: date, content: Literal["GIM", "DCB"], product_class: ProductClass, agency: str = "IGM"
+) -> str:
+    """The IGS long name of one of a day's two products."""
+    solution = {"final": "FIN", "rapid": "RAP"}[product_class]
+    ending = {"GIM": "01H_GIM.INX", "DCB": "01D_DCB.BIA"}[content]
+    return f"{agency}0OPS{solution}_{day:%Y%j}0000_01D_{ending}.gz"
+
+
+def station_name(file_name: str, marker: str) -> str:
+    """Four characters that are safe in a path: from an IGS name, else the marker, else any name."""
+    base = _base(file_name)
+    if match := _LONG_STATION.match(base) or _SHORT.match(base):
+        return match[1]
+    letters = re.sub(r"[^A-Z0-9]", "", marker.upper()) or re.sub(r"[^A-Z0-9]", "", base.partition(".")[0])
+    return letters[:4].ljust(4, "_")
+
+
+def day_in_name(file_name: str) -> date | None:
+    """The day on which a file starts, by its IGS long, short or GPS-week name."""
+    base = _base(file_name)
+    try:
+        if match := _LONG_DAY.search(base):
+            return from_day_of_year(int(match[1]), int(match[2]))
+        if match := _SHORT.match(base):
+            return from_day_of_year(full_year(int(match[3])), int(match[2]))
+    except (ValueError, OverflowError):
+        return None
+    if match := _WEEKLY.match(base):
+        return GPS_EPOCH + timedelta(weeks=int(match[2]), days=int(match[3]))
+    return None
+
+
+def product_in_name(file_name: str) -> tuple[str, str]:
+    """The centre and the class that a product's name claims; empty where it claims none."""
+    base = _base(file_name)
+    if match := _LONG_PRODUCT.match(base):
+        return match[1], _LONG_CLASSES.get(match[2], "")
+    if (match := _WEEKLY.match(base)) and match[4]:  # CODE: .EPH_R, .EPH_M, .EPH_U, .EPH_P
+        return match[1], "rapid" if match[4] in ("_R", "_M") else "predicted"
+    if match or ((match := _SHORT.match(base)) and match[4] == "I"):
+        return _SHORT_PRODUCTS.get(base[:3], (base[:3], "final"))
+    return "", ""
+
+
+def _base(file_name: str) -> str:
+    return re.split(r"[/\\]", file_name)[-1].upper()

@@ -1,0 +1,179 @@
+"""GPS and GLONASS navigation messages from RINEX 2, 3 and 4.
+
+georinex reads the ephemerides, but it refuses RINEX 4, counts on a fixed number of lines and drops a satellite
+that has a duplicate. So the records are first sifted here, and it is handed a clean RINEX 2 file.
+"""
+
+import io
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from typing import TYPE_CHECKING, NamedTuple
+
+from ionocore.formats import fields, text
+
+if TYPE_CHECKING:
+    import xarray
+
+_WIDTH = 19
+_LINES = {"G": 8, "R": 4}
+# Positions among a record's numbers. The orbit and the health must be filled in; the rest may be absent.
+_NEEDED = {"G": (*range(4, 20), 24), "R": tuple(range(3, 14))}
+_CHANNEL = 10
+_RINEX2_TYPES = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E"}
+_RINEX2_START = re.compile(r"[ \d]\d [ \d]\d [ \d]\d ")
+_RINEX3_START = re.compile(r"[A-Z][ \d]\d \d{4} ")
+_MARGIN = timedelta(hours=1)
+
+
+class Record(NamedTuple):
+    prn: str
+    epoch: datetime  # GPS time for GPS, UTC for GLONASS
+    numbers: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class NavigationHeader:
+    version: float
+    system: str  # M if mixed
+    comments: tuple[str, ...]
+    first_day: date  # stray records of other days do not count
+    last_day: date
+
+
+@dataclass(frozen=True)
+class Navigation:
+    header: NavigationHeader
+    records: tuple[Record, ...]  # GPS LNAV and GLONASS FDMA, one for each satellite and epoch
+    warnings: tuple[str, ...]
+
+    @property
+    def systems(self) -> str:
+        return "".join(sorted({record.prn[0] for record in self.records}))
+
+    def glonass_channels(self, day: date) -> dict[str, int]:
+        """Each satellite's commonest frequency channel in its records within an hour of the day."""
+        midnight = datetime.combine(day, time.min)
+        votes: dict[str, Counter[int]] = defaultdict(Counter)
+        for prn, epoch, numbers in self.records:
+            if prn[0] == "R" and -_MARGIN <= epoch - midnight <= timedelta(days=1) + _MARGIN:
+                channel = (round(numbers[_CHANNEL]) + 128) % 256 - 128  # some receivers write -1 as 255
+                if -7 <= channel <= 24:
+                    votes[prn][channel] += 1
+        return {prn: counts.most_common(1)[0][0] for prn, counts in sorted(votes.items())}
+
+    def ephemerides(self, system: str, day: date) -> "xarray.Dataset":
+        """georinex's table over (time, sv) of one system, for the day and the hours around it."""
+        import georinex
+
+        noon = datetime.combine(day, time(12))
+        kind = {"G": "N", "R": "G"}[system]
+        lines = [f"{2.11:9.2f}{kind:>12}{'':39}RINEX VERSION / TYPE", f"{'':60}END OF HEADER"]
+        for prn, epoch, numbers in self.records:
+            if prn[0] == system and abs(epoch - noon) < timedelta(hours=16):
+                words = [f"{prn[1:]} {epoch:%y %m %d %H %M %S}.0", *(f"{x:19.12E}" for x in numbers)]
+                lines += ["   " * bool(at) + "".join(words[at : at + 4]) for at in range(0, len(words), 4)]
+        table: xarray.Dataset = georinex.rinexnav2(io.StringIO("\n".join(lines) + "\n"))
+        return table
+
+
+def parse_navigation(data: bytes, name: str) -> Navigation:
+    """Read a navigation file. An odd record is left out with a warning; other systems are passed over."""
+    lines = text.lines(data, name)
+    records: dict[tuple[str, datetime], Record] = {}
+    causes = []
+    with fields.refusing(name):
+        header = navigation_header(lines)
+        for block in _blocks(lines, header.version, header.system):
+            if block[0][0] in _LINES:
+                try:
+                    record = _record(block)
+                    records.setdefault(record[:2], record)
+                except ValueError as error:
+                    causes.append(f"{block[0][:23]}: {error}")
+        if not records:
+            raise ValueError("; ".join(("the file holds no GPS or GLONASS orbits", *fields.skipped(causes))))
+    return Navigation(header, tuple(records.values()), fields.skipped(causes))
+
+
+def is_navigation(first_line: str) -> bool:
+    return "RINEX VERSION" in first_line and first_line[20:21].upper() in _RINEX2_TYPES
+
+
+def navigation_header(lines: Sequence[str]) -> NavigationHeader:
+    """The header, and the days that the records are for; the start of a file is enough."""
+    if not lines or not is_navigation(lines[0]):
+        raise ValueError("not a RINEX navigation file")
+    version = fields.number(lines[0][:9])
+    if not 1 <= version < 5:
+        raise ValueError(f"RINEX version {version:g} is not known")
+    system = _RINEX2_TYPES[lines[0][20].upper()] if version < 3 else lines[0][40].strip() or "M"
+    head = lines[: _header_length(lines)]
+    comments = tuple(line[:60].strip() for line in head if line.rstrip().endswith("COMMENT"))
+    counts: Counter[date] = Counter()
+    for block in _blocks(lines, version, system):
+        try:
+            counts[_epoch(block[0]).date()] += 1
+        except ValueError:
+            continue
+    if not counts:
+        raise ValueError("the navigation file holds no records")
+    most = max(counts.values())
+    days = [day for day, count in counts.items() if 2 * count >= most]
+    return NavigationHeader(version, system, comments, min(days), max(days))
+
+
+def _header_length(lines: Sequence[str]) -> int:
+    for count, line in enumerate(lines, 1):
+        if "END OF HEADER" in line[58:]:
+            return count
+    raise ValueError("the file is cut off inside its header")
+
+
+def _blocks(lines: Sequence[str], version: float, system: str) -> Iterator[list[str]]:
+    """The lines of each record, in the columns of RINEX 3."""
+    block: list[str] = []
+    announced = ""  # RINEX 4's record type, on a line of its own
+    for line in lines[_header_length(lines) :]:
+        if version < 3:
+            line = (system if _RINEX2_START.match(line) else " ") + line
+        if line[:3].strip():
+            if block:
+                yield block
+            starts = line[0] != " " if version < 3 else _RINEX3_START.match(line)
+            block = [line] if starts and _is_legacy_ephemeris(announced) else []
+            announced = line if line.startswith(">") else ""
+        elif block and line.strip():
+            block.append(line)
+    if block:
+        yield block
+
+
+def _is_legacy_ephemeris(announced: str) -> bool:
+    """GPS CNAV and GLONASS CDMA messages have other fields."""
+    return not announced or (
+        announced[2:5] == "EPH" and (announced[6:7] not in _LINES or announced[10:14] in ("LNAV", "FDMA"))
+    )
+
+
+def _epoch(line: str) -> datetime:
+    epoch = fields.epoch(line[3:23])
+    return (epoch + timedelta(seconds=0.5)).replace(microsecond=0)
+
+
+def _record(block: list[str]) -> Record:
+    system = block[0][0]
+    count = _LINES[system]
+    # GPS's last line holds nothing that is needed; GLONASS has a fifth from RINEX 3.05 on.
+    if len(block) not in ((7, 8) if system == "G" else (4, 5)):
+        raise ValueError(f"has {len(block)} lines")
+    row = "".join(line[4:80].ljust(4 * _WIDTH) for line in [*block, ""][:count])
+    words = [row[at : at + _WIDTH] for at in range(_WIDTH, len(row), _WIDTH)]
+    numbers = [0.0] * len(words)
+    for index in _NEEDED[system]:
+        numbers[index] = fields.number(words[index])
+        if words[index].endswith("  ") or not (numbers[index] == 0 or 1e-90 < abs(numbers[index]) < 1e12):
+            raise ValueError(f"{words[index].strip()!r} is cut short or out of range")
+    return Record(fields.satellite(block[0][:3]), _epoch(block[0]), tuple(numbers))

@@ -1,0 +1,93 @@
+"""Station positions from the IGS network list (CSV or JSON) or from a coordinate SINEX file."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ionocore.formats import fields, text
+
+Position = tuple[float, float, float]
+_Entry = tuple[str, Sequence[Any]]
+
+_RADIUS_RANGE_M = (6.3e6, 6.4e6)
+_CSV_TITLES = re.compile(r'\W*Station ?Name"? *([,;\t])', re.IGNORECASE)
+
+
+def parse_stations(data: bytes, name: str) -> dict[str, Position]:
+    """Earth-fixed metres by four-character name. A station without a position on the Earth is left out.
+
+    Of two monuments that share a name, the first listed stands.
+    """
+    content = text.decoded(text.normalised(data, name)).lstrip()  # JSON may be one long line
+    positions: dict[str, Position] = {}
+    with fields.refusing(name):
+        if len(content) > text.MAX_SMALL_BYTES:
+            raise ValueError(f"holds more than the limit of {text.MAX_SMALL_BYTES >> 20} MiB of text")
+        for station, coordinates in _entries(content):
+            position = _position(coordinates)
+            if position and re.match("[A-Z0-9_]{4}", station.upper()):
+                positions.setdefault(station[:4].upper(), position)
+        if not positions:
+            raise ValueError("the file holds no station positions")
+    return positions
+
+
+def is_station_list(head: str) -> bool:
+    """Whether this is the start of the IGS list; a SINEX file is known by its own first line."""
+    start = head.lstrip()
+    return bool(_CSV_TITLES.match(start) or (start.startswith("{") and re.search(r'"X"\s*:', start)))
+
+
+def _entries(content: str) -> Iterator[_Entry]:
+    if content.startswith("%=SNX"):
+        return _from_sinex(content.split("\n"))
+    if content.startswith("{"):
+        return _from_json(content)
+    if titles := _CSV_TITLES.match(content):
+        return _from_csv(content.split("\n"), titles[1])
+    raise ValueError("neither an IGS station list (CSV or JSON) nor a SINEX file")
+
+
+def _from_csv(lines: list[str], delimiter: str) -> Iterator[_Entry]:
+    try:
+        titles, *rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    except csv.Error as error:
+        raise ValueError(f"the CSV is damaged ({error})") from None
+    titles = [title.strip().upper() for title in titles]
+    if not {"X", "Y", "Z"} <= set(titles):
+        raise ValueError("the station list lacks the columns X, Y and Z")
+    columns = [titles.index(axis) for axis in "XYZ"]
+    for row in rows:
+        if len(row) >= min(len(titles), max(columns) + 2):  # a row that is cut off may end inside Z
+            yield row[0].strip(), [row[column].replace(",", ".") for column in columns]
+
+
+def _from_json(content: str) -> Iterator[_Entry]:
+    try:
+        stations = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"the JSON is damaged or cut off ({error})") from None
+    for station, facts in stations.items():
+        if isinstance(facts, dict):
+            yield station, [facts.get(axis) for axis in "XYZ"]
+
+
+def _from_sinex(lines: list[str]) -> Iterator[_Entry]:
+    """Of a station's successive solutions, the last."""
+    found: dict[str, dict[str, str]] = {}
+    for line in fields.sinex_block(lines, "SOLUTION/ESTIMATE"):
+        if line[7:11] in ("STAX", "STAY", "STAZ"):
+            found.setdefault(line[14:18], {})[line[10]] = line[47:68]
+    for station, axes in found.items():
+        yield station, [axes.get(axis) for axis in "XYZ"]
+
+
+def _position(coordinates: Sequence[Any]) -> Position | None:
+    try:
+        x_m, y_m, z_m = (fields.number(str(value)) for value in coordinates)
+    except ValueError:
+        return None
+    return (x_m, y_m, z_m) if _RADIUS_RANGE_M[0] < math.hypot(x_m, y_m, z_m) < _RADIUS_RANGE_M[1] else None

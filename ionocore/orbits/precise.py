@@ -1,0 +1,92 @@
+"""Positions between the epochs of precise orbits, by Lagrange interpolation in the Earth-fixed frame."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats
+from ionocore.constants import DAY_S
+from ionocore.formats.sp3 import Sp3
+
+NODES = 10  # degree 9: centimetres at 15 minutes (Schenewerk 2003, doi:10.1007/s10291-002-0036-0)
+_MIN_STEP_S = 30.0  # denser files are thinned
+_MAX_STEP_S = 1800.0  # sparser ones cannot be interpolated
+_MIDNIGHT_S = 60.0  # a midnight in another time scale is still a midnight
+
+
+def precise_positions(
+    day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, time_s: Floats
+) -> dict[str, Floats]:
+    """Positions (time, 3) of the satellites that ``orbit`` has on the day.
+
+    The other files continue it before its first epoch and after its last, so that the day's ends are
+    interpolated where the neighbouring days are at hand.
+    """
+    epoch_s = _seconds(orbit, day)
+    inside = (epoch_s > _MIDNIGHT_S) & (epoch_s < DAY_S - _MIDNIGHT_S)
+    on_day = np.isfinite(orbit.position_m[inside, :, 0]).any(axis=0)
+    prns = [prn for prn, known in zip(orbit.prns, on_day, strict=True) if known and prn[0] in systems]
+    step_s = float(np.median(np.diff(epoch_s))) if len(epoch_s) > 1 else 0.0
+    if not prns or not 0 < step_s <= _MAX_STEP_S:
+        return {}
+    step_s *= math.ceil(_MIN_STEP_S / step_s)
+    phase_s = np.sort(epoch_s[inside] % step_s)[inside.sum() // 2]  # one odd epoch does not shift the nodes
+    node_s = phase_s + step_s * np.arange(-NODES, DAY_S / step_s + NODES)
+    nodes_m = _at_nodes(orbit, day, prns, node_s)
+    beyond = ((node_s < epoch_s[0]) | (node_s > epoch_s[-1]))[:, None, None]
+    for other in others:
+        nodes_m = np.where(beyond & np.isnan(nodes_m), _at_nodes(other, day, prns, node_s), nodes_m)
+    return dict(zip(prns, _interpolate(node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
+
+
+def _seconds(orbit: Sp3, day: date) -> Floats:
+    seconds: Floats = (orbit.epochs - np.datetime64(day)) / np.timedelta64(1, "s")
+    return seconds
+
+
+def _at_nodes(orbit: Sp3, day: date, prns: list[str], node_s: Floats) -> Floats:
+    epoch_s = _seconds(orbit, day)
+    rows = np.minimum(np.searchsorted(epoch_s, node_s - 1e-4), len(epoch_s) - 1)
+    hit = np.abs(epoch_s[rows] - node_s) < 2e-4
+    nodes_m = np.full((len(node_s), len(prns), 3), np.nan)
+    for column, prn in enumerate(prns):
+        if prn in orbit.prns:
+            nodes_m[hit, column] = orbit.position_m[rows[hit], orbit.prns.index(prn)]
+    return nodes_m
+
+
+def _interpolate(node_s: Floats, nodes_m: Floats, time_s: Floats) -> Floats:
+    """Each unbroken run of nodes stands alone. Less than one step is extrapolated, at the day's ends only."""
+    step_s = node_s[1] - node_s[0]
+    position_m = np.full((len(time_s), *nodes_m.shape[1:]), np.nan)
+    for (first, stop), columns in _runs(np.isfinite(nodes_m[..., 0])).items():
+        from_s = 0 if node_s[first] < step_s else node_s[first]
+        to_s = DAY_S if node_s[stop - 1] >= DAY_S - step_s else node_s[stop - 1]
+        rows = np.flatnonzero((time_s >= from_s) & (time_s <= to_s))
+        steps = (time_s[rows] - node_s[0]) / step_s
+        start = np.clip(np.floor(steps).astype(int) - (NODES // 2 - 1), first, stop - NODES)
+        chosen_m = nodes_m[:, columns]
+        position_m[np.ix_(rows, columns)] = sum(
+            _weight(node, steps - start)[:, None, None] * chosen_m[start + node] for node in range(NODES)
+        )
+    return position_m
+
+
+def _runs(known: Bools) -> dict[tuple[int, int], list[int]]:
+    """The runs of nodes that are long enough, each with the satellites that share it."""
+    runs: dict[tuple[int, int], list[int]] = {}
+    for column, flags in enumerate(known.T):
+        edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+        for first, stop in edges.reshape(-1, 2):
+            if stop - first >= NODES:
+                runs.setdefault((first, stop), []).append(column)
+    return runs
+
+
+def _weight(node: int, steps: Floats) -> Floats:
+    """Lagrange's basis on the nodes 0, 1, ...: the product over k != node of (x - k) / (node - k)."""
+    others = np.delete(np.arange(NODES), node)
+    weight: Floats = np.prod((steps[:, None] - others) / (node - others), axis=1)
+    return weight
