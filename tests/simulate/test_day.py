@@ -14,6 +14,9 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from ionocore.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S, carrier_hz
+from ionocore.formats.biases import parse_biases
+from ionocore.formats.ionex import parse_ionex
+from ionocore.formats.sp3 import parse_sp3
 from ionocore.simulate.day import simulate_day
 from ionocore.simulate.geometry import direction
 from ionocore.simulate.ionosphere import vertical_tec
@@ -159,3 +162,25 @@ def test_reference_can_be_left_out(tmp_path):
     simulate_day(tmp_path, DAY, replace(SMALL, with_reference=False))
     assert len(contents(tmp_path)) == 4
     assert not list(tmp_path.glob("*GIM*"))
+
+
+@pytest.mark.parametrize(("orbit_class", "reference_class"), [("final", "rapid"), ("rapid", "final")])
+def test_products_read_back_as_the_truth_and_state_their_class(tmp_path, orbit_class, reference_class):
+    truth = simulate_day(
+        tmp_path, DAY, replace(SMALL, orbit_class=orbit_class, reference_class=reference_class)
+    )
+
+    def read(parse, pattern):
+        (path,) = tmp_path.glob(pattern)
+        return parse(path.read_bytes(), "nameless")
+
+    assert read(parse_sp3, f"SIM0OPS{orbit_class[:3].upper()}*").header.product_class == orbit_class
+    assert len(read(parse_biases, "P1C1*").satellites("G", "C1W-C1C")) == 32
+    reference = read(parse_ionex, f"COD0OPS{reference_class[:3].upper()}*")
+    assert (reference.agency, reference.product_class) == ("COD", reference_class)
+    np.testing.assert_allclose(reference.maps.vtec_tecu, truth.maps.vtec_tecu, atol=0.0501)
+    found, expected = (
+        {(bias.system, bias.pair, bias.prn, bias.station): bias.value_ns for bias in source.biases}
+        for source in (reference, truth)
+    )
+    assert found == pytest.approx(expected, abs=6e-4)
