@@ -11,6 +11,7 @@ from ionocore.formats.names import product_in_name
 from ionocore.formats.signals import CLASSICAL_PAIRS, rinex3_pair
 from ionocore.products import Bias
 
+_CODE = re.compile(r"C\d[A-Z]")
 _SIGNALS = re.compile(r"C\d[A-Z](-C\d[A-Z])?")
 _MONTH_DAYS = 28
 
@@ -30,7 +31,7 @@ def bias_sinex(lines: Sequence[str], name: str, day: date | None, *, whole: bool
     first_day, last_day = fields.days_covered(start, end)
     rows, causes = [], []
     for line in fields.sinex_block(lines, "BIAS/SOLUTION", whole=whole):
-        if line[1:5].strip() in ("DSB", "DCB", "OSB") and line[25:26] == "C":
+        if line[1:5].strip() in ("DSB", "DCB", "OSB") and _CODE.fullmatch(line[25:28]):
             try:
                 rows.append(_row(line))
             except ValueError as error:

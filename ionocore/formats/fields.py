@@ -94,9 +94,11 @@ def sinex_block(lines: Sequence[str], title: str, *, whole: bool = True) -> list
 
 
 def days_covered(first: datetime, last: datetime) -> tuple[date, date]:
-    """The days that a span is for. A closing midnight, or a few seconds past it, does not count."""
+    """The days that a span is for. A closing midnight does not count, nor does a minute of a neighbouring day."""
     margin = timedelta(minutes=1)
-    return first.date(), (last - margin if last - first > margin else first).date()
+    if last - first <= 2 * margin:
+        return first.date(), first.date()
+    return (first + margin).date(), (last - margin).date()
 
 
 def skipped(causes: Sequence[str]) -> tuple[str, ...]:

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 _WIDTH = 19
 _LINES = {"G": 8, "R": 4}
 # Positions among a record's numbers. The orbit and the health must be filled in; the rest may be absent.
-_NEEDED = {"G": (*range(4, 20), 24), "R": tuple(range(3, 14))}
+_HEALTH = {"G": 24, "R": 6}
+_NEEDED = {"G": (*range(4, 20), _HEALTH["G"]), "R": tuple(range(3, 14))}
 _CHANNEL = 10
 _RINEX2_TYPES = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E"}
 _RINEX2_START = re.compile(r"[ \d]\d [ \d]\d [ \d]\d ")
@@ -32,6 +33,10 @@ class Record(NamedTuple):
     prn: str
     epoch: datetime  # GPS time for GPS, UTC for GLONASS
     numbers: tuple[float, ...]
+
+    @property
+    def healthy(self) -> bool:
+        return self.numbers[_HEALTH[self.prn[0]]] == 0
 
 
 @dataclass(frozen=True)

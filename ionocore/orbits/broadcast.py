@@ -59,10 +59,7 @@ def _track(model: _Model, elements: dict[str, Floats], reference_s: Floats, time
 
     records = np.argsort(reference_s)
     healthy = elements["health"] == 0
-    trusted = healthy.copy()
-    candidates = records[healthy[records]]
-    trusted[candidates] = _confirmed(at, candidates, reference_s[candidates], model.reach_s)
-    records = records[(trusted | ~healthy)[records]]
+    records = records[_confirmed(at, records, reference_s[records], model.reach_s) | ~healthy[records]]
     position_m = np.full((len(time_s), 3), np.nan)
     if len(records):
         nearest = records[np.abs(time_s[:, None] - reference_s[records]).argmin(axis=1)]

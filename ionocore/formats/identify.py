@@ -1,0 +1,158 @@
+"""What a file is and which days it is for, by its content and from its start alone."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Literal
+
+from ionocore.formats import fields, text
+from ionocore.formats.biases import bias_file
+from ionocore.formats.code_dcb import table_start
+from ionocore.formats.compression import unpack_head
+from ionocore.formats.ionex_header import ionex_header
+from ionocore.formats.names import station_name
+from ionocore.formats.navigation import is_navigation, navigation_header
+from ionocore.formats.observations.header import peek_observations
+from ionocore.formats.signals import CLASSICAL_PAIRS, rinex3_pair
+from ionocore.formats.sp3 import FIRST_LINE, sp3_header
+from ionocore.formats.stations import Position, is_station_list
+
+Kind = Literal["observations", "orbit", "navigation", "ionex", "bias", "stations", "metadata"]
+
+_HEAD_BYTES = 512 << 10
+_BIAS_HEAD_BYTES = 8 << 20  # a bias file's pairs are not in its header
+_OPENING_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class FileInfo:
+    kind: Kind
+    first_day: date | None = None
+    last_day: date | None = None
+    station: str = ""
+    position_m: Position | None = None
+    agency: str = ""
+    product_class: str = ""  # final, rapid, predicted, broadcast, monthly, or empty where nothing says
+    systems: str = ""  # a mixed navigation file is taken to have GPS and GLONASS
+    pairs: tuple[str, ...] = ()  # with P1-P2, P1-C1 and P2-C2 wherever they can be derived
+    simulated: bool = False
+
+
+def identify(data: bytes, name: str) -> FileInfo:
+    """``data`` may be just the first few hundred kilobytes, unless the file is a zip or bzip2 archive."""
+    head = text.normalised(unpack_head(data, name, _HEAD_BYTES), name)
+    opening = text.decoded(head[:_OPENING_BYTES])
+    first_line = opening.partition("\n")[0]
+    with fields.refusing(name):
+        if is_navigation(first_line):
+            return _navigation(_lines(head))
+        if "RINEX VERS" in opening:
+            return _observations(head, name)
+        if "IONEX VERSION" in first_line:
+            return _ionex(_lines(head), name)
+        if FIRST_LINE.match(first_line):
+            return _orbit(_lines(head), name)
+        if first_line.startswith("%=BIA") or table_start(opening.split("\n")) is not None:
+            return _bias(_lines(text.normalised(unpack_head(data, name, _BIAS_HEAD_BYTES), name)), name)
+        if first_line.startswith("%=SNX"):
+            return _sinex(head)
+        if is_station_list(opening):
+            return FileInfo("stations")
+        raise ValueError("is not RINEX, SP3, IONEX, a bias file, a station list or satellite metadata")
+
+
+def _lines(head: bytes) -> list[str]:
+    """Without the last, if that is cut."""
+    return text.decoded(head).rsplit("\n", 1)[0].split("\n")
+
+
+def _simulated(comments: Iterable[str]) -> bool:
+    return any("SIMULATED" in comment for comment in comments)
+
+
+def _letters(systems: Iterable[str]) -> str:
+    return "".join(sorted(set(systems)))
+
+
+def _observations(head: bytes, name: str) -> FileInfo:
+    header, first_record = peek_observations(head, name)
+    first = first_record or header.first_epoch
+    days: tuple[date | None, date | None] = (None, None)
+    if first and first.year < datetime.max.year:
+        # A header that is wrong about the start, as one copied from another day is, is not trusted on the end.
+        true = header.first_epoch and abs(header.first_epoch - first) < timedelta(hours=12)
+        last = header.last_epoch if true else None
+        days = fields.days_covered(first, last if last and last >= first else first + timedelta(minutes=3))
+    return FileInfo(
+        "observations",
+        *days,
+        station=station_name(name, header.marker),
+        position_m=header.position_m,
+        systems=_letters(header.codes),
+        simulated=_simulated(header.comments),
+    )
+
+
+def _navigation(lines: list[str]) -> FileInfo:
+    header = navigation_header(lines)
+    return FileInfo(
+        "navigation",
+        header.first_day,
+        header.last_day,
+        product_class="broadcast",
+        systems=header.system.replace("M", "GR"),
+        simulated=_simulated(header.comments),
+    )
+
+
+def _orbit(lines: list[str], name: str) -> FileInfo:
+    header = sp3_header(lines, name)
+    return FileInfo(
+        "orbit",
+        header.first_day,
+        header.last_day,
+        agency=header.agency,
+        product_class=header.product_class,
+        systems=header.systems,
+        simulated=_simulated(header.comments),
+    )
+
+
+def _ionex(lines: list[str], name: str) -> FileInfo:
+    header = ionex_header(lines, name)
+    return FileInfo(
+        "ionex",
+        header.first_day,
+        header.last_day,
+        agency=header.agency,
+        product_class=header.product_class,
+        systems=_letters(bias.system for bias in header.biases),
+        pairs=tuple(sorted({bias.pair for bias in header.biases})),
+        simulated=_simulated(header.comments),
+    )
+
+
+def _bias(lines: list[str], name: str) -> FileInfo:
+    found = bias_file(lines, name, whole=False)
+    classical = [(system, rinex3_pair(system, pair)) for system in "GR" for pair in CLASSICAL_PAIRS]
+    pairs = {bias.pair for bias in found.biases}
+    pairs |= {pair for system, pair in classical if found.satellites(system, pair)}
+    return FileInfo(
+        "bias",
+        found.first_day,
+        found.last_day,
+        agency=found.agency,
+        product_class=found.product_class,
+        systems=_letters(bias.system for bias in found.biases + found.absolute),
+        pairs=tuple(sorted(pairs)),
+        simulated=_simulated(found.comments),
+    )
+
+
+def _sinex(head: bytes) -> FileInfo:
+    if re.search(rb"\n\+(SITE/ID|SOLUTION/)", head):
+        return FileInfo("stations")
+    if re.search(rb"\n\+SATELLITE/(IDENTIFIER|PRN)", head):
+        return FileInfo("metadata")
+    raise ValueError("the SINEX file holds neither station coordinates nor satellite metadata")
