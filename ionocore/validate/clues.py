@@ -43,7 +43,7 @@ def _sun(metrics: dict[str, Any]) -> Clue:
     relative = dig(metrics, "vtec.code.relative_rms")
     text = f"Mean VTEC is {ours:.1f} TECU"
     if relative is not None:
-        text += f", CODE's {theirs:.1f}; the RMS is {100 * relative:.0f} % of that"
+        text += f", CODE's {theirs:.1f}; the RMS is {relative:.0%} of that"
     text += "."
     if (centres := dig(metrics, "vtec.code_minus_igs.rms_tecu")) is not None:
         text += f" CODE and IGS differ by {centres:.2f} TECU."
@@ -56,7 +56,7 @@ def _coverage(metrics: dict[str, Any]) -> Clue:
     if near is None or far is None:
         return Clue("A missing region", False, "There is no comparison near stations and far from them.")
     share = dig(metrics, "vtec.code.far_from_stations.share")
-    text = f"The RMS is {near:.2f} TECU near stations and {far:.2f} on the other {100 * share:.0f} % of the grid."
+    text = f"The RMS is {near:.2f} TECU near stations and {far:.2f} on the other {share:.0%} of the grid."
     return Clue("A missing region", far > FAR_OVER_NEAR * near, text)
 
 

@@ -132,7 +132,7 @@ def _level(maps: Maps) -> dict[str, Any]:
     }
 
 
-def _as_published(solution: Solution, harmonics: Harmonics) -> Maps:
+def as_published(solution: Solution, harmonics: Harmonics) -> Maps:
     """Another fit of the same day as its IONEX file would hold it: on the grid, and never negative."""
     vtec_tecu = np.maximum(on_grid(harmonics, solution.maps.epochs), 0.0)
     return replace(solution.maps, vtec_tecu=vtec_tecu, rms_tecu=None)
@@ -141,7 +141,7 @@ def _as_published(solution: Solution, harmonics: Harmonics) -> Maps:
 def _gps_only(solution: Solution, code: Reference | None, igs: Reference | None) -> dict[str, Any] | None:
     if solution.gps_only is None:
         return None
-    maps = _as_published(solution, solution.gps_only)
+    maps = as_published(solution, solution.gps_only)
     return {
         "all_systems": compare_maps(maps, solution.maps),
         "code": _against(maps, code),
@@ -165,7 +165,7 @@ def _dstec(solution: Solution, code: Reference | None) -> dict[str, Any] | None:
     held_out = solution.held_out
     if held_out is None:
         return None
-    ours = partial(interpolate, _as_published(solution, held_out.harmonics))
+    ours = partial(interpolate, as_published(solution, held_out.harmonics))
     errors = {"ours": dstec_errors_tecu(held_out, solution.day, ours, solution.geometry.mapping_height_km)}
     if code and code.maps:
         theirs = dstec_errors_tecu(

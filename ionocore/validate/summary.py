@@ -41,7 +41,8 @@ def verdict(metrics: dict[str, Any]) -> str:
     # More decimals where two would show an RMS equal to the threshold that it exceeds.
     decimals = 2 if abs(code["rms_tecu"] - limit_tecu) >= 0.01 else 4
     return (
-        f"The map differs from CODE's {code['product_class']} map by {code['rms_tecu']:.{decimals}f} TECU RMS, "
+        f"The map differs from CODE's {code['product_class']} map "
+        f"by {code['rms_tecu']:.{decimals}f} TECU RMS, "
         f"{'above' if metrics['status'] == 'alert' else 'within'} the threshold of {limit_tecu:g} TECU."
     )
 

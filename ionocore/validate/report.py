@@ -1,0 +1,119 @@
+"""``report.html``: one day in one file. The words and tables are plain HTML; the browser draws the rest."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ionocore.arrays import Floats
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.model.interpolation import interpolate
+from ionocore.products import Solution
+from ionocore.validate import summary
+from ionocore.validate.clues import clues, dig
+from ionocore.validate.compare import NEAR_KM, figure
+from ionocore.validate.metrics import References, as_published, station_coordinates_deg
+from ionocore.validate.page import packed, render
+
+_STEP_TECU = 0.1  # as in IONEX
+
+
+def render_report(solution: Solution, references: References, metrics: dict[str, Any]) -> str:
+    coordinates_deg = station_coordinates_deg(solution)
+    fields = dict(_fields(solution, references, metrics))
+    stations = [
+        {"name": fit.name, "lat": round(lat, 1), "lon": round(lon, 1), "rms": figure(fit.residual_rms_tecu)}
+        for fit, (lat, lon) in zip(solution.stations, coordinates_deg, strict=True)
+    ]
+    bias_charts = list(_bias_charts(metrics))
+    return render(
+        "report.html",
+        metrics=metrics,
+        code=metrics["vtec"]["code"],
+        solution=solution,
+        verdict=summary.verdict(metrics),
+        worst=summary.worst(metrics) if metrics["vtec"]["code"] else None,
+        clues=clues(metrics),
+        rows=summary.headline_rows(metrics),
+        published=summary.PUBLISHED_METHOD,
+        references=summary.reference_names(metrics),
+        near_km=NEAR_KM,
+        fields=list(fields),
+        fits=sorted(zip(solution.stations, stations, strict=True), key=lambda row: -(row[1]["rms"] or 0)),
+        bias_charts=bias_charts,
+        settings=dict(_flattened(solution.provenance.settings)),
+        diagnostics=dict(_flattened(metrics["diagnostics"])),
+        data={
+            "fields": {name: packed(values, _STEP_TECU) for name, values in fields.items()},
+            "coverage": packed(solution.pierce_points**0.5, 0.1),  # the root keeps large counts in 16 bits
+            "stations": stations,
+            "limit": metrics["threshold"]["limit_tecu"],
+            "byEpoch": list(_epoch_series(metrics)),
+            "biases": [chart["series"] for chart in bias_charts],
+        },
+    )
+
+
+def _fields(
+    solution: Solution, references: References, metrics: dict[str, Any]
+) -> Iterator[tuple[str, Floats]]:
+    """Every map that the page can show, on our epochs and grid."""
+    maps = solution.maps
+    yield "ours", maps.vtec_tecu
+    if maps.rms_tecu is not None:
+        yield "sigma", maps.rms_tecu
+    if solution.gps_only is not None:
+        yield "gps", as_published(solution, solution.gps_only).vtec_tecu
+    nodes = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg, indexing="ij")
+    for name, reference in (("code", references.code), ("igs", references.igs)):
+        if metrics["vtec"][name] and reference and reference.maps:
+            yield name, interpolate(reference.maps, *nodes)
+
+
+def _epoch_series(metrics: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    paths = {
+        "Ours - CODE": "vtec.code",
+        "GPS alone - CODE": "vtec.gps_only.code",
+        "Ours - IGS": "vtec.igs",
+        "CODE - IGS": "vtec.code_minus_igs",
+    }
+    start = np.datetime64(metrics["day"])
+    for name, path in paths.items():
+        if rows := dig(metrics, f"{path}.by_epoch"):
+            hours = [float((np.datetime64(row["epoch"]) - start) / np.timedelta64(1, "h")) for row in rows]
+            yield {"name": name, "x": hours, "y": [row["rms_tecu"] for row in rows]}
+
+
+def _bias_charts(metrics: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    for kind in ("satellites", "receivers"):
+        for system in metrics["systems"]:
+            parts = {name: dig(metrics, f"biases.{name.lower()}.{system}") for name in ("CODE", "IGS")}
+            found = {name: part for name, part in parts.items() if part and part[kind]}
+            if not found:
+                continue
+            yield {
+                "title": f"{SYSTEM_NAMES.get(system, system)} {kind}",
+                "note": "; ".join(
+                    f"{part[kind]['rms_ns']:.2f} ns RMS over {part[kind]['count']} against {name} "
+                    f"({part['product_class']})"
+                    for name, part in found.items()
+                ),
+                "series": {
+                    "bySize": kind == "receivers",
+                    "series": [
+                        {"name": f"Ours - {name}", "values": part[kind]["differences_ns"]}
+                        for name, part in found.items()
+                    ],
+                },
+            }
+
+
+def _flattened(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in tree.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, float):
+            yield f"{prefix}{key}", f"{value:.6g}"
+        else:
+            yield f"{prefix}{key}", value if isinstance(value, str) else json.dumps(value)
