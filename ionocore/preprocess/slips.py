@@ -1,0 +1,114 @@
+"""Cycle slips and code outliers along a satellite's track.
+
+Every test compares a jump with the scatter around it, so a disturbed ionosphere or a noisy receiver raises
+the bar where it happens and nowhere else.
+"""
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats, Ints, kernel
+
+# Geometry-free phase. One cycle on both GPS bands is 0.054 m, and the wide lane cannot see it.
+_JUMP_FLOOR_M = 0.025  # over 30 s; it grows with the interval
+_JUMP_CEILING_M = 2.0  # over 30 s: 19 TECU, beyond any ionosphere
+_JUMP_OVER_SCATTER = 5.0
+_SCATTER_EPOCHS = 10  # on each side
+
+# Melbourne-Wubbena combination, in wide-lane cycles.
+_STEP_FLOOR_CYCLES = 0.7
+_STEP_OVER_SCATTER = 2.5
+_STEP_EPOCHS = 15  # on each side
+_OUTLIER_FLOOR_CYCLES = 2.5
+_OUTLIER_OVER_SCATTER = 5.0
+
+
+def find_slips(time_s: Floats, geometry_free_m: Floats, wide_lane_cycles: Floats, known: Bools) -> tuple[Bools, Bools]:
+    """Which rows start an arc, and which hold a code outlier. ``known`` marks the starts that need no test."""
+    starts = known.copy()
+    outliers = np.zeros(len(known), np.bool_)
+    _mark_phase_jumps(time_s, geometry_free_m, _bounds(starts), starts)
+    _mark_wide_lane_steps(wide_lane_cycles.copy(), _bounds(starts), starts, outliers)
+    return starts, outliers
+
+
+def _bounds(starts: Bools) -> Ints:
+    return np.append(np.flatnonzero(starts), len(starts))
+
+
+@kernel
+def _quantile(values: Floats, centre: int, reach: int, first: int, end: int, share: float, work: Floats) -> float:
+    """A quantile of the values within reach of a row, that row left out; zero where there are none."""
+    count = 0
+    for row in range(max(first, centre - reach), min(end, centre + reach + 1)):
+        if row != centre:
+            place = count
+            while place > 0 and work[place - 1] > values[row]:
+                work[place] = work[place - 1]
+                place -= 1
+            work[place] = values[row]
+            count += 1
+    if count == 0:
+        return 0.0
+    rank = share * (count - 1)
+    low = int(rank)
+    return float(work[low] + (rank - low) * (work[min(low + 1, count - 1)] - work[low]))
+
+
+@kernel
+def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Bools) -> None:
+    """A slip is a change that the median rate of the neighbouring epochs does not predict."""
+    rate, surprise_m = np.zeros(len(time_s)), np.zeros(len(time_s))
+    work = np.empty(2 * _SCATTER_EPOCHS + 1)
+    for track in range(len(bounds) - 1):
+        first, end = bounds[track] + 1, bounds[track + 1]
+        for row in range(first, end):
+            rate[row] = (phase_m[row] - phase_m[row - 1]) / (time_s[row] - time_s[row - 1])
+        for row in range(first, end):
+            expected = _quantile(rate, row, 2, first, end, 0.5, work)
+            surprise_m[row] = abs(rate[row] - expected) * (time_s[row] - time_s[row - 1])
+        for row in range(first, end):
+            stretch = np.sqrt((time_s[row] - time_s[row - 1]) / 30.0)
+            if surprise_m[row] > _JUMP_FLOOR_M * stretch:
+                scatter_m = _quantile(surprise_m, row, _SCATTER_EPOCHS, first, end, 0.75, work)
+                starts[row] = surprise_m[row] > min(_JUMP_OVER_SCATTER * scatter_m, _JUMP_CEILING_M * stretch)
+
+
+@kernel
+def _mark_wide_lane_steps(cycles: Floats, bounds: Ints, starts: Bools, outliers: Bools) -> None:
+    """A spike is a code outlier; a step between the means before and after a row is a slip."""
+    change, step, score = np.zeros(len(cycles)), np.zeros(len(cycles)), np.zeros(len(cycles))
+    total = np.zeros(len(cycles) + 1)
+    work = np.empty(2 * _STEP_EPOCHS + 1)
+    for track in range(len(bounds) - 1):
+        first, end = bounds[track], bounds[track + 1]
+        for row in range(first + 1, end):
+            change[row] = abs(cycles[row] - cycles[row - 1])
+        total[first] = 0.0
+        for row in range(first, end):
+            if max(change[row], change[min(row + 1, end - 1)]) > _OUTLIER_FLOOR_CYCLES:
+                before = _quantile(cycles, row, 3, first, row, 0.5, work)
+                after = _quantile(cycles, row, 3, row, end, 0.5, work)
+                before, after = (after if row == first else before), (before if row == end - 1 else after)
+                scatter = _quantile(change, row, _STEP_EPOCHS, first + 1, end, 0.5, work)
+                limit = max(_OUTLIER_FLOOR_CYCLES, _OUTLIER_OVER_SCATTER * scatter)
+                if min(abs(cycles[row] - before), abs(cycles[row] - after)) > limit:
+                    outliers[row] = True
+                    cycles[row] = before
+            total[row + 1] = total[row] + (cycles[row] - cycles[first])
+        for row in range(first + 1, end):
+            back, ahead = min(_STEP_EPOCHS, row - first), min(_STEP_EPOCHS, end - row)
+            step[row] = abs((total[row + ahead] - total[row]) / ahead - (total[row] - total[row - back]) / back)
+            score[row] = step[row] / np.sqrt(1.0 / back + 1.0 / ahead)
+        for row in range(first + 1, end):
+            if step[row] < _STEP_FLOOR_CYCLES or score[row] < _quantile(score, row, _STEP_EPOCHS, first, end, 1.0, work):
+                continue
+            # Multipath wanders as far as a slip steps, so the scatter is taken about each side's own mean.
+            spread = 0.0
+            for low, high in ((max(first, row - _STEP_EPOCHS), row), (row, min(end, row + _STEP_EPOCHS))):
+                mean = cycles[first] + (total[high] - total[low]) / (high - low)
+                for other in range(low, high):
+                    spread += (cycles[other] - mean) ** 2
+            count = min(end, row + _STEP_EPOCHS) - max(first, row - _STEP_EPOCHS)
+            scatter = np.sqrt(spread / max(count - 2, 1))
+            if score[row] > _STEP_OVER_SCATTER * np.sqrt(_STEP_EPOCHS / 2) * scatter:
+                starts[row] = True
