@@ -1,0 +1,153 @@
+"""Downloads and intermediate results, on disk or on S3, under one size limit.
+
+Entries lie on shelves: one per day, one per month and one for undated files. Every name ends in a
+checksum of itself, which is how eviction tells its own files from anyone else's. Processes coordinate
+through claim files alone, so they need share nothing but the folder.
+"""
+
+import hashlib
+import re
+import threading
+import time
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date
+
+from ionocore.errors import ArchiveError
+from tasks.download.folders import Entry, ListedFolder
+
+FOLDER_NAME = "ionogim-cache"
+UNDATED = "undated"
+_CLAIMS = "claims"
+_RENEW_S = 30.0
+_STALE_S = 300.0  # a claim that is not renewed for this long was left by a killed process
+
+Shelf = date | str
+
+
+def month_shelf(day: date) -> str:
+    return f"{day:%Y-%m}"
+
+
+class Cache:
+    def __init__(self, url: str, limit_bytes: int) -> None:
+        self._folder = ListedFolder(ListedFolder(url).url_of(FOLDER_NAME))
+        self.limit_bytes = limit_bytes
+
+    def get(self, day: Shelf, key: str) -> bytes | None:
+        """What ``put`` stored; None where it is missing or damaged."""
+        stored = self.load(day, key)
+        if not stored or _checksum(stored[:-4]) != stored[-4:]:
+            return None
+        return stored[:-4]
+
+    def put(self, day: Shelf, key: str, data: bytes) -> None:
+        self.store(day, key, data + _checksum(data))
+
+    def load(self, shelf: Shelf, key: str) -> bytes | None:
+        return self._folder.read(_path(shelf, key))
+
+    def store(self, shelf: Shelf, key: str, data: bytes) -> None:
+        """Keep a file as it is, to be read from its ``location``."""
+        self._folder.write(_path(shelf, key), data)
+
+    def location(self, shelf: Shelf, key: str) -> str:
+        return self._folder.url_of(_path(shelf, key))
+
+    @contextmanager
+    def holding(self, day: date) -> Iterator[None]:
+        """Keep the day's shelves from eviction by any process, and evict to the limit afterwards.
+
+        Holder and evictor each write a claim before looking for the other's, so one always sees the other.
+        """
+        try:
+            with self._claim("hold", str(day)):
+                while _shelves_of(day) & self._claimed("evict"):
+                    time.sleep(0.1)
+                for shelf in _shelves_of(day):
+                    self.store(shelf, "last-used", b"")
+                yield
+        finally:
+            with suppress(ArchiveError):  # a made day must not fail over tidying up
+                self.evict()
+
+    def evict(self) -> None:
+        """Delete down to the limit: the shelf unused for longest first, and on it the largest files first."""
+        shelves = {
+            folder.name: [entry for entry in self._folder.entries(folder.name) if _is_ours(entry)]
+            for folder in self._folder.entries()
+            if folder.is_folder and folder.name != _CLAIMS
+        }
+        excess = sum(entry.size for entries in shelves.values() for entry in entries) - self.limit_bytes
+        for shelf in sorted(
+            filter(shelves.get, shelves), key=lambda s: max(e.modified_s for e in shelves[s])
+        ):
+            if excess <= 0:
+                return
+            with self._claim("evict", shelf):
+                if not any(shelf in _shelves_of(date.fromisoformat(day)) for day in self._claimed("hold")):
+                    excess = self._clear(shelf, shelves[shelf], excess)
+
+    def _clear(self, shelf: str, entries: list[Entry], excess: int) -> int:
+        for entry in sorted(entries, key=lambda entry: -entry.size):
+            if excess <= 0 < entry.size:
+                return excess
+            self._folder.delete(f"{shelf}/{entry.name}")
+            excess -= entry.size
+        return excess
+
+    @contextmanager
+    def _claim(self, purpose: str, subject: str) -> Iterator[None]:
+        path = _path(_CLAIMS, f"{purpose}_{subject}_{uuid.uuid4().hex}")
+        done = threading.Event()
+
+        def renew() -> None:
+            while not done.wait(_RENEW_S):
+                with suppress(ArchiveError):
+                    self._folder.write(path, b"")
+
+        self._folder.write(path, b"")
+        renewer = threading.Thread(target=renew, daemon=True)
+        renewer.start()
+        try:
+            yield
+        finally:
+            done.set()
+            renewer.join()
+            with suppress(ArchiveError):
+                self._folder.delete(path)
+
+    def _claimed(self, purpose: str) -> set[str]:
+        subjects = set()
+        for entry in filter(_is_ours, self._folder.entries(_CLAIMS)):
+            if time.time() - entry.modified_s > _STALE_S:
+                self._folder.delete(f"{_CLAIMS}/{entry.name}")
+            elif entry.name.startswith(f"{purpose}_"):
+                subjects.add(entry.name.split("_")[1])
+        return subjects
+
+
+def _shelves_of(day: date) -> set[str]:
+    return {str(day), month_shelf(day), UNDATED}
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
+def _path(shelf: Shelf, key: str) -> str:
+    """Any key becomes one harmless file name: its readable end, its digest, and a checksum of the two."""
+    readable = re.sub(r"[^A-Za-z0-9_.-]", "_", key.rpartition("/")[2])[-80:].lstrip(".")
+    stem = f"{readable}.{hashlib.sha256(key.encode(errors='backslashreplace')).hexdigest()[:24]}"
+    return f"{shelf}/{stem}{_checksum(stem.encode()).hex()}"
+
+
+def _is_ours(entry: Entry) -> bool:
+    name = entry.name
+    if partial := re.fullmatch(r"\.(.+)\.[0-9a-f]{32}\.part", name):  # of a writer that may have been killed
+        if time.time() - entry.modified_s < _STALE_S:
+            return False
+        name = partial[1]
+    return not entry.is_folder and name.isascii() and name[-8:] == _checksum(name[:-8].encode()).hex()

@@ -1,0 +1,159 @@
+"""Downloads by way of the cache, which a file enters only when it is whole and what was asked for."""
+
+import hashlib
+import time
+from collections.abc import Callable, Sequence
+from datetime import UTC, date, datetime
+
+from pydantic import BaseModel, ValidationError
+
+from ionocore.errors import FormatError
+from ionocore.formats.identify import FileInfo, identify
+from ionocore.formats.text import normalised
+from ionocore.products import InputFile
+from tasks.download.cache import UNDATED, Cache, Shelf
+from tasks.download.client import Client
+from tasks.download.failures import DownloadError, Outcome
+from tasks.download.files import Fetched, in_place
+from tasks.download.preference import Known, covers
+from tasks.download.settings import DownloadSettings
+from tasks.download.transfer import Wanted
+from tasks.download.urls import is_local, name_of
+
+Objection = Callable[[FileInfo], str]  # why a file is not the one asked for; empty where it is
+Tried = dict[str, DownloadError]  # by URL
+
+
+class _Copy(BaseModel, frozen=True):
+    url: str
+    sha256: str
+    stamp: str
+    checked_s: float
+    info: FileInfo | None = None
+    problem: str = ""
+
+    @property
+    def key(self) -> str:
+        """With the digest in the key, a rewritten file never changes under a running day."""
+        return f"{self.sha256}/{name_of(self.url)}"
+
+
+class Downloads:
+    def __init__(self, settings: DownloadSettings, cache: Cache, client: Client) -> None:
+        self.settings, self.cache, self.client = settings, cache, client
+
+    def is_settled(self, day: date, at_s: float) -> bool:
+        """Whether by that time the archives had stopped adding to the day and rewriting its files."""
+        return (datetime.fromtimestamp(at_s, UTC).date() - day).days > self.settings.settled_days
+
+    def obtain(
+        self, day: date, shelf: Shelf, key: str, urls: Sequence[str], objection: Objection, tried: Tried
+    ) -> Known | None:
+        """The cached copy, checked again if it may have been rewritten; else the first URL that serves."""
+        copy = self._record(shelf, key)
+        if copy and copy.info and not objection(copy.info) and self._is_intact(shelf, copy):
+            if copy.url in urls and self._is_due(copy) and not self.is_settled(day, copy.checked_s):
+                copy = self._recheck(shelf, key, copy, objection)
+            return self._known(shelf, copy)
+        for url in urls:
+            try:
+                copy, data = self._download(url, None)
+                _require(copy, objection)
+            except DownloadError as error:
+                tried[url] = error
+                continue
+            if is_local(url) and copy.info:
+                return in_place(url, copy.info.kind, copy.info.product_class), copy.info
+            self._keep(shelf, key, copy, data)
+            return self._known(shelf, copy)
+        return None
+
+    def look(self, url: str, day: date) -> Known | FileInfo:
+        """A file of the user's own server: fetched if it is for the day, else only told for what it is.
+
+        The user may replace it at any time, so a copy in use is checked whenever that is free.
+        """
+        copy = self._record(UNDATED, url)
+        in_use = bool(copy and copy.info and covers(copy.info, day))
+        if copy and in_use and not self._is_intact(day, copy):
+            copy = None
+        if copy is None or self._is_due(copy) or (copy.stamp and (in_use or copy.problem)):
+            copy, data = self._download(url, copy)
+            if data and copy.info and covers(copy.info, day):
+                self.cache.store(day, copy.key, data)
+            self._keep(UNDATED, url, copy, None)
+        if copy.info is None:
+            raise FormatError(copy.problem)
+        return self._known(day, copy) if covers(copy.info, day) else copy.info
+
+    def _download(self, url: str, copy: _Copy | None) -> tuple[_Copy, bytes | None]:
+        body = self.client.get(Wanted(url, unless=copy.stamp if copy else ""))
+        if copy and body.data is None:
+            return copy.model_copy(update={"checked_s": time.time()}), None
+        data, info, problem = body.data or b"", None, ""
+        try:
+            info = _identify_whole(data, name_of(url))
+        except FormatError as error:
+            problem = str(error)
+        digest = hashlib.sha256(data).hexdigest()
+        copy = _Copy(
+            url=url, sha256=digest, stamp=body.stamp, checked_s=time.time(), info=info, problem=problem
+        )
+        return copy, data
+
+    def _recheck(self, shelf: Shelf, key: str, copy: _Copy, objection: Objection) -> _Copy:
+        """The copy stands where the server has since dropped the file or put another day's in its place."""
+        try:
+            newer, data = self._download(copy.url, copy)
+            _require(newer, objection)
+        except DownloadError as error:
+            if error.outcome in (Outcome.FAILING, Outcome.LOGIN):
+                return copy
+            newer, data = copy.model_copy(update={"checked_s": time.time()}), None
+        self._keep(shelf, key, newer, data)
+        return newer
+
+    def _is_due(self, copy: _Copy) -> bool:
+        return time.time() - copy.checked_s >= self.settings.recheck_s
+
+    def _is_intact(self, shelf: Shelf, copy: _Copy) -> bool:
+        return hashlib.sha256(self.cache.load(shelf, copy.key) or b"").hexdigest() == copy.sha256
+
+    def _record(self, shelf: Shelf, key: str) -> _Copy | None:
+        try:
+            return _Copy.model_validate_json(self.cache.get(shelf, f"{key}.json") or b"")
+        except ValidationError:
+            return None
+
+    def _keep(self, shelf: Shelf, key: str, copy: _Copy, data: bytes | None) -> None:
+        if data is not None:
+            self.cache.store(shelf, copy.key, data)
+        self.cache.put(shelf, f"{key}.json", copy.model_dump_json().encode())
+
+    def _known(self, shelf: Shelf, copy: _Copy) -> Known:
+        assert copy.info is not None
+        origin = InputFile(copy.info.kind, name_of(copy.url), copy.url, copy.sha256, copy.info.product_class)
+        return Fetched(origin, self.cache.location(shelf, copy.key)), copy.info
+
+
+def _identify_whole(data: bytes, name: str) -> FileInfo:
+    """Unpacking holds a file to its wrapper's checksum. Without one, only its end can show a cut."""
+    text = normalised(data, name)
+    info = identify(text, name)
+    closed = text[-200:].rstrip().endswith((b"EOF", b"END OF FILE", b"%=ENDBIA", b"%ENDSNX"))
+    if data.startswith(b"\x1f\x9d") and not (closed or text.endswith(b"\n")):
+        raise FormatError(f"{name}: the .Z file is cut off")
+    if data.startswith(b"#") and info.kind == "orbit" and not closed:
+        raise FormatError(f"{name}: the file is cut off before its EOF line")
+    return info
+
+
+def unreadable(problem: str) -> DownloadError:
+    return DownloadError(Outcome.LOGIN if "web page" in problem else Outcome.WRONG, problem)
+
+
+def _require(copy: _Copy, objection: Objection) -> None:
+    if copy.info is None:
+        raise unreadable(copy.problem)
+    if reason := objection(copy.info):
+        raise DownloadError(Outcome.WRONG, f"{name_of(copy.url)}: {reason}")

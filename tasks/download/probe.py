@@ -1,0 +1,100 @@
+"""What ``ionogim sources`` shows: which archive answers for which product, and why not."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from ionocore.errors import DayError, FormatError
+from ionocore.formats.compression import unpack_head
+from ionocore.formats.names import station_name
+from ionocore.formats.text import normalised
+from tasks.download import catalogue
+from tasks.download.catalogue import Product, Source
+from tasks.download.client import Client
+from tasks.download.downloads import unreadable
+from tasks.download.failures import DownloadError, Outcome
+from tasks.download.given import GivenFolders
+from tasks.download.hosts import in_background
+from tasks.download.inputs import Inputs
+from tasks.download.preference import covers
+from tasks.download.public import PublicArchives, asked_for
+from tasks.download.report import dated
+from tasks.download.survey import survey
+from tasks.download.transfer import Wanted
+from tasks.download.urls import child_url, name_of
+
+OK = "ok"
+NOT_ASKED = "not asked"
+
+
+@dataclass(frozen=True)
+class Row:
+    source: str
+    product: str
+    status: str  # "ok", "not asked", or an Outcome
+    detail: str = ""
+    url: str = ""
+
+
+def probe(inputs: Inputs, day: date) -> list[Row]:
+    """Asks afresh, all archives at once, and reads only the first bytes of each file."""
+    supplier = inputs.supplier
+    if isinstance(supplier, GivenFolders):
+        return [row for folder in supplier.folders for row in _folder_rows(supplier, folder, day)]
+    asked = [in_background(partial(_source_rows, supplier, source, day)) for source in supplier.sources]
+    rows = [row for future in asked for row in future.result()]
+    return rows + [Row(name, "all", NOT_ASKED, reason) for name, reason in supplier.idle.items()]
+
+
+def _source_rows(archives: PublicArchives, source: Source, day: date) -> list[Row]:
+    products = [product for product in catalogue.products().values() if asked_for(source, product, day)]
+    rows = [_product_row(archives, source, product, day) for product in products]
+    if len(rows) > 1 and len({(row.status, row.detail) for row in rows}) == 1 and rows[0].detail:
+        return [Row(source.name, "all", rows[0].status, rows[0].detail, source.base_url)]
+    return rows
+
+
+def _product_row(archives: PublicArchives, source: Source, product: Product, day: date) -> Row:
+    failures, client = [], archives.downloads.client
+    for url in asked_for(source, product, day):
+        try:
+            if product.kind != "observations":
+                _sample(client, url)
+                return Row(source.name, product.name, OK, name_of(url), url)
+            names = archives.listed(source, url, day)
+            _sample(client, child_url(url, names[0]))  # a listing may be open where the files are not
+            return Row(
+                source.name, product.name, OK, f"{len({station_name(n, '') for n in names})} stations", url
+            )
+        except DownloadError as error:
+            failures.append((url, error))
+    url, failure = min(failures, key=lambda pair: pair[1].outcome is Outcome.MISSING)
+    return Row(source.name, product.name, dated(failure, product, day).outcome.value, failure.cause, url)
+
+
+def _sample(client: Client, url: str) -> None:
+    data = client.get(Wanted(url, head_bytes=16_384)).data or b""
+    try:
+        if not data.startswith((b"BZh", b"PK")):  # these yield nothing from a head
+            normalised(unpack_head(data, name_of(url), 1024), name_of(url))
+    except FormatError as error:
+        raise unreadable(str(error)) from None
+
+
+def _folder_rows(given: GivenFolders, folder: str, day: date) -> list[Row]:
+    try:
+        seen = survey([folder], day, given.downloads)
+    except DayError as error:
+        return [Row(folder, "all", "unreadable", str(error))]
+    counts: Counter[str] = Counter(
+        s.info.kind if s.info else "observations"
+        for s in seen
+        if not s.problem and (not s.info or covers(s.info, day))
+    )
+    return [
+        Row(folder, kind, OK, f"{counts[kind]} found")
+        if counts[kind]
+        else Row(folder, kind, Outcome.MISSING.value)
+        for kind in dict.fromkeys(product.kind for product in catalogue.products().values())
+    ]

@@ -1,0 +1,202 @@
+"""A day's files from the public archives of the catalogue."""
+
+import json
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+
+from ionocore.errors import DayError, StationError
+from ionocore.formats.identify import FileInfo
+from ionocore.formats.names import station_name
+from ionocore.times import today
+from tasks.download import catalogue
+from tasks.download.cache import UNDATED, month_shelf
+from tasks.download.catalogue import Product, Source
+from tasks.download.downloads import Downloads, Tried
+from tasks.download.failures import DownloadError, Outcome
+from tasks.download.files import Fetched, Offer, Products, ReferenceFiles
+from tasks.download.hosts import in_background
+from tasks.download.preference import (
+    OUR_AGENCY,
+    Known,
+    bare,
+    best_first,
+    is_daily_name,
+    mismatch,
+    orbit_class,
+    station_file_rank,
+)
+from tasks.download.report import dated, nothing_found
+from tasks.download.urls import child_url, host_of, name_of
+
+_SLIDING_DAYS = 45  # a sliding solution serves this long after its last day, and is asked for this long
+_REMEMBERED_S = 30 * 86400.0  # what a settled day lacks, and what its folders list
+
+_log = logging.getLogger(__name__)
+
+
+class PublicArchives:
+    def __init__(self, sources: Sequence[Source], idle: dict[str, str], downloads: Downloads) -> None:
+        """``idle`` says why each of the other sources is not asked."""
+        self.sources, self.idle, self.downloads = sources, idle, downloads
+
+    def products(self, day: date, systems: str) -> Products:
+        tried: Tried = {}
+        orbits = self._covering("orbit", systems, day, tried)
+        lacking = "".join(s for s in "GR" if s in systems and not any(s in i.systems for _, i in orbits))
+        navigation = self._covering("navigation", lacking, day, tried)
+        if not orbits and not navigation:
+            raise DayError(nothing_found("orbit", day, tried, self.sources, self.idle))
+        return Products(
+            orbits=bare(orbits),
+            navigation=bare(navigation),
+            code_biases=bare(best_first(self._code_biases(day))),
+            stations=self.station_lists(day),
+            metadata=bare(self._first(day, "satellite_metadata")),
+            orbit_class=orbit_class(orbits, systems),
+        )
+
+    def station_lists(self, day: date) -> tuple[Fetched, ...]:
+        return bare(self._first(day, "station_list"))
+
+    def references(self, day: date) -> ReferenceFiles:
+        def first(*names: str, remember: bool = False) -> Fetched | None:
+            return next(iter(bare(self._first(day, *names, remember=remember))), None)
+
+        code_map = first("code_final_map", "code_rapid_map")
+        whole = code_map is not None and code_map.origin.product_class == "final"
+        return ReferenceFiles(
+            code_map, first("igs_final_map", "igs_rapid_map", remember=whole), first("p1p2", remember=whole)
+        )
+
+    def offers(self, day: date) -> tuple[list[Offer], dict[str, str]]:
+        tried: Tried = {}
+        mirrors = defaultdict(list)
+        for folder, names in self._listings(day, tried).items():
+            for name in names:
+                mirrors[name].append(child_url(folder, name))
+        if not mirrors:
+            raise DayError(nothing_found("observations", day, tried, self.sources, self.idle))
+        files = defaultdict(list)
+        for name in sorted(mirrors, key=lambda name: (station_file_rank(name), -len(mirrors[name]), name)):
+            files[station_name(name, "")].append(tuple(mirrors[name]))
+        return [Offer(station, day, tuple(urls)) for station, urls in files.items()], {}
+
+    def fetch(self, urls: Sequence[str], day: date) -> Fetched:
+        tried: Tried = {}
+        objection = partial(mismatch, kind="observations", day=day)
+        known = self.downloads.obtain(day, day, name_of(urls[0]), urls, objection, tried)
+        if known is None:
+            causes = "; ".join(f"{host_of(url)}: {error}" for url, error in tried.items())
+            raise StationError(f"{name_of(urls[0])} could not be downloaded: {causes}")
+        return known[0]
+
+    def listed(self, source: Source, folder: str, day: date) -> list[str]:
+        """The names of the day's observation files in one folder."""
+        entries = self.downloads.client.entries(folder, source.listing, source.base_url)
+        names = sorted(entry.name for entry in entries if is_daily_name(entry.name, day))
+        if not names:
+            raise DownloadError(Outcome.MISSING)
+        return names
+
+    def _listings(self, day: date, tried: Tried) -> dict[str, list[str]]:
+        """By folder, in the sources' order. A mirror that fails is stood in for by its last listing."""
+        product = catalogue.products()["observations"]
+        folders = {folder: source for source in self.sources for folder in source.urls(product, day)}
+        key = f"{' '.join(folders)}/listings"
+        known, valid = self._recall(day, key)
+        if valid and any(known.values()):
+            return known
+        asked = {f: in_background(partial(self.listed, source, f, day)) for f, source in folders.items()}
+        for folder, future in asked.items():
+            try:
+                known[folder] = future.result()
+            except DownloadError as error:
+                tried[folder] = dated(error, product, day)
+                _log.info("no listing of %s: %s", folder, tried[folder])
+        known = {folder: known.get(folder, []) for folder in folders}
+        stations = {station_name(name, "") for names in known.values() for name in names}
+        all_answered = all(error.outcome is Outcome.MISSING for error in tried.values())
+        self._remember(day, key, known, all_answered or len(stations) >= self.downloads.settings.target)
+        return known
+
+    def _covering(self, kind: str, systems: str, day: date, tried: Tried) -> list[Known]:
+        """In the catalogue's order, each product that adds a system which those before it lack."""
+        found: list[Known] = []
+        lacking = set(systems)
+        for product in catalogue.products().values():
+            if product.kind == kind and lacking & set(product.systems):
+                whole = bool(found) and orbit_class(found, systems) == "final"
+                known = self._product(product, day, tried, remember=whole)
+                if known and lacking & set(known[1].systems):
+                    found.append(known)
+                    lacking -= set(known[1].systems)
+        return found
+
+    def _code_biases(self, day: date) -> list[Known]:
+        parts = [self._first(day, name, f"{name}_sliding") for name in ("p1c1", "p1c1_rinex", "p2c2_rinex")]
+        if not all(parts):
+            parts.append(self._first(day, "code_sliding_biases", "cas_daily_biases"))
+        return [known for part in parts for known in part]
+
+    def _first(self, day: date, *names: str, remember: bool = True) -> list[Known]:
+        """The first of these products that can be had, or none."""
+        tried: Tried = {}
+        for name in names:
+            if known := self._product(catalogue.products()[name], day, tried, remember):
+                return [known]
+        if trouble := [
+            (u, e) for u, e in tried.items() if e.outcome not in (Outcome.MISSING, Outcome.NOT_YET)
+        ]:
+            _log.warning("going on without %s for %s; %s: %s", names[0], day, *trouble[0])
+        return []
+
+    def _product(self, product: Product, day: date, tried: Tried, remember: bool) -> Known | None:
+        """``remember`` lets a settled day note which URLs lack it; never set for what a day waits for."""
+        key = f"{product.name}.absent"
+        noted, valid = self._recall(day, key) if remember else ({}, False)
+        absent = noted.get("urls", []) if valid else []
+        urls = [
+            url for source in self.sources for url in asked_for(source, product, day) if url not in absent
+        ]
+        shelf = {"month": month_shelf(day), "all": UNDATED}.get(product.span, day)
+        errors: Tried = {}
+        known = self.downloads.obtain(
+            day, shelf, product.name, urls, partial(objection, product, day), errors
+        )
+        tried |= {url: dated(error, product, day) for url, error in errors.items()}
+        if known:
+            origin = replace(known[0].origin, product_class=product.product_class)
+            return replace(known[0], origin=origin), known[1]
+        missing = [url for url, error in errors.items() if error.outcome is Outcome.MISSING]
+        if remember and missing and self.downloads.is_settled(day, time.time()):
+            self._remember(day, key, {"urls": absent + missing}, True)
+        return None
+
+    def _recall(self, day: date, key: str) -> tuple[dict[str, list[str]], bool]:
+        """A note, and whether it still spares asking again."""
+        note = json.loads(self.downloads.cache.get(day, key) or '{"value": {}, "whole": false}')
+        fresh = note["whole"] and time.time() - note["time_s"] < _REMEMBERED_S
+        return note["value"], fresh and self.downloads.is_settled(day, note["time_s"])
+
+    def _remember(self, day: date, key: str, value: dict[str, list[str]], whole: bool) -> None:
+        note = {"value": value, "whole": whole, "time_s": time.time()}
+        self.downloads.cache.put(day, key, json.dumps(note).encode())
+
+
+def asked_for(source: Source, product: Product, day: date) -> list[str]:
+    """The candidates, less a sliding file's once it can no longer hold the day."""
+    outdated = product.span == "sliding" and (today() - day).days > _SLIDING_DAYS
+    return [] if outdated else source.urls(product, day)
+
+
+def objection(product: Product, day: date, info: FileInfo) -> str:
+    if info.product_class == "predicted" or info.agency == OUR_AGENCY:
+        return "is a prediction, or a product of our own"
+    if product.span == "sliding" and info.last_day and info.last_day < day:
+        day = max(info.last_day, day - timedelta(days=_SLIDING_DAYS))
+    return mismatch(info, product.kind, day)

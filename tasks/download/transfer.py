@@ -1,0 +1,67 @@
+"""What HTTP and FTP transfers have in common."""
+
+import socket
+import ssl
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from tasks.download.failures import DownloadError, Outcome, TransientError
+
+MAX_FILE_BYTES = 2 << 30
+_SLOWEST_BYTES_PER_S = 1000
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """``unless`` is the stamp of a copy at hand; ``head_bytes`` stops the transfer early."""
+
+    url: str
+    unless: str = ""
+    head_bytes: int | None = None
+
+
+@dataclass(frozen=True)
+class Body:
+    data: bytes | None  # None: the file still has the stamp of the copy at hand
+    stamp: str  # changes when the file does; empty where the server gives nothing of the kind
+    url: str  # after redirects
+
+
+def receive(read: Callable[[int], bytes], size: int | None, wanted: Wanted, timeout_s: float) -> bytes:
+    """Read to the end. A transfer that is cut, endless or a mere trickle is an error."""
+    pieces, count, start = [], 0, time.monotonic()
+    while piece := read(1 << 18):
+        pieces.append(piece)
+        count += len(piece)
+        if wanted.head_bytes and count >= wanted.head_bytes:
+            return b"".join(pieces)
+        if max(count, size or 0) > MAX_FILE_BYTES:
+            raise DownloadError(Outcome.WRONG, f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+        if time.monotonic() - start > 4 * timeout_s + count / _SLOWEST_BYTES_PER_S:
+            raise TransientError("the transfer is too slow")
+    if size is not None and count < size:
+        raise TransientError("the transfer was cut off")
+    return b"".join(pieces)
+
+
+def broken(error: BaseException, answered: bool, timeout_s: float) -> TransientError:
+    """Name a network error by its root cause. Its own text may hold signed URLs or a proxy's password."""
+    chain = [error]
+    while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
+        chain.append(cause)
+    if answered:
+        stalled = any(isinstance(link, TimeoutError) for link in chain)
+        return TransientError("the transfer stalled" if stalled else "the transfer was cut off")
+    proxy = "the proxy: " if type(error).__name__ == "ProxyError" else ""
+    for kind, words, silent in (
+        (TimeoutError, f"no answer within {timeout_s:g} s", True),
+        (socket.gaierror, "the host name is not known", True),
+        (ssl.SSLCertVerificationError, "its TLS certificate is not trusted", True),
+        (ConnectionRefusedError, "connection refused", True),
+        ((ConnectionError, EOFError), "the connection was closed", False),
+    ):
+        if any(isinstance(link, kind) for link in chain):
+            return TransientError(proxy + words, silent)
+    root = chain[-1]
+    return TransientError(proxy + (getattr(root, "strerror", None) or type(root).__name__), silent=True)
