@@ -2,24 +2,39 @@
 
 import errno
 import os
+import re
+import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ionocore.errors import ArchiveError, IonogimError
+
+Url = str | os.PathLike[str]
+
+_REQUESTS_AT_ONCE = 16
+_CONNECTING = threading.Lock()
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 class Folder:
     """A path or ``s3://bucket/prefix``. Keys are relative and use ``/``."""
 
-    def __init__(self, url: str | os.PathLike[str]) -> None:
+    def __init__(self, url: Url) -> None:
         text = os.fspath(url).removeprefix("file://")
         self.is_local = "://" not in text
         if not self.is_local and not text.startswith("s3://"):
-            raise ArchiveError(f"{text.split('://')[0]}:// is not supported; use a path or s3://bucket/prefix")
+            raise ArchiveError(
+                f"{text.split('://')[0]}:// is not supported; use a path or s3://bucket/prefix"
+            )
+        if not self.is_local and not re.fullmatch(r"[\w.-]+", text.split("/")[2]):
+            raise ArchiveError("write an S3 location as s3://bucket/prefix; keys go in the AWS_* variables")
         self.url = str(Path(text).expanduser().absolute()) if self.is_local else text.rstrip("/")
 
     def __reduce__(self) -> tuple[type["Folder"], tuple[str]]:
@@ -43,8 +58,8 @@ class Folder:
                     raise
                 return None
 
-    def write(self, key: str, data: bytes) -> None:
-        """Readers see the old file or the new one, never a part."""
+    def write(self, key: str, data: bytes, *, durable: bool = False) -> None:
+        """Readers see the old file or the new one, never a part; if ``durable``, after a power cut too."""
         with self._explained("write to"):
             if not self.is_local:
                 self._s3.pipe_file(self.url_of(key), data)
@@ -53,7 +68,11 @@ class Folder:
             path.parent.mkdir(parents=True, exist_ok=True)
             partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
             try:
-                partial.write_bytes(data)
+                with partial.open("wb") as file:
+                    file.write(data)
+                    if durable:
+                        file.flush()
+                        os.fsync(file.fileno())
                 partial.replace(path)
             finally:
                 partial.unlink(missing_ok=True)
@@ -79,16 +98,18 @@ class Folder:
             else:
                 self._s3.rm_file(self.url_of(key))
 
-    @cached_property
-    def _s3(self) -> Any:
-        import s3fs
+    def each(self, function: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+        """Apply a function that reads or writes here; on S3, the waits for the server overlap."""
+        if self.is_local:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            return list(pool.map(function, items))
 
-        # Other processes write here too, so listings are never remembered.
-        return s3fs.S3FileSystem(
-            use_listings_cache=False,
-            endpoint_url=os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL"),
-            skip_instance_cache=True,
-        )
+    @property
+    def _s3(self) -> Any:
+        variables = frozenset((name, os.environ[name]) for name in os.environ if name.startswith("AWS_"))
+        with _CONNECTING:
+            return _connection(os.getpid(), variables)
 
     @contextmanager
     def _explained(self, verb: str) -> Iterator[None]:
@@ -108,7 +129,29 @@ class Folder:
             return "the bucket does not exist; create it first"
         if isinstance(error, PermissionError) or "credentials" in str(error).lower():
             return "access was refused; check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+        if type(error).__name__ in ("EndpointConnectionError", "ConnectTimeoutError", "ReadTimeoutError"):
+            return "the S3 server does not answer; check AWS_ENDPOINT_URL and the network"
         return f"{type(error).__name__}: {error}"
+
+
+@lru_cache(maxsize=4)
+def _connection(process: int, variables: frozenset[tuple[str, str]]) -> Any:
+    """One client for each process and set of AWS variables, since making one costs many requests' time."""
+    import s3fs
+
+    environment = dict(variables)
+    # Other processes write here too, so listings are never remembered.
+    s3 = s3fs.S3FileSystem(
+        use_listings_cache=False,
+        endpoint_url=environment.get("AWS_ENDPOINT_URL_S3") or environment.get("AWS_ENDPOINT_URL"),
+        skip_instance_cache=True,
+        config_kwargs={
+            "max_pool_connections": _REQUESTS_AT_ONCE,
+            "retries": {"mode": "standard", "total_max_attempts": 3},
+        },
+    )
+    s3.connect()
+    return s3
 
 
 def _names_missing_bucket(error: Exception) -> bool:

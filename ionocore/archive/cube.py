@@ -1,0 +1,71 @@
+"""The time cube at the root, a copy of the current solutions for readers that know only Zarr.
+
+Its axis is fixed and a chunk is one day, 00:00 to 23:00. So its metadata never change, and writers of
+different days share no file, whatever the order in which days arrive.
+"""
+
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from ionocore.archive import chunks, layout, records
+from ionocore.arrays import Ints, Times
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
+from ionocore.storage import Folder
+
+GRID_SHAPE = (GRID_LAT_DEG.size, GRID_LON_DEG.size)
+ORIGIN = np.datetime64(layout.FIRST_DAY, "s")
+HOUR = np.timedelta64(3600, "s")
+_HOURS = 24 * ((layout.LAST_DAY - layout.FIRST_DAY).days + 1)
+_MAPS = ("vtec", "vtec_rms")
+
+
+def day_epochs(day: date) -> Times:
+    """00:00 to 24:00."""
+    return np.datetime64(day, "s") + np.arange(25) * HOUR
+
+
+def create(store: Folder, simulated: bool) -> None:
+    """Write the empty cube unless it is there. Writers at work at once all write the same bytes."""
+    if store.read("zarr.json"):
+        return
+    axes = {"time": np.arange(_HOURS), "lat": GRID_LAT_DEG, "lon": GRID_LON_DEG}
+    arrays = {name: chunks.array_metadata(name, axis.shape) for name, axis in axes.items()}
+    arrays |= {name: chunks.array_metadata(name, (_HOURS, *GRID_SHAPE), chunk_length=24) for name in _MAPS}
+    files = chunks.array_files(arrays, axes) | {"solutions/zarr.json": chunks.group_metadata({})}
+    chunks.write_files(store, files)
+    attributes = layout.SCHEMA["cube_attributes"] | {
+        "format_version": layout.FORMAT_VERSION,
+        "data": "simulated" if simulated else "observed",
+    }
+    chunks.write_files(store, {"zarr.json": chunks.group_metadata(attributes, arrays)})
+
+
+def fill(store: Folder, day: date) -> bool:
+    """Make a day's chunks those of its current solution; say whether anything had to be written.
+
+    The record is read again after writing. So the last writer of a chunk has either seen the final
+    record, or is followed by the writer of that record.
+    """
+    written, filled = False, None
+    while (record := records.read_current(store, day)) and record != filled:
+        for name in _MAPS:
+            written |= _copy(store, record, name)
+        filled = record
+    return written
+
+
+def _copy(store: Folder, record: records.DayRecord, name: str) -> bool:
+    index = (record.day - layout.FIRST_DAY).days
+    steps = read_steps(store, record.day, record.group, name)[:24]
+    with suppress(layout.DamagedError):
+        if np.array_equal(chunks.read_chunk(store, "", name, index), steps.ravel()):
+            return False
+    store.write(chunks.chunk_key(name, index), chunks.encode(name, steps), durable=True)
+    return True
+
+
+def read_steps(store: Folder, day: date, group: str, name: str) -> Ints:
+    """A solution's 25 maps of ``vtec`` or ``vtec_rms``, as stored."""
+    return chunks.read_chunk(store, layout.key("group", day=day, group=group), name).reshape(25, *GRID_SHAPE)

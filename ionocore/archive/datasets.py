@@ -1,0 +1,135 @@
+"""Stored solutions as xarray datasets."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ionocore.archive import chunks, cube
+from ionocore.archive.group import BIAS_ARRAYS, read_arrays
+from ionocore.archive.load import locate
+from ionocore.archive.records import DayRecord
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
+from ionocore.storage import Folder
+
+_ENCODING = ("scale_factor", "_FillValue", "calendar")
+_STATION_OR_SATELLITE = re.compile(r"[A-Z0-9_]{3,4}")
+
+
+def maps(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
+    stored = {record.day for record in days}
+    counts = [24 if record.day + timedelta(days=1) in stored else 25 for record in days]
+    starts = np.cumsum([0, *counts])
+    grids = {name: np.empty((starts[-1], *cube.GRID_SHAPE)) for name in ("vtec", "vtec_rms")}
+
+    def read(index: int) -> None:
+        for name, grid in grids.items():
+            steps = cube.read_steps(store, days[index].day, days[index].group, name)
+            grid[starts[index] : starts[index + 1]] = chunks.to_tecu(steps[: counts[index]])
+
+    store.each(read, range(len(days)))
+    epochs = [cube.day_epochs(record.day)[:count] for record, count in zip(days, counts, strict=True)]
+    return _dataset(grids | {"time": np.concatenate(epochs), "lat": GRID_LAT_DEG, "lon": GRID_LON_DEG})
+
+
+def solution(store: Folder, day: date, solution_id: str | None) -> xr.Dataset:
+    names = [name for name in chunks.ARRAYS if name != "time"]
+    attributes, arrays = read_arrays(store, day, locate(store, day, solution_id), names)
+    return _dataset(arrays | {"time": cube.day_epochs(day)}).assign_attrs(attributes)
+
+
+def coefficients(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
+    """Days whose nodes are farther apart than the others' have NaN at the hours between."""
+
+    def read(record: DayRecord) -> xr.Dataset:
+        attributes, arrays = read_arrays(store, record.day, record.group, ("node", "coefficients"))
+        hours = (arrays["node"] - np.datetime64(record.day)) / cube.HOUR
+        values = arrays["coefficients"]
+        return xr.Dataset(
+            {"coefficients": (("hour", "coefficient"), values, _attributes("coefficients"))}
+            | {name: attributes[name] for name in ("frame", "pole_lat_deg", "pole_lon_deg")},
+            {"hour": hours, "coefficient": np.arange(values.shape[1])},
+        )
+
+    joined = xr.concat(store.each(read, days), "day", data_vars="all", join="outer")
+    column = joined["coefficient"].to_numpy()
+    degree = np.sqrt(column).astype(int)
+    place = column - degree**2
+    terms = {
+        "degree": degree,
+        "order": (place + 1) // 2,
+        "term": np.where((place > 0) & (place % 2 == 0), "b", "a"),
+    }
+    return joined.assign_coords(
+        _day_coordinates(days) | {name: ("coefficient", values) for name, values in terms.items()}
+    )
+
+
+def biases(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
+    """Labels are such as ``G01 C1W-C2W``, ``ALGO G C1W-C2W`` and ``ALGO R01 C1P-C2P``."""
+    tables = store.each(lambda record: read_arrays(store, record.day, record.group, BIAS_ARRAYS)[1], days)
+    parts = ("station", "system", "prn", "pair")
+    keys = [list(zip(*(table[f"bias_{part}"] for part in parts), strict=True)) for table in tables]
+    columns = {key: column for column, key in enumerate(sorted({key for day in keys for key in day}))}
+    variables = {}
+    for name, absent, kind in (("value_ns", np.nan, float), ("sigma_ns", np.nan, float), ("svn", "", object)):
+        values = np.full((len(days), len(columns)), absent, kind)
+        for row, table in enumerate(tables):
+            values[row, [columns[key] for key in keys[row]]] = table[f"bias_{name}"]
+        variables[name] = (("day", "bias"), values, _attributes(f"bias_{name}"))
+    labels = [f"{station} {prn or system} {pair}".strip() for station, system, prn, pair in columns]
+    named = {part: ("bias", [key[place] for key in columns]) for place, part in enumerate(parts)}
+    return xr.Dataset(variables, _day_coordinates(days) | named | {"bias": labels})
+
+
+def metrics(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
+    """Lists and entries for single stations or satellites are only in ``metrics``, each day's whole."""
+    whole = store.each(lambda record: record.metrics, days)
+    rows = [dict(_scalars(day)) for day in whole]
+    variables = {"metrics": ("day", np.array(whole, object))}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        absent = "" if any(isinstance(row.get(name), str) for row in rows) else np.nan
+        variables[name] = ("day", np.array([row.get(name, absent) for row in rows]))
+    coordinates = _day_coordinates(days)
+    return xr.Dataset({name: variables[name] for name in variables if name not in coordinates}, coordinates)
+
+
+def _scalars(nested: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, float | str]]:
+    for name, value in nested.items():
+        if _STATION_OR_SATELLITE.fullmatch(name):
+            continue
+        if isinstance(value, dict):
+            yield from _scalars(value, f"{prefix}{name}.")
+        elif isinstance(value, int | float | str):
+            yield prefix + name, value
+
+
+def _day_coordinates(days: Sequence[DayRecord]) -> dict[str, Any]:
+    return {
+        "day": np.array([record.day for record in days], "datetime64[ns]"),
+        "solution_id": ("day", [record.solution_id for record in days]),
+        "product_class": ("day", [record.product_class for record in days]),
+    }
+
+
+def _dataset(arrays: dict[str, Any]) -> xr.Dataset:
+    decoded = {
+        name: values.astype("datetime64[ns]") if values.dtype.kind == "M" else values
+        for name, values in arrays.items()
+    }
+    return xr.Dataset(
+        {
+            name: (chunks.ARRAYS[name]["dimensions"], values, _attributes(name))
+            for name, values in decoded.items()
+        }
+    )
+
+
+def _attributes(name: str) -> dict[str, Any]:
+    """The schema's attributes, less those that tell how the values are stored."""
+    attributes = chunks.ARRAYS[name]["attributes"]
+    dropped = (*_ENCODING, "units") if "calendar" in attributes else _ENCODING
+    return {key: value for key, value in attributes.items() if key not in dropped}

@@ -1,0 +1,169 @@
+"""A solution as a Zarr group of its own, written once, and back."""
+
+import hashlib
+import io
+import zipfile
+import zlib
+from collections.abc import Iterable
+from dataclasses import asdict, fields
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionocore.archive import chunks, layout, records
+from ionocore.archive.cube import HOUR, ORIGIN, day_epochs
+from ionocore.products import (
+    GRID_LAT_DEG,
+    GRID_LON_DEG,
+    Bias,
+    Geometry,
+    Harmonics,
+    HeldOut,
+    Maps,
+    Solution,
+    StationFit,
+)
+from ionocore.storage import Folder
+
+BIAS_FIELDS = tuple(field.name for field in fields(Bias))
+BIAS_ARRAYS = tuple(f"bias_{name}" for name in BIAS_FIELDS)
+_HELD_OUT_COLUMNS = tuple(
+    field.name for field in fields(HeldOut) if field.name not in ("stations", "harmonics")
+)
+_SECOND = np.timedelta64(1, "s")
+
+_Arrays = dict[str, NDArray[Any]]
+
+
+def write_group(store: Folder, solution: Solution, metrics: dict[str, Any]) -> str:
+    """Store a solution and return its group's name. The group's ``zarr.json`` comes last and marks it whole.
+
+    The name ends in a digest of the bytes. So a second attempt lands in the same place, and two
+    writers whose numbers differ in the last bit never mix their files.
+    """
+    values = _arrays(solution)
+    arrays = {name: chunks.array_metadata(name, array.shape) for name, array in values.items()}
+    members = chunks.array_files(arrays, values)
+    metadata = chunks.group_metadata(_attributes(solution), arrays)
+    checks = _pack_checks(solution)
+    digest = hashlib.sha256(b"".join((*members.values(), metadata, checks))).hexdigest()
+    group = f"{solution.provenance.solution_id}.{digest[:8]}"
+
+    folder = layout.key("group", day=solution.day, group=group)
+    files = {f"{folder}/{key}": data for key, data in members.items()}
+    files[layout.key("group", day=solution.day, group="zarr.json")] = chunks.group_metadata({})
+    files[layout.key("checks", day=solution.day, group=group)] = checks
+    files[layout.key("metrics", day=solution.day, group=group)] = layout.to_json(metrics)
+    chunks.write_files(store, files)
+    chunks.write_files(store, {f"{folder}/zarr.json": metadata})
+    return group
+
+
+def read_arrays(store: Folder, day: date, group: str, names: Iterable[str]) -> tuple[dict[str, Any], _Arrays]:
+    """A group's attributes and some of its arrays, in TECU and as times where that applies."""
+    metadata = records.group_metadata(store, day, group)
+    folder = layout.key("group", day=day, group=group)
+    arrays = {}
+    for name in names:
+        shape = metadata["consolidated_metadata"]["metadata"][name]["shape"]
+        values = chunks.read_chunk(store, folder, name).reshape(shape) if shape[0] else np.empty(shape)
+        if name in ("vtec", "vtec_rms"):
+            values = chunks.to_tecu(values)
+        arrays[name] = ORIGIN + values * _SECOND if name == "node" else values
+    return metadata["attributes"], arrays
+
+
+def read_group(store: Folder, day: date, group: str) -> Solution:
+    names = ("vtec", "vtec_rms", "pierce_points", "node", "coefficients", *BIAS_ARRAYS)
+    attributes, arrays = read_arrays(store, day, group, names)
+    rms_tecu = None if np.isnan(arrays["vtec_rms"]).all() else arrays["vtec_rms"]
+    frame = (attributes[name] for name in ("frame", "pole_lat_deg", "pole_lon_deg"))
+    gps_only, held_out = _read_checks(store, layout.key("checks", day=day, group=group))
+    return Solution(
+        day=day,
+        harmonics=Harmonics(arrays["node"], arrays["coefficients"], *frame),
+        maps=Maps(day_epochs(day), GRID_LAT_DEG, GRID_LON_DEG, arrays["vtec"], rms_tecu),
+        geometry=Geometry(**attributes["geometry"]),
+        biases=tuple(
+            Bias(*row) for row in zip(*(arrays[name].tolist() for name in BIAS_ARRAYS), strict=True)
+        ),
+        stations=tuple(_station(fit) for fit in attributes["stations"]),
+        rejected=attributes["rejected"],
+        pierce_points=arrays["pierce_points"],
+        provenance=records.provenance_from(attributes),
+        diagnostics=attributes["diagnostics"],
+        gps_only=gps_only,
+        held_out=held_out,
+    )
+
+
+def _arrays(solution: Solution) -> _Arrays:
+    maps = solution.maps
+    rms_tecu = np.full_like(maps.vtec_tecu, np.nan) if maps.rms_tecu is None else maps.rms_tecu
+    return {
+        "time": (maps.epochs - ORIGIN) // HOUR,
+        "lat": maps.lat_deg,
+        "lon": maps.lon_deg,
+        "vtec": chunks.to_steps(maps.vtec_tecu),
+        "vtec_rms": chunks.to_steps(rms_tecu),
+        "pierce_points": solution.pierce_points,
+        "node": (solution.harmonics.epochs - ORIGIN) // _SECOND,
+        "coefficients": solution.harmonics.coefficients_tecu,
+    } | {f"bias_{name}": np.array([getattr(bias, name) for bias in solution.biases]) for name in BIAS_FIELDS}
+
+
+def _attributes(solution: Solution) -> dict[str, Any]:
+    return {
+        "day": solution.day.isoformat(),
+        "frame": solution.harmonics.frame,
+        "pole_lat_deg": solution.harmonics.pole_lat_deg,
+        "pole_lon_deg": solution.harmonics.pole_lon_deg,
+        "geometry": asdict(solution.geometry),
+        "stations": [asdict(fit) for fit in solution.stations],
+        "rejected": solution.rejected,
+        "provenance": asdict(solution.provenance),
+        "diagnostics": solution.diagnostics,
+    }
+
+
+def _station(fit: dict[str, Any]) -> StationFit:
+    known: dict[str, Any] = {name: np.nan if value is None else value for name, value in fit.items()}
+    known["position_m"] = tuple(fit["position_m"])
+    return StationFit(**known)
+
+
+def _pack_checks(solution: Solution) -> bytes:
+    """What validation needs later, when a reference has appeared: the GPS-only map and the held-out arcs."""
+    arrays: dict[str, Any] = {}
+    if solution.gps_only:
+        arrays |= {f"gps_only.{name}": value for name, value in vars(solution.gps_only).items()}
+    if held_out := solution.held_out:
+        arrays |= {f"held_out.{name}": value for name, value in vars(held_out.harmonics).items()}
+        arrays |= {name: getattr(held_out, name) for name in ("stations", *_HELD_OUT_COLUMNS)}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def _read_checks(store: Folder, key: str) -> tuple[Harmonics | None, HeldOut | None]:
+    data = store.read(key)
+    if data is None:
+        raise layout.damaged(store, key, "is missing")
+    try:
+        with np.lib.npyio.NpzFile(io.BytesIO(data)) as file:
+            arrays = {name: array if array.ndim else array.item() for name, array in file.items()}
+    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError):
+        raise layout.damaged(store, key, "is damaged") from None
+    gps_only, without = _harmonics(arrays, "gps_only"), _harmonics(arrays, "held_out")
+    if without is None:
+        return gps_only, None
+    columns = (arrays[name] for name in _HELD_OUT_COLUMNS)
+    return gps_only, HeldOut(tuple(arrays["stations"].tolist()), without, *columns)
+
+
+def _harmonics(arrays: dict[str, Any], prefix: str) -> Harmonics | None:
+    if f"{prefix}.frame" not in arrays:
+        return None
+    return Harmonics(*(arrays[f"{prefix}.{field.name}"] for field in fields(Harmonics)))

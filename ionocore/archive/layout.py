@@ -1,0 +1,89 @@
+"""The archive's format as ``schema.json`` states it: keys, the time axis, and what makes a folder ours."""
+
+import json
+import math
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from ionocore.errors import ArchiveError
+from ionocore.storage import Folder
+
+SCHEMA: dict[str, Any] = json.loads(Path(__file__).with_name("schema.json").read_bytes())
+FORMAT_VERSION: int = SCHEMA["format_version"]
+FIRST_DAY = date.fromisoformat(SCHEMA["first_day"])
+LAST_DAY = date.fromisoformat(SCHEMA["last_day"])
+MARKER: str = SCHEMA["keys"]["marker"]
+
+# What may lie in a folder that is still to become an archive.
+_HARMLESS = frozenset({"operations", "lost+found", ".DS_Store", "Thumbs.db", ".gitkeep"})
+
+
+class DamagedError(ArchiveError):
+    """A file of the archive is missing or is not as it was written."""
+
+
+def key(kind: str, **fields: object) -> str:
+    return str(SCHEMA["keys"][kind]).format(**fields)
+
+
+def to_json(value: object) -> bytes:
+    """Strict JSON, which has no NaN: a figure that is not finite becomes null."""
+    return json.dumps(_plain(value), separators=(",", ":"), allow_nan=False).encode()
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def damaged(store: Folder, name: str, cause: str) -> DamagedError:
+    return DamagedError(f"{store.url_of(name)} {cause}; restore it from a backup, or make the day again")
+
+
+def read_json(store: Folder, name: str) -> dict[str, Any] | None:
+    data = store.read(name)
+    if data is None:
+        return None
+    try:
+        value = json.loads(data)
+    except ValueError:
+        value = None
+    if not isinstance(value, dict):
+        raise damaged(store, name, "is damaged")
+    return value
+
+
+def read_marker(store: Folder) -> dict[str, Any] | None:
+    """The marker of an archive that this version can use, or None for a place that is still empty."""
+    marker = read_json(store, MARKER)
+    if marker is None:
+        others = [name for name in store.names() if name not in _HARMLESS]
+        if not others:
+            return None
+        # The marker is written first, so a writer that has just begun shows it by now.
+        marker = read_json(store, MARKER)
+        if marker is None:
+            raise ArchiveError(
+                f"{store.url} is not an ionogim archive (it holds {others[0]!r} and no {MARKER}); "
+                "name an archive, or a new or empty folder"
+            )
+    version = marker.get("format_version")
+    if not isinstance(version, int):
+        raise ArchiveError(f"{store.url} is not an ionogim archive: its {MARKER} is not ours")
+    if version > FORMAT_VERSION:
+        raise ArchiveError(
+            f"{store.url} has archive format {version}, and this ionogim knows formats up to "
+            f"{FORMAT_VERSION}; upgrade ionogim"
+        )
+    return marker
+
+
+def require_archive(store: Folder) -> None:
+    if read_marker(store) is None:
+        raise ArchiveError(f"there is no archive at {store.url}")

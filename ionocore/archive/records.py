@@ -1,0 +1,133 @@
+"""The small records that name each day's current solution. Reading them needs no array library.
+
+A day has one record per product class, and the final one counts where both exist. So no order of
+writes lets a rapid solution displace a final one, even on a server without conditional writes.
+"""
+
+import re
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any
+
+from ionocore.archive import layout
+from ionocore.products import Geometry, InputFile, ProductClass, Provenance
+from ionocore.storage import Folder, Url
+
+_CLASSES: tuple[ProductClass, ...] = ("final", "rapid")
+_RECORD_NAME = re.compile(r"(\d{4}-\d\d-\d\d)\.(final|rapid)\.json")
+
+
+@dataclass(frozen=True)
+class DayRecord:
+    """A day's current solution. ``metrics`` and ``provenance`` are read on first use."""
+
+    day: date
+    product_class: ProductClass
+    solution_id: str
+    group: str
+    published_at: datetime
+    settings: dict[str, Any]
+    software_version: str
+    simulated: bool
+    geometry: Geometry
+    store: Folder = field(compare=False, repr=False)
+
+    @cached_property
+    def metrics(self) -> dict[str, Any]:
+        return layout.read_json(self.store, layout.key("metrics", day=self.day, group=self.group)) or {}
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        return provenance_from(group_metadata(self.store, self.day, self.group)["attributes"])
+
+
+def current(url: Url, day: date) -> DayRecord | None:
+    store = Folder(url)
+    return read_current(store, day) if layout.read_marker(store) else None
+
+
+def history(url: Url, first: date | None = None, last: date | None = None) -> list[DayRecord]:
+    """The stored days in order, both ends included, with their metrics read."""
+    store = Folder(url)
+    if not layout.read_marker(store):
+        return []
+    records = read_range(store, first, last)
+    store.each(lambda record: record.metrics, records)
+    return records
+
+
+def read_current(store: Folder, day: date) -> DayRecord | None:
+    return read_record(store, day, "final") or read_record(store, day, "rapid")
+
+
+def read_range(store: Folder, first: date | None, last: date | None) -> list[DayRecord]:
+    if first and last and (last - first).days < 3:  # cheaper than listing the year
+        days = [date.fromordinal(number) for number in range(first.toordinal(), last.toordinal() + 1)]
+    else:
+        days = stored_days(store, first, last)
+    return [record for record in store.each(lambda day: read_current(store, day), days) if record]
+
+
+def stored_days(store: Folder, first: date | None = None, last: date | None = None) -> list[date]:
+    first, last = first or date.min, last or date.max
+    years = [
+        year for year in store.names("current") if year.isdigit() and first.year <= int(year) <= last.year
+    ]
+    listings = store.each(lambda year: store.names(f"current/{year}"), years)
+    matches = (_RECORD_NAME.fullmatch(name) for names in listings for name in names)
+    days = {date.fromisoformat(match[1]) for match in matches if match}
+    return sorted(day for day in days if first <= day <= last)
+
+
+def read_record(store: Folder, day: date, product_class: ProductClass) -> DayRecord | None:
+    key = layout.key("record", day=day, product_class=product_class)
+    record = layout.read_json(store, key)
+    if record is None:
+        return None
+    try:
+        fields = {name: record[name] for name in layout.SCHEMA["record_fields"]}
+        fields["published_at"] = datetime.fromisoformat(record["published_at"])
+        fields["geometry"] = Geometry(**record["geometry"])
+    except (KeyError, TypeError, ValueError):
+        raise layout.damaged(store, key, "is damaged") from None
+    return DayRecord(day=day, product_class=product_class, store=store, **fields)
+
+
+def whole_groups(store: Folder, day: date, solution_id: str | None = None) -> list[str]:
+    """A day's groups, or those of one solution, that were written to the end."""
+    names = store.names(layout.key("group", day=day, group="").rstrip("/"))
+    return [
+        name
+        for name in names
+        if name != "zarr.json"
+        and solution_id in (None, id_of(name))
+        and store.read(f"{layout.key('group', day=day, group=name)}/zarr.json")
+    ]
+
+
+def find_group(store: Folder, day: date, solution_id: str) -> str | None:
+    """Writers at work at once may each leave a group for one id; the one that a record names counts."""
+    for product_class in _CLASSES:
+        record = read_record(store, day, product_class)
+        if record and record.solution_id == solution_id:
+            return record.group
+    return next(iter(whole_groups(store, day, solution_id)), None)
+
+
+def id_of(group: str) -> str:
+    return group.rpartition(".")[0]
+
+
+def group_metadata(store: Folder, day: date, group: str) -> dict[str, Any]:
+    key = f"{layout.key('group', day=day, group=group)}/zarr.json"
+    metadata = layout.read_json(store, key)
+    if metadata is None:
+        raise layout.damaged(store, key, "is missing")
+    return metadata
+
+
+def provenance_from(attributes: dict[str, Any]) -> Provenance:
+    fields = attributes["provenance"]
+    inputs = tuple(InputFile(**file) for file in fields["inputs"])
+    return Provenance(**fields | {"inputs": inputs, "stacked_days": tuple(fields["stacked_days"])})

@@ -1,0 +1,143 @@
+"""Publishing a day, all or nothing: first its group, then the record that makes it current, then the cube."""
+
+import re
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+
+from ionocore.archive import cube, layout, records
+from ionocore.archive.group import read_group, write_group
+from ionocore.archive.load import locate
+from ionocore.errors import ArchiveError
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Solution
+from ionocore.storage import Folder, Url
+
+
+@dataclass(frozen=True)
+class Published:
+    changed: bool  # anything was written
+    current: bool  # false where a final solution, or another writer's, stands before this one
+
+
+def check_store(url: Url, day: date | None = None, *, simulated: bool | None = None) -> None:
+    """Refuse, before any work and without writing, a store that could not take the day."""
+    store = Folder(url)
+    if day and not layout.FIRST_DAY <= day <= layout.LAST_DAY:
+        raise ArchiveError(
+            f"{day} does not fit {store.url}, which runs from {layout.FIRST_DAY} to {layout.LAST_DAY}"
+        )
+    marker = layout.read_marker(store)
+    if marker and simulated is not None and marker.get("simulated") != simulated:
+        held, offered = ("real", "simulated") if simulated else ("simulated", "real")
+        raise ArchiveError(f"{store.url} holds {held} days, so a {offered} day needs another store")
+
+
+def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
+    """Store a solution and make it the day's current one of its class.
+
+    A solution that is there already is left alone, with its metrics; only what a failed run left
+    undone is written.
+    """
+    store, day, provenance = Folder(url), solution.day, solution.provenance
+    _check_fit(store, solution)
+    _prepare(store, day, provenance.simulated)
+    stored = _intact_group(store, solution)
+    group = stored or write_group(store, solution, metrics)
+    is_named = _named_group(store, solution) == group
+    if not is_named:
+        _write_metrics(store, day, group, metrics)
+        _write_record(store, solution, group)
+    filled = cube.fill(store, day)
+    record = records.read_current(store, day)
+    return Published(
+        changed=not stored or not is_named or filled,
+        current=record is not None and record.solution_id == provenance.solution_id,
+    )
+
+
+def repair(url: Url, day: date) -> bool:
+    """Bring the cube up to a day's current solution, as a run that skips a finished day should.
+
+    Returns whether anything was amiss.
+    """
+    store = Folder(url)
+    marker = layout.read_marker(store)
+    if marker is None:
+        return False
+    cube.create(store, marker["simulated"])
+    return cube.fill(store, day)
+
+
+def record_metrics(url: Url, day: date, solution_id: str, metrics: dict[str, Any]) -> None:
+    """Replace a solution's metrics. They have a file of their own, so this never undoes a publish."""
+    store = Folder(url)
+    layout.require_archive(store)
+    _write_metrics(store, day, locate(store, day, solution_id), metrics)
+
+
+def _check_fit(store: Folder, solution: Solution) -> None:
+    maps, height_km = solution.maps, layout.SCHEMA["cube_attributes"]["shell_height_km"]
+    grids = (maps.vtec_tecu,) if maps.rms_tecu is None else (maps.vtec_tecu, maps.rms_tecu)
+    needs = {
+        "25 hourly maps from 00:00 to 24:00": np.array_equal(maps.epochs, cube.day_epochs(solution.day)),
+        "the IGS grid of 2.5 by 5 degrees": np.array_equal(maps.lat_deg, GRID_LAT_DEG)
+        and np.array_equal(maps.lon_deg, GRID_LON_DEG)
+        and all(grid.shape == (len(maps.epochs), *cube.GRID_SHAPE) for grid in grids),
+        f"a shell at {height_km:g} km": maps.height_km == solution.geometry.shell_height_km == height_km,
+        "a value at every node": np.isfinite(maps.vtec_tecu).all(),
+        "an id of letters, digits, - and _": re.fullmatch(
+            r"[\w-]{1,128}", solution.provenance.solution_id, re.A
+        ),
+    }
+    if unmet := [need for need, is_met in needs.items() if not is_met]:
+        raise ArchiveError(
+            f"the solution for {solution.day} does not fit {store.url}, which needs {' and '.join(unmet)}"
+        )
+
+
+def _prepare(store: Folder, day: date, simulated: bool) -> None:
+    check_store(store.url, day, simulated=simulated)
+    if store.read(layout.MARKER) is None:
+        marker = {"format_version": layout.FORMAT_VERSION, "simulated": simulated}
+        store.write(layout.MARKER, layout.to_json(marker), durable=True)
+    cube.create(store, simulated)
+
+
+def _intact_group(store: Folder, solution: Solution) -> str | None:
+    day, provenance = solution.day, solution.provenance
+    with suppress(layout.DamagedError):
+        group = records.find_group(store, day, provenance.solution_id)
+        if group and read_group(store, day, group).provenance.product_class == provenance.product_class:
+            return group
+    return None
+
+
+def _named_group(store: Folder, solution: Solution) -> str | None:
+    with suppress(layout.DamagedError):
+        if record := records.read_record(store, solution.day, solution.provenance.product_class):
+            return record.group
+    return None
+
+
+def _write_metrics(store: Folder, day: date, group: str, metrics: dict[str, Any]) -> None:
+    key, data = layout.key("metrics", day=day, group=group), layout.to_json(metrics)
+    if store.read(key) != data:
+        store.write(key, data, durable=True)
+
+
+def _write_record(store: Folder, solution: Solution, group: str) -> None:
+    provenance = solution.provenance
+    record = {
+        "group": group,
+        "solution_id": provenance.solution_id,
+        "published_at": datetime.now(UTC).isoformat(),
+        "settings": provenance.settings,
+        "software_version": provenance.software_version,
+        "simulated": provenance.simulated,
+        "geometry": asdict(solution.geometry),
+    }
+    key = layout.key("record", day=solution.day, product_class=provenance.product_class)
+    store.write(key, layout.to_json(record), durable=True)
