@@ -66,14 +66,18 @@ def _stability_ns(prns: list[str], changes_ns: Floats) -> dict[str, float | None
     A system's median change is a change of datum and is removed first. Medians also pass over the jump
     when a PRN goes to another satellite.
     """
-    changes = np.ma.masked_invalid(changes_ns)
-    if not changes.size:
-        return {}
     for system in {prn[0] for prn in prns}:
         rows = [prn[0] == system for prn in prns]
-        changes[rows] -= np.ma.median(changes[rows], axis=0)
-    typical = np.ma.filled(np.ma.median(abs(changes), axis=1), np.nan)
+        changes_ns[rows] -= _row_medians(changes_ns[rows].T)
+    typical = _row_medians(np.abs(changes_ns))
     return {prn: figure(value) for prn, value in zip(prns, typical, strict=True) if np.isfinite(value)}
+
+
+def _row_medians(values: Floats) -> Floats:
+    medians, known = np.full(len(values), np.nan), np.isfinite(values).any(axis=1)
+    if known.any():
+        medians[known] = np.nanmedian(values[known], axis=1)
+    return medians
 
 
 def _satellite_biases(metrics: Sequence[dict[str, Any]]) -> tuple[list[str], Floats]:

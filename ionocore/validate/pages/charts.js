@@ -66,7 +66,7 @@ function legend(host, series) {
 // An SVG with its vertical axis; returns it with the function from a value to its height.
 function plot(host, width, height, bottom, values, label) {
   const svg = add(host, "svg", { class: "chart", width, height, role: "img", "aria-label": label });
-  const marks = ticks(...extent(values), 5);
+  const marks = ticks(...extent(values), 6);
   const y = (value) => bottom - ((value - marks[0]) / (marks.at(-1) - marks[0])) * (bottom - MARGIN.top);
   for (const mark of marks) {
     const across = { x1: MARGIN.left, x2: width - MARGIN.right, y1: y(mark), y2: y(mark) };
@@ -115,7 +115,7 @@ function barChart(host, width, { series, yLabel, bySize = false }) {
   const labels = [...new Set(series.flatMap((one) => Object.keys(one.values)))];
   const size = (label) => Math.max(...series.map((one) => Math.abs(one.values[label] ?? 0)));
   if (bySize) labels.sort((a, b) => size(b) - size(a));
-  const slot = Math.max(10, (width - MARGIN.left - MARGIN.right) / labels.length);
+  const slot = Math.max(series.length > 1 ? 10 : 9, (width - MARGIN.left - MARGIN.right) / labels.length);
   const full = Math.floor(MARGIN.left + MARGIN.right + slot * labels.length), bottom = 170;
   const values = series.flatMap((one) => Object.values(one.values)).concat(0);
   const [svg, y] = plot(add(host, "div", { class: "scroll" }), full, bottom + 42, bottom, values, yLabel);

@@ -35,17 +35,17 @@ const degrees = (value, negative, positive) => `${Math.abs(value)}°${value < 0 
 
 class WorldMap {
   // `shown` turns a value into the number that is printed for it.
-  constructor(host, { ramp, label, stations = [], shown = (value) => Number(value.toFixed(1)) }) {
+  constructor(host, { ramp, label, stations = [], shown = (value) => Number(value.toFixed(Math.abs(value) < 1 ? 2 : 1)) }) {
     Object.assign(this, { colours: palette(ramp), signed: ramp === "diverging", label, shown });
     const frame = add(host, "div", { class: ramp === "viridis" ? "frame dark" : "frame" });
     this.canvas = add(frame, "canvas", { width: 432, height: 216, role: "img", "aria-label": label });
     const svg = add(frame, "svg", { viewBox: "0 0 1440 720" });
     add(svg, "use", { href: "#coast" });
-    const dot = stations.length > 100 ? 4.5 : 6.5;
+    const dot = (stations.length > 100 ? 4.5 : 6.5) * (host.clientWidth < 400 ? 0.75 : 1);
     for (const { name, lat, lon } of stations) {
       const d = `M${(lon + 180) * 4} ${(90 - lat) * 4}h0`;
       add(add(svg, "path", { d, class: "station", "stroke-width": dot }), "title", {}, name);
-      add(svg, "path", { d, class: "core", "stroke-width": dot - 2.5 });
+      add(svg, "path", { d, class: "core", "stroke-width": dot * 0.55 });
     }
     for (const lat of [60, 30, 0, -30, -60]) {
       add(frame, "span", { class: "lat", style: `top:${(90 - lat) / 1.8}%` }, degrees(lat, "S", "N"));
@@ -62,7 +62,7 @@ class WorldMap {
   }
 
   scaleTo(peak) {
-    const upper = ticks(0, peak, this.signed ? 3 : 6), high = upper.at(-1);
+    const high = ticks(0, peak, 8).at(-1), upper = ticks(0, high, 6).filter((mark) => mark <= high);
     [this.low, this.high] = [this.signed ? -high : 0, high];
     this.ramp.replaceChildren();
     for (const mark of this.signed ? [-high, -high / 2, 0, high / 2, high] : upper) {

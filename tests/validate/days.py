@@ -1,0 +1,27 @@
+"""References at a known distance from a synthetic solution."""
+
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
+from tests.solutions import make_solution
+
+
+@cache
+def _solution(day, seed):
+    return make_solution(day, seed, degree=2)
+
+
+def reference(solution, below_tecu=1.0, name="codg0010.20i", product_class="final", systems="GR"):
+    """A map that lies ``below_tecu`` under the solution's, with the same biases."""
+    maps = replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu - below_tecu)
+    return Reference(name, product_class, maps, tuple(b for b in solution.biases if b.system in systems))
+
+
+@cache
+def metrics_of(rms_tecu, day=date(2020, 1, 1), seed=0):
+    """The metrics of a day with this RMS against CODE; None for a day without CODE's map."""
+    solution = replace(_solution(day, seed), gps_only=None, held_out=None)
+    code = None if rms_tecu is None else reference(solution, rms_tecu)
+    return day_metrics(solution, References(code), Threshold())

@@ -1,0 +1,141 @@
+import json
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+
+from ionocore.products import HeldOut
+from ionocore.validate.clues import clues
+from ionocore.validate.dstec import dstec_rms
+from ionocore.validate.metrics import References, Threshold, day_metrics
+from ionocore.validate.summary import summary_markdown
+from tests.solutions import make_solution
+from tests.validate.days import metrics_of, reference
+
+DAY = date(2020, 1, 1)
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return make_solution(degree=2)
+
+
+def slant_factor(elevation_deg, height_km):
+    return (1 - (6371 / (6371 + height_km) * np.sin(0.9782 * np.radians(90 - elevation_deg))) ** 2) ** -0.5
+
+
+def passes(harmonics, vtec_tecu, height_km):
+    """Two arcs through a uniform layer, each with its own ambiguity."""
+    elevation_deg = np.array([10.0, 20, 60, 40, 30, 50, 16])
+    arc = np.array([0, 0, 0, 0, 1, 1, 1])
+    slant_tecu = vtec_tecu * slant_factor(elevation_deg, height_km) + 1000 * arc - 70
+    time_s, zeros = 3600 + 300.0 * np.arange(7), np.zeros(7)
+    return HeldOut(
+        ("AAAA", "BBBB"), harmonics, arc, arc, time_s, np.radians(elevation_deg), zeros, zeros, slant_tecu
+    )
+
+
+def uniform(solution, vtec_tecu):
+    coefficients = np.zeros_like(solution.harmonics.coefficients_tecu)
+    coefficients[:, 0] = vtec_tecu
+    return replace(solution.harmonics, coefficients_tecu=coefficients)
+
+
+@pytest.mark.parametrize(
+    ("rms_tecu", "status"), [(2.999, "ok"), (3.0, "ok"), (3.001, "alert"), (None, "unvalidated")]
+)
+def test_the_status_follows_the_plain_rms(rms_tecu, status):
+    metrics = metrics_of(rms_tecu)
+    assert metrics["status"] == status
+    assert json.loads(json.dumps(metrics, allow_nan=False)) == metrics
+    assert summary_markdown(metrics).startswith(f"# 2020-01-01: {status} (simulated data)")
+
+
+def test_a_relative_threshold_only_raises_the_limit(solution):
+    def status(rms_tecu, relative):
+        references = References(reference(solution, rms_tecu))
+        return day_metrics(solution, references, Threshold(3.0, relative))["status"]
+
+    assert [status(4.0, 0.2), status(4.0, 0.6), status(2.0, 0.01)] == ["alert", "ok", "ok"]
+
+
+def test_neither_igs_nor_a_neighbouring_day_validates(solution):
+    next_day = reference(make_solution(date(2020, 1, 2), degree=2))
+    metrics = day_metrics(solution, References(next_day, reference(solution, name="igs")), Threshold())
+    assert metrics["status"] == "unvalidated"
+    assert metrics["vtec"]["code"] is metrics["vtec"]["code_minus_igs"] is metrics["biases"]["code"] is None
+    assert metrics["vtec"]["igs"]["rms_tecu"] == 1
+
+
+def test_each_figure_names_its_reference(solution):
+    references = References(
+        reference(solution, 1.0, "daily", "rapid", systems="G"),
+        reference(solution, 2.5, "igs", systems="G"),
+        replace(reference(solution, name="P1P2", product_class="monthly"), maps=None),
+    )
+    metrics = day_metrics(replace(solution, gps_only=solution.harmonics), references, Threshold())
+    named = {s: (part["reference"], part["product_class"]) for s, part in metrics["biases"]["code"].items()}
+    assert named == {"G": ("daily", "rapid"), "R": ("P1P2", "monthly")}
+    assert metrics["biases"]["igs"]["R"] is None
+    assert metrics["vtec"]["code_minus_igs"]["mean_tecu"] == 1.5
+    assert metrics["vtec"]["gps_only"]["all_systems"]["rms_tecu"] == 0
+    assert metrics["vtec"]["gps_only"]["code"]["rms_tecu"] == 1
+    assert "P1P2 (monthly)" in summary_markdown(metrics)
+
+
+def test_dstec_is_the_error_in_the_change_from_each_arcs_top(solution):
+    held_out = passes(solution.harmonics, 20.0, 450.0)
+    changes = slant_factor(np.array([20, 40, 30, 16]), 450) - slant_factor(np.array([60, 60, 50, 50]), 450)
+    assert dstec_rms(held_out, DAY, lambda *_: 20.0, 450.0) == pytest.approx(0, abs=1e-9)
+    assert dstec_rms(held_out, DAY, lambda *_: 23.0, 450.0) == pytest.approx(3 * np.sqrt(np.mean(changes**2)))
+
+
+@pytest.mark.parametrize(("height_km", "exact", "other"), [(450.0, "ours", "code"), (506.7, "code", "ours")])
+def test_each_map_is_read_with_its_own_mapping_height(solution, height_km, exact, other):
+    held_out = passes(uniform(solution, 20.0), 20.0, height_km)
+    ours = replace(solution, held_out=held_out, geometry=replace(solution.geometry, mapping_height_km=450.0))
+    code = replace(reference(solution), maps=replace(solution.maps, vtec_tecu=np.full((25, 71, 73), 20.0)))
+    dstec = day_metrics(ours, References(code), Threshold())["dstec"]
+    assert dstec[f"{exact}_rms_tecu"] == 0
+    assert dstec[f"{other}_rms_tecu"] > 0.5
+    assert (dstec["arcs"], dstec["observations"], list(dstec["stations"])) == (2, 4, ["AAAA", "BBBB"])
+
+
+def test_arcs_that_one_map_lacks_count_for_neither(solution):
+    held_out = passes(uniform(solution, 25.0), 20.0, 506.7)
+    held_out.lat_deg[4:] = 50.0
+    code = reference(solution)
+    code.maps.vtec_tecu[:, :20] = np.nan
+    dstec = day_metrics(replace(solution, held_out=held_out), References(code), Threshold())["dstec"]
+    assert list(dstec["stations"]) == ["AAAA"]
+    assert dstec["ours_rms_tecu"] == dstec["stations"]["AAAA"]["ours_rms_tecu"]
+
+
+def test_diagnostics_become_strict_json(solution):
+    odd = replace(solution, diagnostics={"a": [np.float32(2), float("nan")], "b": np.int64(3)})
+    assert day_metrics(odd, References(), Threshold())["diagnostics"] == {"a": [2.0, None], "b": 3}
+
+
+def test_the_clues_tell_the_causes_apart(solution):
+    solution = replace(solution, held_out=None, gps_only=None)
+
+    def suspects(ours, difference_tecu):
+        metrics = day_metrics(ours, References(reference(ours, difference_tecu)), Threshold())
+        return [clue.topic for clue in clues(metrics) if clue.suspect]
+
+    active = replace(solution, maps=replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu + 30))
+    noisy = replace(solution.stations[0], residual_rms_tecu=9.0)
+    at_the_pole = 20.0 * (solution.maps.lat_deg[:, None] < -82)
+    assert suspects(solution, 1.0) == []
+    assert suspects(active, 4.0) == ["The Sun"]
+    assert suspects(solution, at_the_pole) == ["A missing region"]
+    assert suspects(replace(solution, stations=(noisy, *solution.stations[1:])), 1.0) == ["A bad station"]
+    assert suspects(solution, 4.0) == suspects(active, 25.0) == ["Our solution"]
+
+
+def test_text_from_files_stays_text_in_the_summary(solution):
+    rejected = {"<script>": "a | b\n# [link](x) <img>"}
+    text = summary_markdown(day_metrics(replace(solution, rejected=rejected), References(), Threshold()))
+    assert not set("<>[]") & set(text)
+    assert text.splitlines()[-1].count("|") == 3
