@@ -104,7 +104,7 @@ def _streams(data: bytes, output: _Output, kind: str, new_decoder: Callable[[], 
             at = output.packed_bytes = at + len(packed)
             try:
                 piece = decoder.decompress(packed, output.piece_bytes)
-            except (OSError, igzip_lib.IsalError) as error:
+            except (OSError, igzip_lib.IsalError) as error:  # type: ignore[misc]
                 raise FormatError(f"{output.name}: the {kind} data are damaged ({error})") from None
             output.write(piece)
             if not (packed or piece or decoder.eof) and at == len(data):

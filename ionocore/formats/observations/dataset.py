@@ -18,6 +18,7 @@ from ionocore.formats.observations.types import Observations
 MAX_CELLS = 1_000_000_000  # epochs x satellites x codes; every system at 1 s has about 600 million
 MAX_CELLS_PER_VALUE = 50  # real files have fewer than 10
 _SMALL_CELLS = 20_000_000
+_BLOCK = 128
 
 
 def read_observations(
@@ -90,12 +91,15 @@ def _dataset(observations: Observations, name: str) -> xr.Dataset:
 def _scatter(
     values: Floats, lli: Bytes, planes: Ints, cells: Ints, all_values: Floats, all_lli: Bytes, flagged: Bytes
 ) -> None:
-    for row in range(len(cells)):
+    """In blocks of rows, so that both sides stay in the processor's cache."""
+    for block in range((len(cells) + _BLOCK - 1) // _BLOCK):
+        stop = (block + 1) * _BLOCK
         for column in range(len(planes)):
             plane = planes[column]
-            all_values[plane, cells[row]] = values[row, column]
-            if lli[row, column]:
-                all_lli[plane, cells[row]] = flagged[plane] = lli[row, column]
+            for row in range(stop - _BLOCK, stop if stop < len(cells) else len(cells)):
+                all_values[plane, cells[row]] = values[row, column]
+                if lli[row, column]:
+                    all_lli[plane, cells[row]] = flagged[plane] = lli[row, column]
 
 
 def _attributes(observations: Observations) -> dict[str, Any]:

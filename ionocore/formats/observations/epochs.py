@@ -40,11 +40,13 @@ def scan(
     last_seen = np.empty(SATELLITES, np.int64)
     last_seen[:] = -2
     ids_at, used, arcs_since = 32 + 3 * shift, _WIDTH, -1
+    first_epoch, after_blank, spaced = filled[0], False, False
     while line < total:
         at, length = starts[line], starts[line + 1] - 1 - starts[line]
         while length > 0 and text[at + length - 1] == BLANK:
             length -= 1
         if length == 0 or (shift > 0 and compact and text[at] == AMPERSAND):  # CRINEX 3's escape lines
+            after_blank |= length == 0
             line += 1
             continue
         epoch = filled[0]
@@ -60,6 +62,11 @@ def scan(
         flag, count, time_ns = _epoch_line(current, shift)
         if flag < 0:
             return DAMAGE, line, 0, 0
+        # A blank line may be a record's last, pushed out by an added one, unless the writer spaces all epochs.
+        spaced |= after_blank and epoch == first_epoch + 1
+        if after_blank and not spaced and epoch > first_epoch and (compact or record_lines > 1):
+            return DAMAGE, line, 0, 0
+        after_blank = False
         lists = 1 if compact or shift or count == 0 else (count + 11) // 12
         if flag == 6 and not compact:
             return EVENT, line, flag, lists - 1 + count * record_lines

@@ -19,6 +19,32 @@ _STATE = _VALUE + 10
 _TOO_LARGE = 10**13  # thousandths that no longer fit F14.3
 
 _at = np.uint64
+_EACH_BYTE = 0x0101010101010101
+_ZEROS, _TO_TOP, _TOPS = (np.uint64(byte * _EACH_BYTE) for byte in (ZERO, 0x80 - 10, 0x80))
+_BYTE_INDEX = np.uint64(0x0001020304050607)
+_PAIRS, _FOURS = np.uint64(0x00FF00FF00FF00FF), np.uint64(0x0000FFFF0000FFFF)
+
+
+def words_of(text: bytes) -> Ints:
+    """A view of the eight bytes from each offset on."""
+    return np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
+
+
+@kernel
+def _short_integer(word: np.uint64) -> tuple[int, int]:
+    """The digits that open eight bytes: their number (0 for none or all eight) and their value.
+
+    No branch depends on the length, which a processor cannot predict. The lowest top bit set marks the
+    first byte that is no digit; the digits before it are then joined in pairs, fours and eights.
+    """
+    digits = word ^ _ZEROS
+    others = ((digits + _TO_TOP) | digits) & _TOPS
+    count = (((others & (~others + _at(1))) >> _at(7)) * _BYTE_INDEX) >> _at(56)
+    digits <<= (_at(64) - _at(8) * count) & _at(63)
+    digits = (digits * _at(10) + (digits >> _at(8))) & _PAIRS
+    digits = (digits * _at(100) + (digits >> _at(16))) & _FOURS
+    digits = (digits * _at(10_000) + (digits >> _at(32))) & _at(0xFFFFFFFF)
+    return np.int64(count), np.int64(digits)  # type: ignore[return-value]
 
 
 @kernel
@@ -81,6 +107,7 @@ def decode_plain(
 @kernel
 def decode_compact(
     text: Bytes,
+    words: Ints,
     starts: Ints,
     lines: Ints,
     prns: Ints,
@@ -129,13 +156,21 @@ def decode_compact(
                     at += 2
                 negative = at < stop and text[_at(at)] == MINUS
                 at += negative
-                begin, total = at, 0
-                while at < stop and _at(text[_at(at)] - ZERO) <= _at(9):
-                    total = total * 10 + (text[_at(at)] - ZERO)
-                    at += 1
-                total = -total if negative else total
-                sound = 0 <= order <= 9 and 0 < at - begin < 18 and (at == stop or text[_at(at)] == BLANK)
-                if sound:
+                digits, total = _short_integer(words[_at(at)]) if at < len(words) else (0, 0)
+                at += digits
+                if digits == 0:
+                    total = 0
+                    while at < stop and ZERO <= text[_at(at)] <= NINE:
+                        total = total * 10 + (text[_at(at)] - ZERO)
+                        at += 1
+                        digits += 1
+                total *= 1 - 2 * negative
+                sound = 0 <= order <= 9 and 0 < digits < 18 and (at == stop or text[_at(at)] == BLANK)
+                if sound and level == order == 3:  # nearly every field: worth writing out
+                    for below in range(2, -1, -1):
+                        total += state[_at(arc + _VALUE + below)]
+                        state[_at(arc + _VALUE + below)] = total
+                elif sound:
                     level += level < order
                     state[_at(arc + _LEVEL)] = level
                     state[_at(arc + _VALUE + level)] = total
@@ -151,8 +186,9 @@ def decode_compact(
                     order = -1
             state[_at(arc + _ORDER)] = order
             values[_at(row), _at(column)] = value
-            at += at < stop and text[_at(at)] == BLANK and order >= 0
-            index += order >= 0
+            if order >= 0:
+                at += 1
+                index += 1
         for column in range(width):
             arc, place = base + column * _STATE, at + 2 * fields[_at(column)]
             if place < stop and text[_at(place)] != BLANK:

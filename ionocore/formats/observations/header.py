@@ -112,7 +112,7 @@ def updated_layout(layout: Layout, records: list[Record], version: float, name: 
         codes = tuple(content[6:].split())
         _check_types(system, codes, name)
         if _numbers(count) != [len(codes)]:
-            miscount = f"the header declares {count!r} observation types and lists {len(codes)}"
+            miscount = f"the header declares {count if count.isdigit() else repr(count)} observation types and lists {len(codes)}"
         if codes:
             types[system] = codes
     for content in scales:

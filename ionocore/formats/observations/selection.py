@@ -25,7 +25,8 @@ def on_grid(epochs: Times, step_s: float) -> Bools:
     nearest_first = np.argsort(distance_ns, kind="stable")
     kept = np.zeros(len(epochs), bool)
     kept[nearest_first[np.unique(node[nearest_first], return_index=True)[1]]] = True
-    return kept & (distance_ns <= _TOLERANCE_NS)
+    kept &= distance_ns <= _TOLERANCE_NS
+    return kept
 
 
 def selected(observations: Observations, kept: Bools, *, carry: bool) -> Observations:

@@ -38,7 +38,7 @@ class Run:
 
 
 class Structure:
-    """A normalised file, indexed: ``epochs`` and ``runs`` hold its whole epochs, ``warnings`` what was lost."""
+    """A file, indexed: ``epochs`` and ``runs`` hold its whole epochs, ``warnings`` what was lost."""
 
     def __init__(self, text: bytes, name: str) -> None:
         self.text, self.name = text, name
@@ -125,6 +125,11 @@ class Structure:
     def _recover(self, line: int, damaged: bool, follows_epoch: bool) -> int:
         """Go on at the next epoch that depends on nothing before it."""
         old, compact = self.header.version < 3, self.header.compact
+        damaged &= line < self._total - 1 or self.text.endswith(b"\n")
+        if damaged and follows_epoch and (old or compact):
+            # These records do not name their satellite: a lost or added line has shifted the epoch before.
+            self._filled[0] -= 1
+            self._filled[1], line = self._epochs[self._filled[0], [scanner.FIRST_RECORD, scanner.FIRST_LINE]]
         opening = rb"> \d{4}" if not old else rb"&[ \d]\d" if compact else rb" [ \d]\d"
         pattern = re.compile(rb"\n(?:" + opening + _DATE + rb"|" + _NEW_HEADER + rb")")
         found = pattern.search(self.text, int(self.starts[line]))
@@ -138,10 +143,6 @@ class Structure:
             raise FormatError(
                 f"{self.name}: is damaged in more than the limit of {MAX_DAMAGED_PLACES} places"
             )
-        if damaged and follows_epoch and (old or compact):
-            # These records do not name their satellite, so a lost or added line has shifted the epoch before.
-            self._filled[0] -= 1
-            self._filled[1], line = self._epochs[self._filled[0], [scanner.FIRST_RECORD, scanner.FIRST_LINE]]
         extent = f"to {resume}" if found else "to the end"
         self._warn(f"lines {line + 1} {extent} are left out because of damage; {self._last_epoch()}")
         return resume

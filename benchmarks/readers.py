@@ -1,0 +1,93 @@
+"""Times the readers of observation files on one multi-GNSS ``.crx.gz`` day.
+
+    python benchmarks/readers.py [FILE] [--skip-georinex]
+
+Each reader starts from the file on disk, except ``crx2rnx``, which is given it already inflated and
+whose output is thrown away. After a first call, the readers take turns; the medians are reported.
+"""
+
+import argparse
+import gzip
+import resource
+import statistics
+import subprocess
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+
+import georinex
+import gnss_tec
+import xarray as xr
+
+from ionocore import read_observations
+from ionocore.formats.observations.reader import parse_observations
+
+DEFAULT = (
+    Path(__file__).resolve().parents[2]
+    / "shared/data/days/2020-001/AMC400USA_R_20200010000_01D_30S_MO.crx.gz"
+)
+
+
+def cpu_s() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def timed(call: Callable[[], object]) -> tuple[float, float]:
+    wall, cpu = time.perf_counter(), cpu_s()
+    call()
+    return time.perf_counter() - wall, cpu_s() - cpu
+
+
+def crx2rnx(path: Path) -> None:
+    program = str(files("hatanaka.bin") / "crx2rnx")
+    subprocess.run([program, str(path), "-"], stdout=subprocess.DEVNULL, check=True)
+
+
+def by_georinex(path: Path) -> None:
+    with warnings.catch_warnings(action="ignore"), xr.set_options(use_new_combine_kwarg_defaults=False):
+        georinex.load(path)
+
+
+def code_and_phase(system: str, code: str) -> bool:
+    return system in "GREC" and code[0] in "CL" and code[1] in "125"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("file", nargs="?", type=Path, default=DEFAULT)
+    parser.add_argument("--repeats", type=int, default=9)
+    parser.add_argument("--skip-georinex", action="store_true", help="it needs minutes")
+    options = parser.parse_args()
+    path = options.file
+    with tempfile.TemporaryDirectory() as folder:
+        inflated = Path(folder) / "day.crx"
+        inflated.write_bytes(gzip.decompress(path.read_bytes()))
+        readers: dict[str, Callable[[], object]] = {
+            "crx2rnx, unpacking only": lambda: crx2rnx(inflated),
+            "read_observations, everything": lambda: read_observations(path),
+            "records of code and phase, bands 1, 2, 5": lambda: parse_observations(
+                path.read_bytes(), path.name, keep=code_and_phase, step_s=30
+            ),
+            "pygnss-tec": lambda: gnss_tec.read_rinex_obs(path)[1].collect(),
+        }
+        rounds = [[timed(call) for call in readers.values()] for _ in range(options.repeats + 1)]
+    times = {name: [row[index] for row in rounds[1:]] for index, name in enumerate(readers)}
+    if not options.skip_georinex:
+        times["georinex, once"] = [timed(lambda: by_georinex(path))]
+    medians = {
+        name: [statistics.median(column) for column in zip(*rows, strict=True)]
+        for name, rows in times.items()
+    }
+    base_wall, base_cpu = medians["crx2rnx, unpacking only"]
+    print(f"{path.name}, {path.stat().st_size / 1e6:.1f} MB\n")
+    print("| Reader | Wall, s | CPU, s | Wall / crx2rnx | CPU / crx2rnx |\n|---|---|---|---|---|")
+    for name, (wall, cpu) in medians.items():
+        print(f"| {name} | {wall:.3f} | {cpu:.3f} | {wall / base_wall:.2f} | {cpu / base_cpu:.2f} |")
+
+
+if __name__ == "__main__":
+    main()
