@@ -1,4 +1,4 @@
-"""Code biases in Bias-SINEX: differences (DSB) and single signals (OSB). Phase rows and ISBs are passed over."""
+"""Code biases in Bias-SINEX: differences (DSB) and single signals (OSB), but no phase rows or ISBs."""
 
 import re
 from collections.abc import Sequence

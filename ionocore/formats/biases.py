@@ -12,8 +12,8 @@ __all__ = ["BiasFile", "bias_file", "parse_biases"]
 
 
 def parse_biases(data: bytes, name: str, day: date | None = None) -> BiasFile:
-    """Read a bias file. Where it gives a bias several intervals, ``day`` chooses; without it the latest wins."""
-    lines = text.lines(data, name)
+    """Where the file gives a bias several intervals, ``day`` chooses; without it the latest wins."""
+    lines = fields.from_first_text(text.lines(data, name))
     with fields.refusing(name):
         return bias_file(lines, name, day)
 

@@ -5,14 +5,15 @@ Everything here raises ValueError with the cause alone; ``refusing`` adds the fi
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
+from itertools import dropwhile
 
 from ionocore.errors import FormatError
 from ionocore.times import full_year
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([EeDd][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([EeDd][-+]?\d+)?", re.ASCII)
 _SINEX_TIME = re.compile(r"(\d\d|\d{4}):(\d{3}):(\d{5})")
 _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)", re.ASCII)
 
@@ -26,6 +27,11 @@ def refusing(name: str) -> Iterator[None]:
         raise
     except ValueError as error:
         raise FormatError(f"{name}: {error}") from None
+
+
+def from_first_text(lines: Iterable[str]) -> list[str]:
+    """Without the blank lines that an editor may have put before the first."""
+    return list(dropwhile(lambda line: not line.strip(), lines))
 
 
 def number(text: str) -> float:
@@ -94,7 +100,7 @@ def sinex_block(lines: Sequence[str], title: str, *, whole: bool = True) -> list
 
 
 def days_covered(first: datetime, last: datetime) -> tuple[date, date]:
-    """The days that a span is for. A closing midnight does not count, nor does a minute of a neighbouring day."""
+    """The days that a span is for; a closing midnight or a minute of a neighbouring day does not count."""
     margin = timedelta(minutes=1)
     if last - first <= 2 * margin:
         return first.date(), first.date()

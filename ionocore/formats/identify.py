@@ -42,7 +42,7 @@ class FileInfo:
 def identify(data: bytes, name: str) -> FileInfo:
     """``data`` may be just the first few hundred kilobytes, unless the file is a zip or bzip2 archive."""
     head = text.normalised(unpack_head(data, name, _HEAD_BYTES), name)
-    opening = text.decoded(head[:_OPENING_BYTES])
+    opening = "\n".join(fields.from_first_text(text.decoded(head[:_OPENING_BYTES]).split("\n")))
     first_line = opening.partition("\n")[0]
     with fields.refusing(name):
         if is_navigation(first_line):
@@ -64,7 +64,7 @@ def identify(data: bytes, name: str) -> FileInfo:
 
 def _lines(head: bytes) -> list[str]:
     """Without the last, if that is cut."""
-    return text.decoded(head).rsplit("\n", 1)[0].split("\n")
+    return fields.from_first_text(text.decoded(head).rsplit("\n", 1)[0].split("\n"))
 
 
 def _simulated(comments: Iterable[str]) -> bool:
@@ -80,7 +80,7 @@ def _observations(head: bytes, name: str) -> FileInfo:
     first = first_record or header.first_epoch
     days: tuple[date | None, date | None] = (None, None)
     if first and first.year < datetime.max.year:
-        # A header that is wrong about the start, as one copied from another day is, is not trusted on the end.
+        # A header that is wrong about the start was copied from another day, and its end is no better.
         true = header.first_epoch and abs(header.first_epoch - first) < timedelta(hours=12)
         last = header.last_epoch if true else None
         days = fields.days_covered(first, last if last and last >= first else first + timedelta(minutes=3))

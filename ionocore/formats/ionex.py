@@ -31,7 +31,7 @@ class Ionex:
 
 def parse_ionex(data: bytes, name: str) -> Ionex:
     """Read the TEC maps, the RMS maps and the biases. The epochs are those of the maps themselves."""
-    lines = text.lines(data, name)
+    lines = fields.from_first_text(text.lines(data, name))
     with fields.refusing(name):
         header = ionex_header(lines, name)
         body = _Body(header, islice(lines, header.line_count, None))

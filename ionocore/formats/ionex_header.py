@@ -135,7 +135,7 @@ def _biases(head: Sequence[str]) -> tuple[tuple[Bias, ...], list[str]]:
             block_pair = match[0] if match else "P1-P2"
         elif label == "END OF AUX DATA":
             stated = {}
-        elif label == "COMMENT" and (match := _REFERENCE.match(line.upper())):
+        elif label == "COMMENT" and (match := _REFERENCE.match(line[:60].upper())):
             owner, system, pair = match.groups()
             stated[(system, owner[:4]) if system else (_SYSTEM_LETTERS.get(owner, owner), "")] = pair
         elif label in ("PRN / BIAS / RMS", "STATION / BIAS / RMS"):

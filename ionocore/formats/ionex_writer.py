@@ -26,7 +26,7 @@ def format_ionex(
     agency: str = "IGM",
     created: datetime,
 ) -> bytes:
-    """The file's text. IONEX has room for one inter-frequency bias per satellite, and per station and system."""
+    """The file's text. IONEX holds one inter-frequency bias per satellite, and per station and system."""
     chosen = _one_each(biases)
     satellites = [bias for bias in chosen if bias.prn]
     system = {"G": "GPS", "R": "GLO"}.get("".join({bias.system for bias in chosen}), "GNS")
@@ -79,7 +79,7 @@ def _axis(nodes_deg: Floats) -> tuple[float, float, float]:
 
 
 def _one_each(biases: Iterable[Bias]) -> list[Bias]:
-    """Satellites first, as other programs expect. They would take a second row for a correction of the first."""
+    """Satellites first. Other programs would let a satellite's second row replace its first."""
     chosen: dict[tuple[str, int, str], Bias] = {}
     systems = "".join(SYSTEM_NAMES)
     for bias in biases:

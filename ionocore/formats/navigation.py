@@ -1,7 +1,7 @@
 """GPS and GLONASS navigation messages from RINEX 2, 3 and 4.
 
-georinex reads the ephemerides, but it refuses RINEX 4, counts on a fixed number of lines and drops a satellite
-that has a duplicate. So the records are first sifted here, and it is handed a clean RINEX 2 file.
+georinex reads the ephemerides, but it refuses RINEX 4, counts on a fixed number of lines and drops a
+satellite that has a duplicate. So the records are first sifted here, and it is handed a clean RINEX 2 file.
 """
 
 import io
@@ -16,6 +16,8 @@ from ionocore.formats import fields, text
 
 if TYPE_CHECKING:
     import xarray
+
+MAX_RECORDS = 20_000  # of GPS and GLONASS; a day has under 2000
 
 _WIDTH = 19
 _LINES = {"G": 8, "R": 4}
@@ -86,7 +88,7 @@ class Navigation:
 
 def parse_navigation(data: bytes, name: str) -> Navigation:
     """Read a navigation file. An odd record is left out with a warning; other systems are passed over."""
-    lines = text.lines(data, name)
+    lines = fields.from_first_text(text.lines(data, name))
     records: dict[tuple[str, datetime], Record] = {}
     causes = []
     with fields.refusing(name):
@@ -98,6 +100,8 @@ def parse_navigation(data: bytes, name: str) -> Navigation:
                     records.setdefault(record[:2], record)
                 except ValueError as error:
                     causes.append(f"{block[0][:23]}: {error}")
+            if len(records) > MAX_RECORDS:
+                raise ValueError(f"holds more than the limit of {MAX_RECORDS} GPS and GLONASS records")
         if not records:
             raise ValueError("; ".join(("the file holds no GPS or GLONASS orbits", *fields.skipped(causes))))
     return Navigation(header, tuple(records.values()), fields.skipped(causes))

@@ -43,7 +43,7 @@ class Sp3:
 
 def parse_sp3(data: bytes, name: str) -> Sp3:
     """Read the positions. Each record is keyed by its own satellite, whatever the header lists."""
-    lines = text.lines(data, name)
+    lines = fields.from_first_text(text.lines(data, name))
     with fields.refusing(name):
         header = sp3_header(lines, name)
         records, causes = _records(lines)

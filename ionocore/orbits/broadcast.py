@@ -62,7 +62,7 @@ def _track(model: _Model, elements: dict[str, Floats], reference_s: Floats, time
     records = records[_confirmed(at, records, reference_s[records], model.reach_s) | ~healthy[records]]
     position_m = np.full((len(time_s), 3), np.nan)
     if len(records):
-        nearest = records[np.abs(time_s[:, None] - reference_s[records]).argmin(axis=1)]
+        nearest = records[np.searchsorted(_midway(reference_s[records]), time_s)]
         usable = healthy[nearest] & (np.abs(time_s - reference_s[nearest]) <= model.reach_s)
         position_m[usable] = at(nearest[usable], time_s[usable])
     return position_m
@@ -74,7 +74,7 @@ def _confirmed(at: Callable[[Ints, Floats], Floats], records: Ints, when_s: Floa
     Merged files carry the odd record that is corrupt or filed under another satellite.
     """
     radius_m = np.linalg.norm(at(records, when_s), axis=1)
-    midway_s = (when_s[1:] + when_s[:-1]) / 2
+    midway_s = _midway(when_s)
     compared = np.diff(when_s) <= 2 * reach_s
     apart_m = np.linalg.norm(at(records[1:], midway_s) - at(records[:-1], midway_s), axis=1)
     opposed, backed = np.zeros((2, len(records)), bool)
@@ -83,3 +83,7 @@ def _confirmed(at: Callable[[Ints, Floats], Floats], records: Ints, when_s: Floa
         backed[side] |= compared & (apart_m < _AGREEMENT_M)
     confirmed: Bools = (radius_m > _RADIUS_RANGE_M[0]) & (radius_m < _RADIUS_RANGE_M[1]) & (backed | ~opposed)
     return confirmed
+
+
+def _midway(when_s: Floats) -> Floats:
+    return (when_s[1:] + when_s[:-1]) / 2

@@ -26,8 +26,8 @@ def precise_positions(
     """
     epoch_s = _seconds(orbit, day)
     inside = (epoch_s > _MIDNIGHT_S) & (epoch_s < DAY_S - _MIDNIGHT_S)
-    on_day = np.isfinite(orbit.position_m[inside, :, 0]).any(axis=0)
-    prns = [prn for prn, known in zip(orbit.prns, on_day, strict=True) if known and prn[0] in systems]
+    on_day = np.isfinite(orbit.position_m[inside, :, 0])
+    prns = [prn for column, prn in enumerate(orbit.prns) if prn[0] in systems and on_day[:, column].any()]
     step_s = float(np.median(np.diff(epoch_s))) if len(epoch_s) > 1 else 0.0
     if not prns or not 0 < step_s <= _MAX_STEP_S:
         return {}
@@ -68,7 +68,7 @@ def _interpolate(node_s: Floats, nodes_m: Floats, time_s: Floats) -> Floats:
         steps = (time_s[rows] - node_s[0]) / step_s
         start = np.clip(np.floor(steps).astype(int) - (NODES // 2 - 1), first, stop - NODES)
         chosen_m = nodes_m[:, columns]
-        position_m[np.ix_(rows, columns)] = sum(
+        position_m[rows[:, None], columns] = sum(
             _weight(node, steps - start)[:, None, None] * chosen_m[start + node] for node in range(NODES)
         )
     return position_m

@@ -26,7 +26,7 @@ class Orbits:
 
 
 def day_orbits(day: date, precise: Sequence[Sp3], broadcast: Sequence[Navigation], systems: str) -> Orbits:
-    """Earlier files win, and later ones fill what those leave unknown. Files of other days give no satellites.
+    """Earlier files win, and later ones fill their gaps. Files of other days give no satellites.
 
     Broadcast orbits serve only the systems that no precise file has on the day.
     """

@@ -1,0 +1,130 @@
+import re
+
+import numpy as np
+import pytest
+
+import ionocore
+from ionocore.errors import FormatError
+from ionocore.formats import text
+from ionocore.formats.ionex import parse_ionex
+from ionocore.products import Bias
+from tests.formats.product_files import DAY, encoded, ionex, read, record
+
+
+def parsed(lines, name="map"):
+    return parse_ionex(encoded(lines), name)
+
+
+def test_touching_and_missing_values_hour_24_and_second_60():
+    found = parsed(ionex())
+    np.testing.assert_array_equal(found.maps.vtec_tecu[0], [[0.3, np.nan, -1.2], [1000.1, 1000.2, np.nan]])
+    assert found.maps.epochs.astype(str).tolist() == ["2021-03-10T12:00:00", "2021-03-11T00:00:00"]
+    assert (found.first_day, found.last_day) == (DAY, DAY)
+
+
+def test_rms_maps_belong_to_their_own_epochs():
+    rms_tecu = parsed(ionex()).maps.rms_tecu
+    assert np.isnan(rms_tecu[0]).all()
+    assert rms_tecu[1].tolist() == [[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]]
+
+
+def test_an_exponent_inside_a_map_holds_from_there_on():
+    maps = parsed(ionex(inside=[record("     1", "EXPONENT")])).maps
+    assert maps.vtec_tecu[1].tolist() == [[1, 2, 3], [400, 500, 600]]
+    assert maps.rms_tecu[1, 0].tolist() == [10, 20, 30]
+
+
+def test_a_grid_from_south_to_north_is_turned():
+    swap = {"    10.0   5.0  -5.0": "     0.0   5.0   5.0", "    10.0   0.0  10.0": "     0.0   0.0  10.0"}
+    maps = parsed([swap.get(line[:20], line[:20]) + line[20:] for line in ionex()]).maps
+    assert maps.lat_deg.tolist() == [5, 0]
+    assert maps.vtec_tecu[1].tolist() == [[4, 5, 6], [1, 2, 3]]
+
+
+def test_each_bias_gets_the_pair_of_its_comment_or_block():
+    aux = [
+        record("BIASES", "START OF AUX DATA"),
+        record("    05     1.000     0.100", "PRN / BIAS / RMS"),
+        record("   R05     2.000     0.100", "PRN / BIAS / RMS"),
+        record("Reference observables for GALILEO: C1X-C5X", "COMMENT"),
+        record("   E05     3.000     0.100", "PRN / BIAS / RMS"),
+        record("Reference observables for ABCD 12345M001 (G): C1C-C2W", "COMMENT"),
+        record(f"   G  ABCD 12345M001{4:16.3f}     0.100", "STATION / BIAS / RMS"),
+        record(f"      efgh{5:26.3f}     0.100", "STATION / BIAS / RMS"),
+        record("   C05     9.000     0.100", "PRN / BIAS / RMS"),
+        record("BIASES", "END OF AUX DATA"),
+        record("Biases [P1-C1]", "START OF AUX DATA"),
+        record("   G05     6.000     0.100", "PRN / BIAS / RMS"),
+        record("Biases [P1-C1]", "END OF AUX DATA"),
+    ]
+    found = parsed(ionex(aux))
+    assert found.biases == (
+        Bias("G", "C1W-C2W", 1, 0.1, prn="G05"),
+        Bias("R", "C1P-C2P", 2, 0.1, prn="R05"),
+        Bias("E", "C1X-C5X", 3, 0.1, prn="E05"),
+        Bias("G", "C1C-C2W", 4, 0.1, station="ABCD"),
+        Bias("G", "C1W-C2W", 5, 0.1, station="EFGH"),
+        Bias("G", "C1W-C1C", 6, 0.1, prn="G05"),
+    )
+    assert "no signals of system 'C'" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("maker", "title", "name", "expected"),
+    [
+        ("prog                AIUB", "CODE'S GLOBAL MAPS", "x", ("COD", "final")),
+        ("prog                AIUB", "CODE'S RAPID MAPS", "codg0690.21i", ("COD", "rapid")),
+        ("prog                AIUB", "A KLOBUCHAR MODEL", "codg0690.21i", ("COD", "predicted")),
+        ("cmpcmb              gAGE/UPC", "Maps", "igrg0690.21i", ("IGS", "rapid")),
+        ("prog                ESA/ESOC", "Maps", "codg0690.21i", ("ESA", "final")),
+        ("prog                somebody", "Maps", "XYZ0OPSRAP_20210690000_01D_01H_GIM.INX", ("XYZ", "rapid")),
+        ("prog                somebody", "Maps", "x", ("", "")),
+    ],
+)
+def test_centre_and_class_come_from_the_content_first(maker, title, name, expected):
+    found = parsed(ionex(maker=maker, comment=title), name)
+    assert (found.agency, found.product_class) == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"   40   50   60", b"   40   50", "TEC map 2: a latitude lacks its 3 values"),
+        (b"   40   50   60", b"   40   5x   60", "TEC map 2: a value is not a whole number"),
+        (b"450.0 450.0   0.0", b"200.0 800.0  50.0", "several heights"),
+        (b"   5.0  -5.0", b"   5.0-1e-09", "not a grid"),
+        (b"     5.0   0.0  10.0", b"     7.5   0.0  10.0", "latitudes are not those of the header"),
+        (b"    24     0     0", b"     1     0     0", "do not ascend"),
+    ],
+)
+def test_damage_is_refused_with_its_cause(old, new, cause):
+    with pytest.raises(FormatError, match=f"^map: .*{cause}"):
+        parse_ionex(encoded(ionex()).replace(old, new), "map")
+
+
+@pytest.mark.parametrize("kept", [5, 14, 17, 27])
+def test_a_cut_file_is_refused(kept):
+    with pytest.raises(FormatError, match="cut off"):
+        parsed(ionex()[:kept])
+
+
+def test_read_ionex(tmp_path):
+    path = tmp_path / "odd name"
+    path.write_bytes(encoded(ionex([record("   G05     6.000     0.100", "PRN / BIAS / RMS")])))
+    dataset = ionocore.read_ionex(path)
+    assert dataset.vtec.dims == ("time", "lat", "lon")
+    assert dataset.vtec.sel(time="2021-03-11T00:00", lat=5, lon=10) == 6
+    assert dataset.vtec_rms.sel(time="2021-03-11T00:00", lat=5, lon=10) == 0.6
+    assert (dataset.dcb.sel(bias="G05"), dataset.pair.sel(bias="G05")) == (6, "C1W-C2W")
+
+
+@pytest.mark.parametrize(
+    "name", ["codg0080.20i.Z", "esag0080.20i.Z", "casg0010.99i.Z", "jplg0010.17i.gz", "ionex_file.00i"]
+)
+def test_real_files_equal_a_reading_by_words(samples, name):
+    lines = read(text.lines, samples / "ionex" / name)
+    counts = np.array(" ".join(line for line in lines if re.fullmatch(r"[ \d-]+", line)).split(), float)
+    found = read(parse_ionex, samples / "ionex" / name)
+    ours = np.concatenate([found.maps.vtec_tecu, found.maps.rms_tecu]).ravel()
+    np.testing.assert_array_equal(ours, np.where(counts == 9999, np.nan, counts / 10))
+    assert len(found.biases) == sum("BIAS / RMS" in line for line in lines)

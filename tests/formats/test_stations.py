@@ -1,0 +1,39 @@
+import math
+
+import pytest
+
+from ionocore.errors import FormatError
+from ionocore.formats.stations import parse_stations
+from tests.formats.product_files import STATIONS, encoded, read, stations_csv, stations_json, stations_sinex
+
+
+@pytest.mark.parametrize("lines", [stations_csv(), stations_json(), stations_sinex()])
+def test_every_form_gives_the_same_positions(lines):
+    assert parse_stations(encoded(lines), "list") == STATIONS
+
+
+def test_a_list_saved_by_a_spreadsheet():
+    lines = [line.replace(",", ";").replace(".", ",") for line in stations_csv()]
+    assert parse_stations(encoded(lines), "list") == STATIONS
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        (stations_csv()[:1], "no station positions"),
+        (["#StationName,Latitude"], "lacks the columns"),
+        ([stations_json()[0][:50]], "JSON is damaged or cut off"),
+        (['{"X":' * 100_000], "JSON is damaged"),
+        (stations_sinex()[:6], "cut off"),
+    ],
+)
+def test_refusals(lines, cause):
+    with pytest.raises(FormatError, match=f"^list: .*{cause}"):
+        parse_stations(encoded(lines), "list")
+
+
+def test_the_real_list_agrees_with_real_coordinates(samples):
+    listed = read(parse_stations, samples / "meta" / "IGSNetwork.csv")
+    solved = read(parse_stations, samples / "meta" / "IGS0OPSSNX_20240350000_01D_01D_CRD.SNX")
+    apart_m = sorted(math.dist(listed[name], solved[name]) for name in listed.keys() & solved.keys())
+    assert len(apart_m) > 300 and apart_m[len(apart_m) // 2] < 2
