@@ -108,7 +108,8 @@ class Alerts:
             for day, state in states.items():
                 ledger.save(day, state)
                 ledger.release(day)
-        return self.retry_pending()
+            return self.retry_pending()
+        return self._send_unrecorded([messages.lost_digest(first, last)])
 
     def _news(self, day: date, metrics: dict[str, Any], report: str) -> dict[str, Message]:
         """The latest word on each cause. A day that has lost its reference says nothing of its RMS."""

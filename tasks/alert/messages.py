@@ -81,6 +81,11 @@ def digest(first: date, last: date, messages: Sequence[Message], index: str) -> 
     return Message(DIGEST, f"ionogim backfill {first} to {last}: {counts}", "\n".join(lines))
 
 
+def lost_digest(first: date, last: date) -> Message:
+    body = "The backfill has ended, but the store's record of its alerts cannot be used. See the run's log."
+    return Message(DIGEST, f"ionogim backfill {first} to {last}: outcome unknown", body)
+
+
 def _about_map(event: str, headline: str, metrics: dict[str, Any], report: str, *more: str) -> Message:
     day = metrics["day"] + (" (simulated)" if metrics["simulated"] else "")
     lines = [f"{day}: {verdict(metrics)}"]

@@ -1,18 +1,13 @@
 """A real webhook server and a real mail server on loopback, and a record of the events emitted."""
 
 import json
-import socket
 from email import message_from_bytes, policy
 
 import pytest
 from aiosmtpd.controller import Controller
 from pytest_httpserver import HTTPServer
 
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+from tests.s3 import bucket, free_port, s3_server  # noqa: F401
 
 
 class Webhook:

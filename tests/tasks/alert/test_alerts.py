@@ -153,12 +153,27 @@ def test_a_backfill_sends_one_digest_and_its_rerun_none(run, webhook, mailbox, e
     assert titles(webhook)[1].endswith(": 1 cleared")
 
 
+def test_the_ledger_works_on_s3(bucket, webhook):
+    def new(**options):
+        return Alerts([webhook.url], f"{bucket}/gim.zarr", AlertSettings(), **options)
+
+    webhook.answer(500)
+    new().day_failed(DAY, "no orbit")
+    webhook.answer(200)
+    for _ in range(2):
+        new(for_digest=True).day_failed(DAY + timedelta(1), "no orbit")
+        new().digest(DAY, DAY + timedelta(1))
+    assert sorted(title.split(": ")[1] for title in titles(webhook)) == ["1 failed", "failed"]
+
+
 def test_a_broken_store_does_not_silence_the_alert(run, tmp_path, webhook, events, caplog):
     (tmp_path / "gim.zarr").write_text("a file where the folder should be")
     assert len(run([webhook.url]).day_failed(DAY, "cannot write").sent) == 1
     assert names(events) == ["day.failed"]
     assert "alerts may repeat" in caplog.text
-    assert run().digest(DAY, DAY).sent == run().day_done({}, REPORT).sent == []
+    run([webhook.url]).digest(DAY, DAY)
+    assert titles(webhook)[1].endswith("outcome unknown")
+    assert run().day_done({}, REPORT).sent == []
 
 
 def test_a_damaged_ledger_repeats_an_alert_rather_than_lose_it(run, tmp_path, webhook):
