@@ -17,7 +17,7 @@ from tasks.download.preference import covers, is_daily_name
 from tasks.download.urls import child_url, is_local, name_of
 from tasks.download.walk import Listed, walk_local, walk_remote
 
-_HEAD_BYTES = 256 << 10
+_HEAD_BYTES = 32 << 10
 _LARGEST_WHOLE_BYTES = 256 << 20  # of a file whose head tells nothing
 _FEW_FILES = 1000
 
@@ -100,10 +100,10 @@ def _identified(path: str, size: int, *_times_ns: int) -> Sighting:
     try:
         try:
             info = identify(read_local(path, _HEAD_BYTES), name)
-        except FormatError:  # zip and bzip2 tell nothing from a head
+        except FormatError:  # the header may be longer, and zip and bzip2 tell nothing from a head
             if not _HEAD_BYTES < size <= _LARGEST_WHOLE_BYTES:
                 raise
-        if info is None or info.kind != "observations":
+        if info is None or info.kind != "observations" or info.first_day is None:
             info = identify(normalised(read_local(path), name), name)
     except FormatError as error:
         return Sighting(path, problem=str(error))

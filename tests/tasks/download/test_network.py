@@ -1,0 +1,221 @@
+"""Limits, retries, dead hosts, logins and listings."""
+
+import socket
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from email.utils import formatdate
+
+import pytest
+
+from ionocore.errors import DayError, StationError
+from tasks.download import catalogue, listings
+from tasks.download.inputs import Inputs
+from tasks.download.settings import DownloadSettings
+from tasks.download.web import next_hop, retry_after_s
+from tests.tasks.download.mirrors import Mirrors, assert_loopback
+from tests.tasks.download.servers import earthdata, redirect, stall, status
+from tests.tasks.download.stubs import DAY, orbit, write, write_stations
+
+STATIONS = [f"S{number:03d}" for number in range(12)]
+
+
+@pytest.fixture
+def offers(mirrors, public):
+    """Twelve stations, each on two mirrors."""
+    write_stations(mirrors["bkg"].root / "obs/2020/001", STATIONS)
+    write_stations(mirrors["sopac"].root / "rinex/2020/001", STATIONS)
+    chosen = public().stations(DAY, []).chosen
+    mirrors.reset()
+    return chosen
+
+
+def fetch_all(inputs, offers):
+    with ThreadPoolExecutor(12) as pool:
+        return [fetched.origin.url for fetched in pool.map(inputs.fetch, offers)]
+
+
+def test_downloads_run_side_by_side_up_to_the_hosts_limit(mirrors, public, offers):
+    running, counts, full = set(), [], threading.Event()
+
+    def slow(request):
+        running.add(request.path)
+        counts.append(len(running))
+        if len(running) >= 3:
+            full.set()
+        if len(counts) > 1:
+            full.wait(5)
+        time.sleep(0.02)
+        running.discard(request.path)
+
+    mirrors["bkg"].fault = slow
+    fetch_all(public(connections_per_host=3), offers)
+    assert max(counts) == 3
+
+
+def test_retry_after_is_waited_for(mirrors, public, offers):
+    times = []
+    refuse = status(429, times=1, headers={"Retry-After": "1"})
+    mirrors["bkg"].fault = lambda request: times.append(time.monotonic()) or refuse(request)
+    assert public().fetch(offers[0]).origin.url.startswith(mirrors["bkg"].url)
+    assert times[1] - times[0] >= 1
+
+
+def test_retry_after_may_be_a_date_or_nonsense():
+    assert retry_after_s(formatdate(time.time() + 1000, usegmt=True)) == pytest.approx(1000, abs=60)
+    assert [retry_after_s(text) for text in ("", "soon", "-5", "7")] == [0, 0, 0, 7]
+
+
+@pytest.mark.parametrize(
+    ("fault", "requests"),
+    [(stall, 2), (status(503), 4 + 2 + 2), (status(429, headers={"Retry-After": "3600"}), 1)],
+    ids=["silent", "failing", "busy for an hour"],
+)
+def test_a_dead_host_is_given_up_once(mirrors, public, offers, fault, requests):
+    mirrors["bkg"].fault = fault
+    urls = fetch_all(public(timeout_s=1.0), offers)
+    assert all(url.startswith(mirrors["sopac"].url) for url in urls)
+    assert len([path for path, _ in mirrors["bkg"].requests if path]) == requests
+
+
+def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
+    def fault(request):
+        if "S001" in request.path:  # falls silent in the middle of the file
+            return request.reply(200, b"x", length=1000) and stall(request)
+        return "S000" in request.path and request.reply(500)
+
+    mirrors["bkg"].fault = fault
+    inputs = public(timeout_s=1.0, retries=0)
+    from_first = [inputs.fetch(offer).origin.url.startswith(mirrors["bkg"].url) for offer in offers]
+    assert from_first == [False] * 2 + [True] * 10
+
+
+def test_a_station_that_no_mirror_gives_names_each_cause(mirrors, public, offers):
+    mirrors["bkg"].fault, mirrors["sopac"].fault = status(403), status(404)
+    with pytest.raises(StationError, match=r"login needed \(HTTP 403\); .*: not there"):
+        public().fetch(offers[0])
+
+
+def test_with_every_host_silent_one_message_comes_after_two_time_outs_each(tmp_path):
+    """Hosts time out side by side: none is left to start only after another has been given up."""
+    sources, listeners, arrivals = {}, [], {}
+
+    def swallow(name, listener):
+        with suppress(OSError):
+            while True:
+                listeners.append(listener.accept()[0])
+                arrivals.setdefault(name, []).append(time.monotonic())
+
+    for source in catalogue.sources(DownloadSettings()):
+        listeners.append(listener := socket.create_server(("127.0.0.1", 0)))
+        threading.Thread(target=swallow, args=(source.name, listener), daemon=True).start()
+        url = f"{source.base_url.split(':')[0]}://127.0.0.1:{listener.getsockname()[1]}/"
+        sources[source.name] = {"base_url": url, "login_url": url if source.login_url else None}
+    settings = DownloadSettings(timeout_s=1.5, backoff_s=0.01, sources=sources)
+    assert_loopback(settings)
+    inputs = Inputs(settings, str(tmp_path), [])
+    try:
+        with pytest.raises(DayError) as failure:
+            inputs.products(DAY, "GR")
+        with pytest.raises(DayError, match="no observations"):
+            inputs.stations(DAY, [])
+    finally:
+        for listener in listeners:
+            with suppress(OSError):
+                listener.shutdown(socket.SHUT_RDWR)
+            listener.close()
+    message = str(failure.value)
+    for name in sources.keys() - {"cddis", "ga", "igs"}:
+        assert f"  {name}: server failing (no answer within 1.5 s): {sources[name]['base_url']}" in message
+        assert len(arrivals[name]) == 2
+        assert arrivals[name][0] < arrivals["aiub"][1]
+    assert all(words in message for words in ("EARTHDATA_TOKEN", "firewall", "ionogim sources", "--source"))
+
+
+def test_refused_connections_are_named(tmp_path):
+    with Mirrors(tmp_path / "mirrors", only=["aiub", "ign"]) as closed:
+        settings = closed.settings()
+    with pytest.raises(DayError, match=r"(?s)aiub: server failing \(connection refused.*ign: server failing"):
+        Inputs(settings, str(tmp_path), []).products(DAY, "GR")
+
+
+@pytest.fixture
+def netrc(mirrors, tmp_path, monkeypatch):
+    """Writes the Earthdata password, for an archive that has an orbit and stations."""
+    write(mirrors["cddis"].root, "products/2086/COD20863.EPH.Z", orbit())
+    write_stations(mirrors["cddis"].root / "data/daily/2020/001/20d", STATIONS[:3])
+    write_stations(mirrors["bkg"].root / "obs/2020/001", STATIONS[:4])
+    earthdata(mirrors["cddis"], mirrors.login, "me", "hunter2", "t0ken")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    text = "machine localhost login me password {}\ndefault login me password other\n"
+    return lambda password: (tmp_path / "netrc").write_text(text.format(password))
+
+
+def authorized(mirrors):
+    servers = mirrors.servers | {"login": mirrors.login}
+    return {name for name, s in servers.items() if any("Authorization" in sent for _, sent in s.requests)}
+
+
+def test_without_credentials_cddis_is_not_asked(mirrors, public, netrc):
+    assert len(public().stations(DAY, []).chosen) == 4
+    assert mirrors["cddis"].requests == []
+
+
+def test_the_password_goes_to_the_login_host_alone_and_cddis_comes_first(mirrors, public, netrc):
+    netrc("hunter2")
+    urls = fetch_all(public(), public().stations(DAY, []).chosen)
+    assert [url.startswith(mirrors["cddis"].url) for url in urls] == [True, True, True, False]
+    assert authorized(mirrors) == {"login"}
+    assert len(mirrors.login.requests) == 1
+
+
+def test_the_token_goes_to_cddis_alone_even_through_a_redirect(mirrors, public, netrc, monkeypatch):
+    monkeypatch.setenv("EARTHDATA_TOKEN", "t0ken\n")
+    guard, elsewhere = mirrors["cddis"].fault, mirrors.web("cddis")
+    mirrors["cddis"].fault = lambda request: guard(request) or redirect(elsewhere)(request)
+    assert public().products(DAY, "GR").orbits[0].origin.url.startswith(mirrors["cddis"].url)
+    assert authorized(mirrors) == {"cddis"}
+    assert elsewhere.transfers
+    assert not any("Authorization" in headers for _, headers in elsewhere.requests)
+
+
+def test_a_wrong_password_is_tried_once_and_is_not_a_missing_file(mirrors, public, netrc):
+    netrc("hunter3")
+    with pytest.raises(DayError, match="cddis: login needed") as failure:
+        public().products(DAY, "GR")
+    assert len(public().stations(DAY, []).chosen) == 4
+    assert len(mirrors.login.requests) == 1
+    assert "hunter3" not in str(failure.value)
+
+
+def test_an_encrypted_chain_stays_encrypted():
+    assert next_hop("https://localhost/a", "http://127.0.0.1/b?c") == "https://127.0.0.1/b?c"
+    assert next_hop("http://localhost/a/b", "../c") == "http://localhost/c"
+
+
+def test_listings_yield_only_the_folders_own_children():
+    links = ["good.gz", "/a/b/rooted", "sub/", "../up", "%2e%2e/up", "x%2F..%2F..%2Fy", "//localhost/a/b/far"]
+    links += ["x%5Cy", "x%0D%0Ay", ".hidden", "?C=N", "http://[", "a&amp;b"]
+    page = "".join(f"<A class=x HREF='{link}'>text</A>" for link in links)
+    entries = listings.from_index(page, ["http://127.0.0.1/a/b/"])
+    assert [e.name + "/" * e.is_folder for e in entries] == ["good.gz", "rooted", "sub/", "a&b"]
+    assert [e.name for e in listings.from_cddis("../x 1\n/x 1\ngood 1\n# Total 3\n")] == ["good"]
+    keys = "".join(f"<Key>{key}</Key>" for key in ("p/good", "p/../x", "q/other"))
+    assert [e.name for e in listings.from_s3(f"<ListBucketResult>{keys}</ListBucketResult>", "p/")[0]] == [
+        "good"
+    ]
+
+
+def test_ftp_listings_of_unix_and_dos():
+    text = (
+        "total 3\r\n-rw-r--r--   1 1001  100  123 Jan  2  2020 a file.gz\r\n"
+        "drwxr-xr-x 2 ftp ftp 4096 Jan 02 03:04 20d\r\nlrwxrwxrwx 1 ftp ftp 9 Jan 02 03:04 b.Z -> ../b.Z\r\n"
+        "-rw-r--r-- 1 ftp ftp 1 Jan 02 03:04 ../evil\r\n01-02-20  03:04AM  <DIR>  dos\r\n"
+    )
+    assert [e.name + "/" * e.is_folder for e in listings.from_ftp(text)] == [
+        "a file.gz",
+        "20d/",
+        "b.Z",
+        "dos/",
+    ]
