@@ -108,7 +108,7 @@ def parse_navigation(data: bytes, name: str) -> Navigation:
 
 
 def is_navigation(first_line: str) -> bool:
-    return "RINEX VERSION" in first_line and first_line[20:21].upper() in _RINEX2_TYPES
+    return "RINEX VERSION" in first_line[41:] and first_line[20:21].upper() in _RINEX2_TYPES
 
 
 def navigation_header(lines: Sequence[str]) -> NavigationHeader:

@@ -70,6 +70,7 @@ def test_pairs_include_those_that_can_be_derived():
     ("data", "cause"),
     [
         (b"", "empty"),
+        (b"     3.04           N RINEX VERSION\n", "^x: "),
         (b"<html>Log in</html>", "web page"),
         (b'{"error": 404}', "is not RINEX"),
         (b"%=SNX 2.02\n", "neither station coordinates nor"),
