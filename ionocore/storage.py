@@ -145,6 +145,7 @@ def _connection(process: int, variables: frozenset[tuple[str, str]]) -> Any:
         use_listings_cache=False,
         endpoint_url=environment.get("AWS_ENDPOINT_URL_S3") or environment.get("AWS_ENDPOINT_URL"),
         skip_instance_cache=True,
+        max_concurrency=1,  # or every read would first ask for the size
         config_kwargs={
             "max_pool_connections": _REQUESTS_AT_ONCE,
             "retries": {"mode": "standard", "total_max_attempts": 3},

@@ -1,0 +1,35 @@
+import gzip
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ionocore import open_archive
+from ionocore.archive.files import product_files
+from ionocore.archive.load import load_solution
+from ionocore.archive.writer import publish
+from ionocore.formats.ionex import parse_ionex
+from tests.archive.checks import DAY
+from tests.solutions import make_solution
+
+IONEX, SINEX = "IGM0OPSFIN_20200010000_01D_01H_GIM.INX.gz", "IGM0OPSFIN_20200010000_01D_01D_DCB.BIA.gz"
+
+
+def test_files_from_the_archive_are_the_same_bytes_also_at_ties_and_extremes(store):
+    solution = make_solution()
+    rms_tecu = solution.maps.rms_tecu.copy()
+    rms_tecu[0, 0, :7] = 0.05, 0.15, 0.25, 999.9, 1e7, np.inf, np.nan
+    solution = replace(solution, maps=replace(solution.maps, rms_tecu=rms_tecu))
+    publish(store, solution, {})
+    files = product_files(solution)
+    assert list(files) == [IONEX, SINEX]
+    assert product_files(load_solution(store, DAY)) == files
+    written = parse_ionex(files[IONEX], IONEX).maps.rms_tecu
+    np.testing.assert_allclose(open_archive(store).maps().vtec_rms, written, rtol=1e-14)
+    np.testing.assert_allclose(written[0, 0, 3:7], [999.8, 999.8, 999.8, np.nan])
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_simulated_files_say_so(simulated):
+    files = product_files(make_solution(simulated=simulated))
+    assert [b"SIMULATED" in gzip.decompress(data) for data in files.values()] == [simulated] * 2

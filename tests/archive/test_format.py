@@ -1,0 +1,138 @@
+"""The format as others see it. format1.zip was written by version 1.0.0 and is never to be made again.
+
+It holds 2020-01-01 twice: level + hour + 2 sqrt(3) sin(latitude) TECU, at level 10 (rapid) and 20 (final).
+"""
+
+import json
+import shutil
+import subprocess
+import sys
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+from ionocore import open_archive
+from ionocore.archive import layout, records
+from ionocore.archive.files import product_files
+from ionocore.archive.load import load_solution
+from ionocore.archive.writer import publish
+from ionocore.formats.ionex import parse_ionex
+from ionocore.model.harmonics import on_grid
+from tests.archive.checks import DAY, assert_cube_holds, assert_rounded
+from tests.solutions import make_solution
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+STRANGER = """
+import sys, warnings
+sys.modules.update(ionocore=None, tasks=None, flows=None)  # importing them now fails
+import numpy, s3fs, xarray
+warnings.simplefilter("error")
+cube = xarray.open_zarr(sys.argv[1])
+assert cube.indexes["time"].is_monotonic_increasing and cube.indexes["time"].is_unique
+day = cube.sel(time=slice("2020-01-01", "2020-01-02T00"))
+numpy.savez(sys.argv[2], **{name: day[name].values for name in day.variables})
+"""
+
+
+@pytest.fixture
+def kept(store):
+    shutil.unpack_archive(Path(__file__).with_name("format1.zip"), store)
+    return store
+
+
+def test_plain_xarray_reads_the_ionex_values_from_s3(bucket, tmp_path):
+    solution = make_solution()
+    publish(f"{bucket}/gim.zarr", solution, {})
+    subprocess.run(
+        [sys.executable, "-I", "-c", STRANGER, f"{bucket}/gim.zarr", tmp_path / "seen"], check=True
+    )
+    name, data = next(iter(product_files(solution).items()))
+    ionex = parse_ionex(data, name).maps
+    with np.load(tmp_path / "seen.npz") as seen:
+        for axis, expected in (("time", ionex.epochs), ("lat", ionex.lat_deg), ("lon", ionex.lon_deg)):
+            np.testing.assert_array_equal(seen[axis], expected)
+        np.testing.assert_allclose(seen["vtec"][:24], ionex.vtec_tecu[:24], rtol=1e-14)
+        np.testing.assert_allclose(seen["vtec_rms"][:24], ionex.rms_tecu[:24], rtol=1e-14)
+        assert np.isnan(seen["vtec"][24]).all()
+
+
+@pytest.mark.parametrize("preset", ["classic", "operational"])
+def test_the_stored_coefficients_reproduce_the_stored_grid(store, preset):
+    publish(store, make_solution(preset=preset), {})
+    stored = load_solution(store, DAY)
+    assert_rounded(stored.maps.vtec_tecu, np.maximum(on_grid(stored.harmonics, stored.maps.epochs), 0))
+
+
+def test_the_schema_tells_enough_to_evaluate_the_coefficients(store):
+    from scipy.spatial.transform import Rotation
+    from scipy.special import factorial, lpmv
+
+    publish(store, make_solution(), {})
+    (group,) = store.glob("solutions/*/*/")
+    day = xr.open_zarr(group, chunks=None).sel(time="2020-01-01T07", node="2020-01-01T07", lat=-20, lon=115)
+    to_frame = Rotation.from_euler("zy", [-day.pole_lon_deg, day.pole_lat_deg - 90], degrees=True)
+
+    def angles(lat, lon):
+        x, y, z = (to_frame * Rotation.from_euler("yz", [-lat, lon], degrees=True)).apply([1, 0, 0])
+        return z, np.arctan2(y, x)
+
+    (sin_beta, lon_rad), (_, sun_rad) = angles(-20, 115), angles(0, 180 - 15 * 7)
+    total, values = 0.0, day.coefficients.values
+    for n in range(16):
+        for m in range(n + 1):
+            norm = np.sqrt(factorial(n - m) * (2 * n + 1) * (2 - (m == 0)) / factorial(n + m))
+            a, b = values[n * n + max(2 * m - 1, 0)], values[n * n + 2 * m]
+            turn = m * (lon_rad - sun_rad)
+            total += norm * (-1) ** m * lpmv(m, n, sin_beta) * (a * np.cos(turn) + b * np.sin(turn))
+    assert total == pytest.approx(day.vtec.item(), abs=0.05)
+
+
+def test_a_solution_is_a_zarr_group_as_the_schema_says(store):
+    publish(store, make_solution(), {})
+    (group,) = store.glob("solutions/*/*/")
+    ours = open_archive(store).solution(DAY)
+    xr.testing.assert_identical(xr.open_zarr(group, chunks=None), ours)
+    xr.testing.assert_identical(xr.open_zarr(group, chunks=None, consolidated=False), ours)
+    assert set(ours.attrs) == set(layout.SCHEMA["solution_attributes"])
+    assert zarr.open_group(store, path=str(group.relative_to(store)), mode="r")["vtec"].dtype == np.int16
+
+
+def test_format_1_stays_readable(kept):
+    archive = open_archive(kept)
+    maps = archive.maps()
+    shape = np.arange(25)[:, None, None] + 2 * np.sqrt(3) * np.sin(np.radians(maps.lat.values))[:, None]
+    assert_rounded(maps.vtec.values, 20 + shape + np.zeros(73))
+    assert archive.vtec(0, 0, "2020-01-01T23:30") == pytest.approx(43.5)
+    assert list(archive.coefficients().coefficients.values[0, 3]) == [23, 2, 0, 0]
+    bias = archive.biases().sel(bias="G01 C1W-C2W")
+    assert (bias.value_ns.item(), bias.sigma_ns.item(), bias.svn.item()) == (-7.25, 0.02, "G063")
+    assert archive.metrics().status.item() == "ok"
+    assert archive.solutions(DAY) == ["final-1", "rapid-1"]
+    earlier = load_solution(kept, DAY, "rapid-1")
+    assert_rounded(earlier.maps.vtec_tecu, 10 + shape + np.zeros(73))
+    assert (earlier.held_out.stations, earlier.stations[0].name) == (("S000",), "S000")
+    assert records.current(kept, DAY).provenance.inputs[0].name == "orbit.sp3"
+    assert_cube_holds(kept, load_solution(kept, DAY))
+
+
+def test_format_1_takes_new_days(kept):
+    solution = make_solution(date(2003, 10, 29))
+    publish(kept, solution, {})
+    assert_cube_holds(kept, solution, load_solution(kept, DAY))
+
+
+def test_what_is_written_changes_only_with_the_format_version(kept, tmp_path):
+    publish(tmp_path / "new", load_solution(kept, DAY), {})
+
+    def outline(store):
+        (group,) = store.glob("solutions/*/final-1.*/zarr.json")
+        record = json.loads((store / "current/2020/2020-01-01.final.json").read_bytes())
+        described = [json.loads(path.read_bytes()) for path in (store / "zarr.json", group)]
+        return described, sorted(record), (store / "ionogim.json").read_bytes()
+
+    assert outline(tmp_path / "new") == outline(kept)
