@@ -72,11 +72,17 @@ def choose_signals(
     chosen = []
     for names in _PREFERRED[system]:
         phases = {band: _phase(header, system, records, band) for band in {name[1] for name in names}}
-        signals = [Signal(name, codes[name], *phase) for name in names if name in codes and (phase := phases[name[1]])]
+        signals = [
+            Signal(name, codes[name], *phase)
+            for name in names
+            if name in codes and (phase := phases[name[1]])
+        ]
         counts = [_count(signal.code_m + signal.phase_cycles) for signal in signals]
         if not any(counts):
             return None
-        chosen.append(next(s for s, n in zip(signals, counts, strict=True) if n >= _NEARLY_AS_FULL * max(counts)))
+        chosen.append(
+            next(s for s, n in zip(signals, counts, strict=True) if n >= _NEARLY_AS_FULL * max(counts))
+        )
     return chosen[0], chosen[1]
 
 
@@ -93,9 +99,13 @@ def _only_c2d(header: ObservationHeader) -> bool:
     return [code for code in header.codes.get("G", ()) if code.startswith("C2")] == ["C2D"]
 
 
-def _phase(header: ObservationHeader, system: str, records: SystemRecords, band: str) -> tuple[Floats, Bools] | None:
+def _phase(
+    header: ObservationHeader, system: str, records: SystemRecords, band: str
+) -> tuple[Floats, Bools] | None:
     """The fullest phase of a band; any tracking mode will do, as its bias is lost in the ambiguity."""
-    columns = [i for i, code in enumerate(records.codes) if code[0] == "L" and header.band(system, code) == band]
+    columns = [
+        i for i, code in enumerate(records.codes) if code[0] == "L" and header.band(system, code) == band
+    ]
     if not columns:
         return None
     values = {column: _filled(records, column) for column in columns}

@@ -22,7 +22,9 @@ _OUTLIER_FLOOR_CYCLES = 2.5
 _OUTLIER_OVER_SCATTER = 5.0
 
 
-def find_slips(time_s: Floats, geometry_free_m: Floats, wide_lane_cycles: Floats, known: Bools) -> tuple[Bools, Bools]:
+def find_slips(
+    time_s: Floats, geometry_free_m: Floats, wide_lane_cycles: Floats, known: Bools
+) -> tuple[Bools, Bools]:
     """Which rows start an arc, and which hold a code outlier. ``known`` marks the starts that need no test."""
     starts = known.copy()
     outliers = np.zeros(len(known), np.bool_)
@@ -36,7 +38,9 @@ def _bounds(starts: Bools) -> Ints:
 
 
 @kernel
-def _quantile(values: Floats, centre: int, reach: int, first: int, end: int, share: float, work: Floats) -> float:
+def _quantile(
+    values: Floats, centre: int, reach: int, first: int, end: int, share: float, work: Floats
+) -> float:
     """A quantile of the values within reach of a row, that row left out; zero where there are none."""
     count = 0
     for row in range(max(first, centre - reach), min(end, centre + reach + 1)):
@@ -97,10 +101,14 @@ def _mark_wide_lane_steps(cycles: Floats, bounds: Ints, starts: Bools, outliers:
             total[row + 1] = total[row] + (cycles[row] - cycles[first])
         for row in range(first + 1, end):
             back, ahead = min(_STEP_EPOCHS, row - first), min(_STEP_EPOCHS, end - row)
-            step[row] = abs((total[row + ahead] - total[row]) / ahead - (total[row] - total[row - back]) / back)
+            step[row] = abs(
+                (total[row + ahead] - total[row]) / ahead - (total[row] - total[row - back]) / back
+            )
             score[row] = step[row] / np.sqrt(1.0 / back + 1.0 / ahead)
         for row in range(first + 1, end):
-            if step[row] < _STEP_FLOOR_CYCLES or score[row] < _quantile(score, row, _STEP_EPOCHS, first, end, 1.0, work):
+            if step[row] < _STEP_FLOOR_CYCLES or score[row] < _quantile(
+                score, row, _STEP_EPOCHS, first, end, 1.0, work
+            ):
                 continue
             # Multipath wanders as far as a slip steps, so the scatter is taken about each side's own mean.
             spread = 0.0

@@ -1,7 +1,7 @@
 """One station's file to its levelled arcs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -33,8 +33,9 @@ class DayContext:
     orbits: Orbits
     cutoff_deg: float
     systems: str
-    glonass_channels: Mapping[str, int]  # these overrule a station's header
-    listed_positions_m: Mapping[str, Position]
+    glonass_channels: Mapping[str, int] = field(default_factory=dict)  # as broadcast; these overrule a header
+    spare_glonass_channels: Mapping[str, int] = field(default_factory=dict)  # these fill a header's gaps
+    listed_positions_m: Mapping[str, Position] = field(default_factory=dict)
     reader: Literal["native", "georinex"] = "native"
 
 
@@ -44,7 +45,9 @@ def preprocess_station(station: str, data: bytes, file_name: str, context: DayCo
     def keep(system: str, code: str) -> bool:
         return system in context.systems and is_wanted(system, code)
 
-    observations = parse_observations(data, file_name, keep=keep, step_s=context.orbits.step_s, reader=context.reader)
+    observations = parse_observations(
+        data, file_name, keep=keep, step_s=context.orbits.step_s, reader=context.reader
+    )
     if not len(observations.epochs):  # tagged off the usual grid, and so thinned to nothing
         observations = parse_observations(data, file_name, keep=keep, reader=context.reader)
     try:
@@ -56,7 +59,7 @@ def preprocess_station(station: str, data: bytes, file_name: str, context: DayCo
 def level_station(station: str, observations: Observations, context: DayContext) -> StationArcs:
     header = observations.header
     position_m = _position(station, observations, context)
-    channels = {**header.glonass_channels, **context.glonass_channels}
+    channels = {**context.spare_glonass_channels, **header.glonass_channels, **context.glonass_channels}
     systems = [system for system in context.systems if system in observations.systems]
     sky = _Sky(observations, position_m, context, channels)
     levelled = tuple(arcs for system in systems if (arcs := sky.level(system)) is not None)
@@ -89,7 +92,11 @@ class _Sky:
     """A station's view of the day's satellites."""
 
     def __init__(
-        self, observations: Observations, position_m: Position, context: DayContext, channels: Mapping[str, int]
+        self,
+        observations: Observations,
+        position_m: Position,
+        context: DayContext,
+        channels: Mapping[str, int],
     ) -> None:
         self.observations, self.context = observations, context
         self.position_m = np.array(position_m)
@@ -121,12 +128,20 @@ class _Sky:
             return None
         self.dual_frequency = True
         sight = self._sight(system, records.prn, records.epoch)
-        sine = sight @ zenith(self.position_m)
-        if system == "G" and np.count_nonzero(sine < _BELOW_HORIZON_SINE) > 0.05 * np.count_nonzero(sine > -2):
+        sine = np.einsum("ij,j->i", sight, zenith(self.position_m))  # BLAS would start threads of its own
+        if system == "G" and np.count_nonzero(sine < _BELOW_HORIZON_SINE) > 0.05 * np.count_nonzero(
+            sine > -2
+        ):
             raise StationError("it tracks satellites below its horizon, so its position or its date is wrong")
         failures_s = np.sort(self.time_s[self.observations.power_failure])
         tracks = cut_tracks(
-            system, signals, records.prn, self.time_s[records.epoch], sine > _LOWEST_SINE, failures_s, self.channels
+            system,
+            signals,
+            records.prn,
+            self.time_s[records.epoch],
+            sine > _LOWEST_SINE,
+            failures_s,
+            self.channels,
         )
         if not len(tracks.record):
             return None
@@ -174,14 +189,19 @@ def _signal_differences(
     rows, prn = tracks.record[above], tracks.prn[above]
     differences = {}
     for reference in REFERENCE_SIGNALS[system]:
-        for other in (name for name in codes if reference in codes and name != reference and name[1] == reference[1]):
+        for other in (
+            name for name in codes if reference in codes and name != reference and name[1] == reference[1]
+        ):
             difference_ns = (codes[reference] - codes[other])[rows] * _NS_PER_M
-            good = np.isfinite(difference_ns) & (difference_ns != 0)  # some converters copy one code to the other
+            good = np.isfinite(difference_ns) & (
+                difference_ns != 0
+            )  # some converters copy one code to the other
             if np.count_nonzero(good) < 100:
                 continue
             good &= np.abs(difference_ns - np.median(difference_ns[good][::10])) < 20.0
             count, total = np.bincount(prn[good]), np.bincount(prn[good], difference_ns[good])
             differences[f"{reference}-{other}"] = {
-                f"{system}{number:02d}": float(total[number] / count[number]) for number in np.flatnonzero(count >= 20)
+                f"{system}{number:02d}": float(total[number] / count[number])
+                for number in np.flatnonzero(count >= 20)
             }
     return differences

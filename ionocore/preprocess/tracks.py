@@ -46,10 +46,14 @@ def cut_tracks(
     prn, time_s = prn[record], time_s[record]
 
     f1, f2 = (
-        np.array([carrier_hz(system, signal.band, channels.get(number, 0)) for number in range(PRN_LIMIT)])[prn]
+        np.array([carrier_hz(system, signal.band, channels.get(number, 0)) for number in range(PRN_LIMIT)])[
+            prn
+        ]
         for signal in signals
     )
-    p1, p2, l1, l2 = (v[record] for v in (first.code_m, second.code_m, first.phase_cycles, second.phase_cycles))
+    p1, p2, l1, l2 = (
+        v[record] for v in (first.code_m, second.code_m, first.phase_cycles, second.phase_cycles)
+    )
     geometry_free_m = SPEED_OF_LIGHT_M_S * (l1 / f1 - l2 / f2)
     wide_lane_cycles = l1 - l2 - (f1 - f2) / (f1 + f2) * (f1 * p1 + f2 * p2) / SPEED_OF_LIGHT_M_S
 

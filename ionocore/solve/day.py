@@ -1,0 +1,165 @@
+"""One day's arcs to its reduction.
+
+A first pass with 2 h nodes screens the data and gives the weights. A second gives the prior's strength and
+two side solutions, with GPS alone and without some stations. The third is the solution itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats
+from ionocore.constants import DAY_S
+from ionocore.errors import DayError
+from ionocore.model.frames import Pole, frame_pole
+from ionocore.preprocess.arcs import StationArcs
+from ionocore.products import Harmonics
+from ionocore.solve import statistics
+from ionocore.solve.fit import residuals, solve
+from ionocore.solve.method import Method
+from ionocore.solve.network import Network, build_network
+from ionocore.solve.normals import Normals, Weights
+from ionocore.solve.prior import EstimatedPrior, FixedPrior, Prior
+from ionocore.solve.reduction import Reduction, posterior
+from ionocore.solve.screening import require_stations, screen
+from ionocore.solve.signal_biases import SignalBiases, complete
+from ionocore.solve.weights import estimated_weights, first_weights
+
+_COARSE_STEP_S = 7200
+_SCREENING_ROUNDS = 6
+_PRIOR_ROUNDS = 3
+_LOWEST_LEVEL_TECU = 3.0
+_LONGEST_HOLE_S = 3 * 3600
+
+
+def reduce_day(
+    day: date, stations: Sequence[StationArcs], published: SignalBiases, method: Method
+) -> Reduction:
+    """``published`` holds the satellites' biases between signals of one band; what it lacks is estimated."""
+    require_stations(day, len(stations), method.min_stations, {})
+    pole = frame_pole(method.frame, day)
+    signal_biases = complete(published, stations)
+    whole = build_network(stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s)
+    _require_whole_day(day, whole)
+    prior: Prior = FixedPrior(_COARSE_STEP_S)
+    if method.estimated_prior:
+        prior = EstimatedPrior.usual(day, pole, _COARSE_STEP_S, method.background)
+
+    network, weights, prior, rejected = _screened(day, whole, method, prior)
+    held = statistics.choose_held_out(network, stations)
+    prior, gps_only_change_tecu, without_held_tecu = _side_solutions(network, weights, prior, held)
+
+    prior = replace(prior, node_step_s=method.node_step_s)
+    normals = Normals(method.node_step_s, len(network.satellites), prior.spare)
+    receivers = normals.add(network, weights)
+    fit = solve(normals, network, prior)
+    left = residuals(network, weights.sample, fit, receivers)
+    errors = posterior(fit, receivers, prior)
+    # The published method's weights are only relative; its variance of unit weight scales the formal errors.
+    unit_variance = 1.0 if method.estimated_prior else statistics.unit_variance(network, weights, left)
+
+    biases, rows = statistics.named_biases(
+        network, receivers, errors.bias_ns, errors.bias_variance_ns2 * unit_variance
+    )
+    held_out = None
+    if without_held_tecu is not None:
+        held_out = statistics.held_out_arcs(network, held, _harmonics(day, without_held_tecu, method, pole))
+    return Reduction(
+        day=day,
+        harmonics=_harmonics(day, fit.coefficients_tecu, method, pole),
+        hourly_covariance=(errors.hourly_covariance * unit_variance).astype(np.float32),
+        unresolved_share=statistics.unresolved_share(network, left) if method.estimated_prior else 0.0,
+        biases=biases,
+        shared=errors.shared and replace(errors.shared, bias_gain=errors.shared.bias_gain[rows]),
+        stations=statistics.station_fits(network, stations, left),
+        rejected=rejected,
+        pierce_points=statistics.pierce_points(network, pole),
+        gps_only_change_tecu=gps_only_change_tecu,
+        held_out=held_out,
+        simulated=any(station.simulated for station in stations),
+        diagnostics={
+            **statistics.counts(whole, network, stations, left),
+            "signal_biases": {
+                f"{s} {pair}": _origin(published.get((s, pair)), values)
+                for (s, pair), values in sorted(signal_biases.items())
+            },
+            "prior": prior.summary() if isinstance(prior, EstimatedPrior) else None,
+        },
+    )
+
+
+def _screened(
+    day: date, network: Network, method: Method, prior: Prior
+) -> tuple[Network, Weights, Prior, dict[str, str]]:
+    """Solve, drop what does not fit, and solve again for as long as the faults were gross."""
+    rejected: dict[str, str] = {}
+    for rounds_left in reversed(range(_SCREENING_ROUNDS)):
+        weights = first_weights(network, method)
+        normals = Normals(_COARSE_STEP_S, len(network.satellites), prior.spare)
+        receivers = normals.add(network, weights)
+        fit = solve(normals, network, prior)
+        left = residuals(network, weights.sample, fit, receivers)
+        verdict = screen(network, left)
+        rejected |= verdict.stations
+        require_stations(day, len(set(network.station[verdict.keep])), method.min_stations, rejected)
+        if not verdict.gross or not rounds_left:
+            break
+        network = network.of_arcs(verdict.keep)
+    if isinstance(prior, EstimatedPrior):
+        prior = prior.at_level(max(float(fit.coefficients_tecu[:, 0].mean()), _LOWEST_LEVEL_TECU))
+    kept, samples = network.of_arcs(verdict.keep), verdict.keep[network.arc]
+    left = replace(left, level_tecu=left.level_tecu[verdict.keep], shape_tecu=left.shape_tecu[samples])
+    used = {network.stations[station] for station in set(kept.station)}
+    rejected = {
+        name: "none of its arcs could be used" for name in network.stations if name not in used
+    } | rejected
+    return kept, estimated_weights(kept, method, left), prior, rejected
+
+
+def _side_solutions(
+    network: Network, weights: Weights, prior: Prior, held_stations: Bools
+) -> tuple[Prior, Floats | None, Floats | None]:
+    """The fitted prior, the change of the coefficients with GPS alone, and those without the held stations."""
+    gps, held = network.system == "G", held_stations[network.station]
+
+    def with_arcs(normals: Normals, chosen: Bools) -> Normals:
+        if chosen.any():
+            normals.add(network.of_arcs(chosen), weights.of_arcs(network, chosen))
+        return normals
+
+    kept = with_arcs(Normals(_COARSE_STEP_S, len(network.satellites), prior.spare), gps & ~held)
+    gps_only = with_arcs(kept.copy(), gps & held)
+    everything = with_arcs(with_arcs(kept, ~gps & ~held).copy(), held)
+    if isinstance(prior, EstimatedPrior):
+        for _ in range(_PRIOR_ROUNDS):
+            fit = solve(everything.copy(), network, prior)
+            prior = prior.refitted(fit.normals.matrix, fit.solution)
+
+    def coefficients_tecu(normals: Normals) -> Floats:
+        return solve(normals, network, prior).coefficients_tecu
+
+    mixed = gps.any() and not gps.all()
+    change_tecu = coefficients_tecu(gps_only) - coefficients_tecu(everything) if mixed else None
+    return prior, change_tecu, coefficients_tecu(kept) if held.any() else None
+
+
+def _require_whole_day(day: date, network: Network) -> None:
+    """Orbits or observations that stop early would leave hours of the map to the prior alone."""
+    time_s = np.concatenate([[0], np.unique(network.place(1)), [DAY_S]])
+    hole = int(np.argmax(np.diff(time_s)))
+    if time_s[hole + 1] - time_s[hole] > _LONGEST_HOLE_S:
+        start_h, end_h = time_s[hole : hole + 2] / 3600
+        raise DayError(
+            f"no station has observations with orbits from {start_h:.1f} h to {end_h:.1f} h on {day}"
+        )
+
+
+def _harmonics(day: date, coefficients_tecu: Floats, method: Method, pole: Pole) -> Harmonics:
+    epochs = np.datetime64(day, "s") + np.linspace(0, DAY_S, len(coefficients_tecu)).astype(np.int64)
+    return Harmonics(epochs, coefficients_tecu.copy(), method.frame, *pole)
+
+
+def _origin(published: dict[str, float] | None, values: dict[str, float]) -> str:
+    return "from a file" if published else "estimated from the day's receivers" if values else "unknown"

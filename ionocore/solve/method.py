@@ -1,0 +1,51 @@
+"""The two presets, as switches. docs/method.md explains each and says what it contributes."""
+
+from dataclasses import dataclass
+
+from ionocore.products import Frame
+
+
+@dataclass(frozen=True)
+class Method:
+    preset: str
+    systems: str
+    cutoff_deg: float
+    mapping_height_km: float
+    node_step_s: int
+    sample_step_s: int
+    elevation_weights: bool
+    error_model: bool  # arc levels as random effects, GLONASS channel slopes, weights from the residuals
+    estimated_prior: bool
+    background: bool
+    non_negative: bool  # by constraint; otherwise negative values are written as zero
+    frame: Frame = "geomagnetic"
+    min_stations: int = 15
+
+
+CLASSIC = Method(
+    preset="classic",
+    systems="GR",
+    cutoff_deg=15.0,
+    mapping_height_km=450.0,
+    node_step_s=7200,
+    sample_step_s=300,
+    elevation_weights=False,
+    error_model=False,
+    estimated_prior=False,
+    background=False,
+    non_negative=False,
+)
+OPERATIONAL = Method(
+    preset="operational",
+    systems="GREC",
+    cutoff_deg=10.0,
+    mapping_height_km=506.7,
+    node_step_s=3600,
+    sample_step_s=600,
+    elevation_weights=True,
+    error_model=True,
+    estimated_prior=True,
+    background=True,
+    non_negative=True,
+)
+PRESETS = {method.preset: method for method in (CLASSIC, OPERATIONAL)}

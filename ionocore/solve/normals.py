@@ -1,0 +1,203 @@
+"""Normal equations for the map and the satellite biases; arc levels and receiver biases are eliminated.
+
+An arc with weights w, total weight W, mean design row g and level variance v contributes
+
+    sum(w a a') - (W - p) g g'   to the map,   where p = 1 / (1/W + v),
+
+and its mean enters the bias equations with weight p. All samples of an epoch share their two nodes, so one
+256-column Gram matrix per epoch gives sum(w a a').
+"""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats, Ints
+from ionocore.constants import DAY_S
+from ionocore.model.harmonics import SIZE
+from ionocore.solve import design
+from ionocore.solve.linalg import add_gram
+from ionocore.solve.network import Network
+
+_ROWS_PER_BLOCK = 2048
+
+
+@dataclass(frozen=True)
+class Weights:
+    sample: Floats  # 1 / TECU^2
+    level_variance_tecu2: Floats  # per arc; zero trusts the levelling fully
+    channel_slope_sigma_ns: float = 0.0  # of a GLONASS receiver's bias, per channel
+
+    def of_arcs(self, network: Network, chosen: Bools) -> "Weights":
+        return Weights(
+            self.sample[chosen[network.arc]], self.level_variance_tecu2[chosen], self.channel_slope_sigma_ns
+        )
+
+
+@dataclass(frozen=True)
+class ReceiverEquations:
+    """What gives the eliminated unknowns back: value = (right - rows @ solution) / weight.
+
+    The biases come first, then the GLONASS receivers' slopes about their mean channels.
+    """
+
+    receiver: Ints  # of each unknown
+    biases: int
+    mean_channel: Floats  # by receiver
+    rows: Floats
+    right: Floats
+    weight: Floats
+
+    def values_ns(self, solution: Floats) -> Floats:
+        return (self.right - self.rows @ solution[: self.rows.shape[1]]) / self.weight
+
+
+class _Link(NamedTuple):
+    """Each arc enters its ``equation`` of ``rows`` and ``right``, with a partial derivative ``factor``."""
+
+    rows: Floats
+    right: Floats
+    equation: Ints
+    factor: Floats
+
+
+class Normals:
+    """Unknowns: each node's coefficients in TECU, the satellite biases in ns, then ``spare`` for the prior."""
+
+    def __init__(self, node_step_s: int, satellites: int, spare: int) -> None:
+        self.node_step_s = node_step_s
+        self.nodes = DAY_S // node_step_s + 1
+        self.map = slice(0, self.nodes * SIZE)
+        self.satellites = slice(self.map.stop, self.map.stop + satellites)
+        size = self.satellites.stop + spare
+        self.matrix = np.zeros((size, size))  # upper triangle
+        self.right = np.zeros(size)
+        self.observed = np.zeros(satellites, np.bool_)
+
+    def copy(self) -> "Normals":
+        return deepcopy(self)
+
+    def add(self, network: Network, weights: Weights) -> ReceiverEquations:
+        """Add whole receivers: none may have been added before."""
+        place = network.place(self.node_step_s)
+        self.observed[network.satellite] = True
+        self._add_epochs(network, weights.sample, place)
+
+        total = network.per_arc(weights.sample)
+        mean_tecu = network.per_arc(weights.sample * network.slant_tecu) / total
+        level_weight = 1 / (1 / total + weights.level_variance_tecu2)
+        receivers, links = _receiver_unknowns(network, level_weight, weights, self.satellites.stop)
+        satellite_rows = np.zeros((len(network.satellites), self.satellites.stop))
+        links.append(
+            _Link(satellite_rows, self.right[self.satellites], network.satellite, network.tecu_per_ns)
+        )
+        scale = weights.sample * network.mapping / total[network.arc]
+        self._add_arcs(network, scale, place, total - level_weight, level_weight, mean_tecu, links)
+
+        for rows, right, index, factor in links:
+            np.add.at(
+                rows, (index, self.map.stop + network.satellite), level_weight * factor * network.tecu_per_ns
+            )
+            np.add.at(right, index, level_weight * factor * mean_tecu)
+        used = slice(0, self.satellites.stop)
+        self.matrix[used, self.satellites] += satellite_rows.T
+        for start in range(0, len(receivers.weight), _ROWS_PER_BLOCK):
+            block = slice(start, start + _ROWS_PER_BLOCK)
+            add_gram(
+                self.matrix[used, used], receivers.rows[block] / np.sqrt(receivers.weight[block, None]), -1.0
+            )
+        self.right[used] -= (receivers.right / receivers.weight) @ receivers.rows
+        return receivers
+
+    def _add_epochs(self, network: Network, weight: Floats, place: Floats) -> None:
+        order = np.argsort(network.epoch, kind="stable")
+        root = np.sqrt(weight)
+        for samples in np.split(order, np.flatnonzero(np.diff(network.epoch[order])) + 1):
+            gram, right = np.zeros((SIZE, SIZE)), np.zeros(SIZE)
+            for start in range(0, len(samples), _ROWS_PER_BLOCK):
+                block = samples[start : start + _ROWS_PER_BLOCK]
+                rows = design.scaled_rows(network.direction[block], root[block] * network.mapping[block])
+                add_gram(gram, rows)
+                right += np.einsum("i,ij->j", root[block] * network.slant_tecu[block], rows)
+            node, share = divmod(float(place[samples[0]]), 1.0)
+            earlier, later = node_columns(int(node)), node_columns(int(node) + 1)
+            self.matrix[earlier, earlier] += (1 - share) ** 2 * gram
+            self.matrix[later, later] += share**2 * gram
+            self.matrix[earlier, later] += share * (1 - share) * (gram + np.triu(gram, 1).T)
+            self.right[earlier] += (1 - share) * right
+            self.right[later] += share * right
+
+    def _add_arcs(
+        self,
+        network: Network,
+        scale: Floats,
+        place: Floats,
+        forgone: Floats,
+        level_weight: Floats,
+        mean_tecu: Floats,
+        links: list[_Link],
+    ) -> None:
+        """Arcs that span the same nodes are taken together."""
+        first, end = network.bounds[:-1], network.bounds[1:]
+        low = place[first].astype(int)
+        span = np.maximum(np.ceil(place[end - 1]).astype(int) - low, 1) + 1
+        group = low * (self.nodes + 1) + span
+        order = np.argsort(group, kind="stable")
+        for arcs in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+            node, nodes = int(low[arcs[0]]), int(span[arcs[0]])
+            columns = node_columns(node, nodes)
+            rows = design.arc_rows(first[arcs], end[arcs], network.direction, scale, place, node, nodes)
+            for target, _, index, factor in links:
+                design.add_rows(target, index[arcs], columns.start, level_weight[arcs] * factor[arcs], rows)
+            if (forgone[arcs] > 1e-9 * level_weight[arcs]).any():
+                self.right[columns] -= np.einsum("i,ij->j", forgone[arcs] * mean_tecu[arcs], rows)
+                rows *= np.sqrt(np.maximum(forgone[arcs], 0))[:, None]
+                add_gram(self.matrix[columns, columns], rows, -1.0)
+
+
+def node_columns(node: int, nodes: int = 1) -> slice:
+    return slice(node * SIZE, (node + nodes) * SIZE)
+
+
+def _receiver_unknowns(
+    network: Network, level_weight: Floats, weights: Weights, columns: int
+) -> tuple[ReceiverEquations, list[_Link]]:
+    """Empty equations, and how each arc enters them. A slope about the mean channel is independent of its bias."""
+    count = len(network.receivers)
+    weight_per_ns2 = level_weight * network.tecu_per_ns**2
+    bias_weight = np.bincount(network.receiver, weight_per_ns2, count)
+    mean_channel = np.bincount(network.receiver, weight_per_ns2 * network.channel, count) / np.maximum(
+        bias_weight, 1e-30
+    )
+    offset = network.channel - mean_channel[network.receiver]
+    slope_weight = np.bincount(network.receiver, weight_per_ns2 * offset**2, count)
+    present = np.flatnonzero(bias_weight > 0)
+    sloped = np.flatnonzero((slope_weight > 1e-9) & (weights.channel_slope_sigma_ns > 0))
+    prior_weight = weights.channel_slope_sigma_ns**-2 if len(sloped) else 0.0
+    size = len(present) + len(sloped)
+    equations = ReceiverEquations(
+        receiver=np.concatenate([present, sloped]),
+        biases=len(present),
+        mean_channel=mean_channel,
+        rows=np.zeros((size, columns)),
+        right=np.zeros(size),
+        weight=np.concatenate([bias_weight[present], slope_weight[sloped] + prior_weight]),
+    )
+    links = [
+        _Link(
+            equations.rows, equations.right, np.searchsorted(present, network.receiver), network.tecu_per_ns
+        )
+    ]
+    if len(sloped):
+        index = len(present) + np.minimum(np.searchsorted(sloped, network.receiver), len(sloped) - 1)
+        links.append(
+            _Link(
+                equations.rows,
+                equations.right,
+                index,
+                network.tecu_per_ns * offset * np.isin(network.receiver, sloped),
+            )
+        )
+    return equations, links

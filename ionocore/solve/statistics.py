@@ -1,0 +1,135 @@
+"""What is recorded of a fit besides its map: named biases, stations, coverage and the arcs for dSTEC."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats, Ints
+from ionocore.constants import DAY_S, SYSTEM_NAMES
+from ionocore.model.frames import Pole, sun_fixed_axes
+from ionocore.model.geometry import geocentric_deg
+from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Bias, Harmonics, HeldOut, StationFit
+from ionocore.solve.fit import Residuals
+from ionocore.solve.network import Network
+from ionocore.solve.normals import ReceiverEquations, Weights
+
+_DSTEC_CUTOFF_RAD = np.radians(15.0)
+_FEWEST_RECEIVERS = 3  # for a second signal pair's satellite biases to be worth publishing
+
+
+def named_biases(
+    network: Network, receivers: ReceiverEquations, values_ns: Floats, variances_ns2: Floats
+) -> tuple[tuple[Bias, ...], Ints]:
+    """The biases to publish, and their rows in the arguments. Each system's most used pair comes first."""
+    datum = [(prn[0], pair) for prn, pair in network.satellites]
+    datum_of = {int(r): datum[s] for r, s in zip(network.receiver, network.satellite, strict=True)}
+    users = Counter(datum_of.values())
+    ranked = sorted(users, key=lambda key: (list(SYSTEM_NAMES).index(key[0]), -users[key], key[1]))
+    main = {system: (system, pair) for system, pair in reversed(ranked)}
+    published = [key for key in ranked if users[key] >= _FEWEST_RECEIVERS or key == main[key[0]]]
+
+    def bias(row: int, system: str, pair: str, **owner: str) -> tuple[int, Bias]:
+        return row, Bias(system, pair, float(values_ns[row]), float(np.sqrt(variances_ns2[row])), **owner)
+
+    observed = np.unique(network.satellite)
+    named = [
+        bias(s, *key, prn=network.satellites[s][0]) for key in published for s in observed if datum[s] == key
+    ]
+    for row, number in enumerate(receivers.receiver[: receivers.biases], start=len(network.satellites)):
+        receiver = network.receivers[number]
+        if datum_of[number] in published:
+            named.append(
+                bias(row, receiver.system, receiver.pair, station=network.stations[receiver.station])
+            )
+    return tuple(bias for _, bias in named), np.array([row for row, _ in named])
+
+
+def unit_variance(network: Network, weights: Weights, left: Residuals) -> float:
+    return float(np.mean(weights.sample * (left.level_tecu[network.arc] + left.shape_tecu) ** 2))
+
+
+def unresolved_share(network: Network, left: Residuals) -> float:
+    """The residuals along the arcs, mapped to the vertical, relative to the VTEC there."""
+    return float(np.sqrt(np.mean((left.shape_tecu / network.mapping) ** 2) / np.mean(left.vertical_tecu**2)))
+
+
+def station_fits(
+    network: Network, stations: Sequence[StationArcs], left: Residuals
+) -> tuple[StationFit, ...]:
+    samples = np.diff(network.bounds)
+    squares = np.bincount(network.station, samples * left.level_tecu**2 + network.per_arc(left.shape_tecu**2))
+    arcs, observations = np.bincount(network.station), np.bincount(network.station, samples)
+    systems = [""] * len(stations)
+    for receiver in (network.receivers[number] for number in np.unique(network.receiver)):
+        systems[receiver.station] += receiver.system
+    return tuple(
+        StationFit(
+            stations[index].name,
+            stations[index].position_m,
+            systems[index],
+            int(arcs[index]),
+            int(observations[index]),
+            float(np.sqrt(squares[index] / observations[index])),
+        )
+        for index in np.flatnonzero(arcs)
+    )
+
+
+def counts(whole: Network, used: Network, stations: Sequence[StationArcs], left: Residuals) -> dict[str, Any]:
+    return {
+        "observations": len(used.arc),
+        "arcs": len(used.receiver),
+        "arcs_screened_out": len(whole.receiver) - len(used.receiver),
+        "residual_rms_tecu": float(np.sqrt(np.mean((left.level_tecu[used.arc] + left.shape_tecu) ** 2))),
+        "glonass_without_channel": sorted({prn for station in stations for prn in station.without_channel}),
+        "station_warnings": {
+            station.name: list(station.warnings) for station in stations if station.warnings
+        },
+    }
+
+
+def pierce_points(network: Network, pole: Pole) -> Ints:
+    lat_deg, lon_deg = _pierce_deg(network, pole)
+    rows, columns = len(GRID_LAT_DEG), len(GRID_LON_DEG) - 1
+    row = np.clip(np.rint((GRID_LAT_DEG[0] - lat_deg) / 2.5), 0, rows - 1).astype(int)
+    column = np.rint((lon_deg - GRID_LON_DEG[0]) / 5).astype(int) % columns
+    grid = np.bincount(row * columns + column, minlength=rows * columns).reshape(rows, columns)
+    return np.hstack([grid, grid[:, :1]])
+
+
+def choose_held_out(network: Network, stations: Sequence[StationArcs]) -> Bools:
+    """A tenth of the GPS stations, at least 3 and at most 24, evenly by longitude."""
+    with_gps = np.unique(network.station[network.system == "G"])
+    held = np.zeros(len(stations), np.bool_)
+    if len(with_gps) >= 10:
+        by_longitude = with_gps[
+            np.argsort([geocentric_deg(stations[index].position_m)[1] for index in with_gps])
+        ]
+        count = min(max(len(with_gps) // 10, 3), 24)
+        held[by_longitude[((np.arange(count) + 0.5) * len(with_gps) / count).astype(int)]] = True
+    return held
+
+
+def held_out_arcs(network: Network, held: Bools, harmonics: Harmonics) -> HeldOut:
+    chosen = (held[network.station] & (network.system == "G"))[network.arc]
+    arcs = network.of_samples(chosen & (network.elevation_rad >= _DSTEC_CUTOFF_RAD))
+    lat_deg, lon_deg = _pierce_deg(arcs, (harmonics.pole_lat_deg, harmonics.pole_lon_deg))
+    return HeldOut(
+        stations=tuple(name for name, is_held in zip(network.stations, held, strict=True) if is_held),
+        harmonics=harmonics,
+        station=(np.cumsum(held) - 1)[arcs.station][arcs.arc],
+        arc=arcs.arc,
+        time_s=arcs.place(1),
+        elevation_rad=arcs.elevation_rad,
+        lat_deg=lat_deg,
+        lon_deg=lon_deg,
+        slant_tecu=arcs.slant_tecu,
+    )
+
+
+def _pierce_deg(network: Network, pole: Pole) -> tuple[Floats, Floats]:
+    axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
+    return geocentric_deg(np.einsum("nji,nj->ni", axes[network.epoch], network.direction))

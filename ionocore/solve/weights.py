@@ -1,0 +1,76 @@
+"""The observations' error model."""
+
+import numpy as np
+
+from ionocore.arrays import Floats, Ints
+from ionocore.solve.fit import Residuals
+from ionocore.solve.method import Method
+from ionocore.solve.network import Network
+from ionocore.solve.normals import Weights
+
+_GLONASS_WEIGHT = 0.2  # the published method's, GPS having 1
+
+# What degree 15 cannot hold persists for hours and is shared by all of a station's lines of sight. One
+# satellite's samples therefore count as one observation per this time; it was chosen by dSTEC.
+_PERSISTENCE_S = 36_000.0
+_ELEVATION_POWER = 0.5
+_FIRST_SIGMA_TECU = 0.7
+_FIRST_LEVEL_SIGMA_TECU = {"G": 1.0, "R": 2.0, "E": 1.0, "C": 2.0}
+_CHANNEL_SLOPE_SIGMA_NS = 0.3
+_SMALLEST_SIGMA_TECU = 0.05
+_SMALLEST_LEVEL_SIGMA_TECU = 0.3
+
+
+def first_weights(network: Network, method: Method) -> Weights:
+    if not method.error_model:
+        weight = np.where(network.system == "R", _GLONASS_WEIGHT, 1.0)[network.arc] / _growth(network, method)
+        if method.estimated_prior:
+            weight *= method.sample_step_s / _PERSISTENCE_S
+        return Weights(weight, np.zeros(len(network.receiver)))
+    level_sigma_tecu = np.array([_FIRST_LEVEL_SIGMA_TECU[r.system] for r in network.receivers])
+    return _weights(
+        network, method, np.full(len(network.receivers), _FIRST_SIGMA_TECU**2), level_sigma_tecu**2
+    )
+
+
+def estimated_weights(network: Network, method: Method, left: Residuals) -> Weights:
+    """Variances per station and system from a first solution's residuals, each drawn towards its peers'."""
+    if not method.error_model:
+        return first_weights(network, method)
+    count, receiver = len(network.receivers), network.receiver
+    squares = network.per_arc(left.shape_tecu**2 / _growth(network, method))
+    freedom = np.diff(network.bounds) - 1.0
+    overall = squares.sum() / max(freedom.sum(), 1.0)
+    variance = _pooled(receiver, count, squares, freedom, np.full(count, overall), 50.0)
+    variance = np.maximum(variance, max(np.median(variance) / 4, _SMALLEST_SIGMA_TECU**2))
+
+    trust = 1 / (1 + network.level_sigma_tecu**2) ** 2  # a noisy arc says little of its receiver
+    excess = left.level_tecu**2 - network.level_sigma_tecu**2
+    typical = {
+        system: np.median(left.level_tecu[network.system == system] ** 2) for system in set(network.system)
+    }
+    peers = np.array([typical.get(r.system, 1.0) for r in network.receivers])
+    level_variance = _pooled(receiver, count, trust * excess, trust, peers, 3.0)
+    return _weights(network, method, variance, np.maximum(level_variance, _SMALLEST_LEVEL_SIGMA_TECU**2))
+
+
+def _growth(network: Network, method: Method) -> Floats:
+    """Of a sample's variance towards the horizon."""
+    return network.mapping ** (2 * _ELEVATION_POWER if method.elevation_weights else 0)
+
+
+def _weights(
+    network: Network, method: Method, variance_tecu2: Floats, level_variance_tecu2: Floats
+) -> Weights:
+    inflation = _PERSISTENCE_S / method.sample_step_s
+    return Weights(
+        sample=1 / (inflation * variance_tecu2[network.receiver][network.arc] * _growth(network, method)),
+        level_variance_tecu2=level_variance_tecu2[network.receiver] + network.level_sigma_tecu**2,
+        channel_slope_sigma_ns=_CHANNEL_SLOPE_SIGMA_NS,
+    )
+
+
+def _pooled(group: Ints, count: int, sums: Floats, sizes: Floats, peers: Floats, peer_size: float) -> Floats:
+    return (np.bincount(group, sums, count) + peer_size * peers) / (
+        np.bincount(group, sizes, count) + peer_size
+    )
