@@ -1,0 +1,68 @@
+"""Many days, a bounded number at a time."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextvars import copy_context
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import islice
+
+from flows.daily import Outcome
+from tasks.job import log
+
+
+@dataclass(frozen=True)
+class Row:
+    """What is kept of a day until the closing table."""
+
+    day: date
+    action: str
+    status: str  # ok, alert, unvalidated or failed
+    stations: int | None = None
+    rms_tecu: float | None = None
+    note: str = ""
+
+    @classmethod
+    def of(cls, action: str, outcome: Outcome) -> "Row":
+        metrics = outcome.metrics
+        if metrics is None:
+            return cls(outcome.day, action, "failed", note=outcome.failure)
+        rms_tecu = (metrics["vtec"]["code"] or {}).get("rms_tecu")
+        stations = len(metrics["stations"]["used"])
+        return cls(outcome.day, action, metrics["status"], stations, rms_tecu, metrics["product_class"])
+
+
+def for_each_day(days: Sequence[date], work: Callable[[date], Row], in_flight: int) -> list[Row]:
+    """Days start in order, so that neighbours find each other's normal equations in the cache."""
+    rows: list[Row] = []
+    started_s = time.monotonic()
+    for row in _bounded(days, work, in_flight):
+        rows.append(row)
+        left = timedelta(seconds=round((time.monotonic() - started_s) / len(rows) * (len(days) - len(rows))))
+        log.info(
+            "%s: %s; %d of %d days done, about %s remaining", row.day, row.status, len(rows), len(days), left
+        )
+    return sorted(rows, key=lambda row: row.day)
+
+
+def table(rows: Sequence[Row]) -> str:
+    line = "{!s:10}  {:9}  {:11}  {:>8}  {:>16}  {}"
+    lines = [line.format("day", "action", "status", "stations", "RMS to CODE/TECU", "note")]
+    for row in rows:
+        rms = "-" if row.rms_tecu is None else f"{row.rms_tecu:.2f}"
+        lines.append(
+            line.format(row.day, row.action, row.status, row.stations or "-", rms, row.note.split("\n")[0])
+        )
+    return "\n".join(lines)
+
+
+def _bounded(days: Sequence[date], work: Callable[[date], Row], in_flight: int) -> Iterator[Row]:
+    waiting = iter(days)
+    running: set[Future[Row]] = set()
+    with ThreadPoolExecutor(in_flight) as pool:
+        while running := running | {
+            pool.submit(copy_context().run, work, day) for day in islice(waiting, in_flight - len(running))
+        }:
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            yield from (future.result() for future in done)

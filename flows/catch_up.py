@@ -1,0 +1,78 @@
+"""Looks over the recent days and does whatever has become possible since."""
+
+from datetime import date, timedelta
+from typing import Any
+
+from prefect import flow
+from prefect.states import Completed, State
+
+from flows.batch import Row, for_each_day, table
+from flows.daily import Outcome, Run, attempt, update_index
+from flows.settings import load_settings
+from ionocore.archive import records, writer
+from ionocore.errors import IonogimError
+from ionocore.times import days_between, parse_day
+from tasks.job import Job, log
+from tasks.publish import outputs_are_current
+
+
+def due_action(job: Job, record: records.DayRecord | None) -> str:
+    """make, replace (rapid by final), validate or skip."""
+    if record is None:
+        return "make"
+    with job.inputs.holding(record.day):
+        if record.product_class == "rapid" and _has_final_orbit(job, record.day):
+            return "replace"
+        return (
+            "validate" if not outputs_are_current(job, record) or _has_new_reference(job, record) else "skip"
+        )
+
+
+@flow(name="ionogim-catch-up", flow_run_name="catch-up to {end}", persist_result=False)
+def catch_up(days: int | None = None, end: str = "yesterday", config: str | None = None) -> State[Any]:
+    """Make missing days, validate against references that have appeared, and replace rapid by final.
+
+    A day that still cannot be made has its own alert and does not fail the catch-up.
+    """
+    run = Run(load_settings(config, catch_up_days=days))
+    job, last = run.job, parse_day(end)
+    writer.check_store(job.store)
+
+    def work(day: date) -> Row:
+        record = records.current(job.store, day)
+        action = due_action(job, record)
+        if record is None or action != "skip":
+            return Row.of(action, attempt(run, day, solve=action != "validate"))
+        writer.repair(job.store, day)
+        run.alerts.day_done(record.metrics, run.report_location(day))  # it may have waited too long by now
+        return Row.of(action, Outcome(day, record.metrics))
+
+    recent = days_between(last - timedelta(days=run.settings.catch_up_days - 1), last)
+    rows = for_each_day(recent, work, run.settings.days_in_flight)
+    update_index(run)
+    return Completed(message=table(rows))
+
+
+def _has_final_orbit(job: Job, day: date) -> bool:
+    try:
+        return job.inputs.products(day, job.method.systems).orbit_class == "final"
+    except IonogimError as error:
+        log.warning("%s stays rapid: %s", day, error)
+        return False
+
+
+def _has_new_reference(job: Job, record: records.DayRecord) -> bool:
+    vtec = record.metrics["vtec"]
+    if all((vtec[centre] or {}).get("product_class") == "final" for centre in ("code", "igs")):
+        return False
+    files = job.inputs.references(record.day)
+    if vtec["code"] and not files.code_map:  # out of reach just now; a validation is never given up
+        return False
+    return any(
+        file
+        and (
+            not vtec[centre]
+            or (vtec[centre]["product_class"], file.origin.product_class) == ("rapid", "final")
+        )
+        for centre, file in (("code", files.code_map), ("igs", files.igs_map))
+    )

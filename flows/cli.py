@@ -1,0 +1,54 @@
+"""The command line. Exit status: 0 for success, 1 for a failure, 2 for a wrong call."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from flows.commands import UsageError, checks, compare, demo, export, inspect, run, status, vtec
+from ionocore.errors import IonogimError
+from ionocore.version import __version__
+
+app = App(
+    name="ionogim",
+    help="Daily global ionosphere maps and code biases from IGS GNSS observations.",
+    version=__version__,
+    help_format="plaintext",
+    result_action="return_value",
+)
+for order, command in enumerate(
+    (
+        demo.demo,
+        run.run,
+        run.backfill,
+        run.catch_up,
+        status.status,
+        vtec.vtec,
+        export.export,
+        compare.compare,
+        inspect.inspect,
+        checks.sources,
+        checks.test_alert,
+    )
+):
+    app.command(command, sort_key=order)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, exit_on_error=False)
+    except CycloptsError:
+        sys.exit(2)
+    except (UsageError, IonogimError) as error:
+        print(f"ionogim: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except KeyboardInterrupt:
+        print("ionogim: interrupted; run the same command again to resume", file=sys.stderr, flush=True)
+        os._exit(130)  # a solve in another thread cannot be stopped, and nothing is lost by leaving it
+    except BrokenPipeError:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

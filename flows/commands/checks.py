@@ -1,0 +1,65 @@
+"""``ionogim sources`` and ``ionogim test-alert``: what to run first on a new machine."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.commands import UsageError
+from flows.commands.options import Options, applied, day_argument
+from ionocore.errors import IonogimError
+
+Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
+
+
+def sources(
+    date: str, /, *, source: Repeated = None, cache: str | None = None, config: Path | None = None
+) -> None:
+    """Show which archive answers for which product of a day, and why not.
+
+    Parameters
+    ----------
+    date
+        2020-01-01, 2020-001 or yesterday.
+    source
+        A folder or folder URL to look at in place of the public archives. Repeatable.
+    cache
+        Downloads and per-station results.
+    config
+        A TOML configuration file.
+    """
+    from tasks.download.inputs import Inputs
+    from tasks.download.probe import OK, probe
+
+    day = day_argument(date)
+    with applied(Options(source=source, cache=cache, config=config)) as settings:
+        rows = probe(Inputs(settings.download, settings.cache, settings.source), day)
+    cells = [("archive", "product", "answer", ""), *((r.source, r.product, r.status, r.detail) for r in rows)]
+    widths = [max(len(line[column]) for line in cells) for column in range(3)]
+    for *first, detail in cells:
+        print(*(cell.ljust(width) for cell, width in zip(first, widths, strict=True)), detail, sep="  ")
+    if not any(row.status == OK for row in rows):
+        raise IonogimError(f"no source has anything for {day}")
+
+
+def test_alert(*, alert: Repeated = None, config: Path | None = None) -> None:
+    """Send a test message to every alert receiver.
+
+    Parameters
+    ----------
+    alert
+        An Apprise URL. Repeatable.
+    config
+        A TOML configuration file.
+    """
+    from tasks.alert import Alerts
+
+    with applied(Options(alert=alert, config=config)) as settings:
+        urls = [url.get_secret_value() for url in settings.alert]
+    if not urls:
+        raise UsageError("there is no receiver; give --alert URL, or set alert in the configuration")
+    deliveries = Alerts(urls, settings.store, settings.alerts).send_test()
+    for receiver in deliveries.sent:
+        print(f"Sent to {receiver}")
+    if deliveries.failed:
+        raise IonogimError(f"not delivered to {', '.join(deliveries.failed)}")

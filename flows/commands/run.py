@@ -1,0 +1,160 @@
+"""``ionogim run`` and ``ionogim backfill``."""
+
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from flows.commands import UsageError
+from flows.commands.options import Options, applied, day_argument, show_progress
+from ionocore.errors import DayError, IonogimError
+from ionocore.times import days_between
+
+if TYPE_CHECKING:
+    from flows.settings import Settings
+    from flows.temporary_server import TemporaryServer
+
+
+def run(date: str, /, *, options: Options | None = None) -> None:
+    """Make one day's map and biases, archive them, and validate them against CODE and IGS.
+
+    Parameters
+    ----------
+    date
+        2020-01-01, 2020-001 or yesterday.
+    """
+    from flows.temporary_server import prefect_api
+
+    day = day_argument(date)
+    with applied(options) as settings, prefect_api() as server:
+        run_day(settings, server, day)
+
+
+def backfill(
+    start: str,
+    end: str,
+    /,
+    *,
+    force: Annotated[bool, Parameter(negative="")] = False,
+    dry_run: Annotated[bool, Parameter(negative="")] = False,
+    options: Options | None = None,
+) -> None:
+    """Make every unfinished day of a range. Run it again to resume.
+
+    Parameters
+    ----------
+    start
+        The first day.
+    end
+        The last day, included.
+    force
+        Make finished days again.
+    dry_run
+        Only say what would be done.
+    """
+    from flows.temporary_server import prefect_api
+
+    first, last = day_argument(start), day_argument(end)
+    if last < first:
+        raise UsageError(f"the range ends ({last}) before it starts ({first})")
+    with applied(options) as settings:
+        if dry_run:
+            _print_plan(settings, first, last, force)
+            return
+        with prefect_api() as server, _ready(settings, server, None if force else first):
+            from flows.backfill import backfill as flow
+
+            state = flow(str(first), str(last), force, return_state=True)
+    if not (state.message or "").startswith("day "):
+        state.result()  # the flow itself failed; this raises its error
+    print(state.message)
+    if not state.is_completed():
+        raise DayError("not every day has a map; the table says why")
+
+
+def catch_up(*, days: int | None = None, end: str = "yesterday", options: Options | None = None) -> None:
+    """Make missing recent days, validate against new references, and replace rapid solutions by final ones.
+
+    Parameters
+    ----------
+    days
+        How many days to look over; 21 by default.
+    end
+        The last of them.
+    """
+    from flows.temporary_server import prefect_api
+
+    last = day_argument(end)
+    with applied(options) as settings, prefect_api() as server, _ready(settings, server, None):
+        from flows.catch_up import catch_up as flow
+
+        state = flow(days, str(last), return_state=True)
+    state.result()
+    print(state.message)
+    if " failed " in (state.message or ""):
+        raise DayError("not every day has a map; the table says why")
+
+
+def run_day(settings: "Settings", server: "TemporaryServer | None", day: date) -> None:
+    with _ready(settings, server, day):
+        from flows.daily import daily
+
+        metrics = daily(str(day))
+    print(_summary(settings, metrics))
+
+
+@contextmanager
+def _ready(settings: "Settings", server: "TemporaryServer | None", first: date | None) -> Iterator[None]:
+    """Wait for a temporary server, using the time to read the first day's stations."""
+    from flows.setup import make_job
+    from tasks.job import log
+    from tasks.preprocess import read_ahead
+
+    show_progress()
+    job = make_job(settings)
+    if server:
+        log.info("Starting a temporary Prefect server")
+        if first and not settings.dask_scheduler:
+            read_ahead(job, first, until=server.settled)
+        server.wait()
+    try:
+        yield
+    except RuntimeError as error:
+        if "Failed to reach API" not in str(error):
+            raise
+        raise IonogimError("the Prefect server does not answer; start it, or unset PREFECT_API_URL") from None
+
+
+def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
+    from flows.backfill import planned_action
+    from flows.setup import make_job
+    from ionocore.archive import records
+
+    job = make_job(settings)
+    stored = {record.day: record for record in records.history(job.store, first, last)}
+    for day in days_between(first, last):
+        print("{}  would {:8}  {}".format(day, *planned_action(job, stored.get(day), force)))
+
+
+def _summary(settings: "Settings", metrics: dict[str, Any]) -> str:
+    from ionocore.storage import Folder
+    from ionocore.validate.summary import verdict
+
+    stations = metrics["stations"]
+    simulated = " from simulated data" if metrics["simulated"] else ""
+    reasons = [f"  {name}: {textwrap.shorten(reason, 200)}" for name, reason in stations["rejected"].items()]
+    return "\n".join(
+        [
+            f"{metrics['day']}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
+            verdict(metrics).replace(
+                "CODE's final map", "the simulated truth" if simulated else "CODE's final map"
+            ),
+            f"Stations: {len(stations['used'])} used, {len(stations['rejected'])} rejected",
+            *("".join(c if c.isprintable() else "?" for c in line) for line in reasons),
+            f"Files:    {Folder(settings.out).url_of(metrics['day'])}",
+            f"Archive:  {Folder(settings.store).url}",
+        ]
+    )

@@ -1,0 +1,187 @@
+"""The configuration. Flags beat ``IONOGIM_*`` variables, which beat the file."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import (
+    BaseSettings,
+    NoDecode,
+    PydanticBaseSettingsSource,
+    SettingsConfigDict,
+    SettingsError,
+)
+
+from flows.commands import UsageError
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.errors import FormatError
+from ionocore.formats import text
+from tasks.alert.settings import AlertSettings
+from tasks.download.settings import DownloadSettings
+
+PREFIX = "IONOGIM_"
+
+
+def _split_by(separator: str) -> BeforeValidator:
+    """A list may come as one string: JSON, or items with that separator."""
+
+    def split(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.lstrip().startswith("["):
+            return json.loads(value)
+        return [item.strip() for item in re.split(separator, value) if item.strip()]
+
+    return BeforeValidator(split)
+
+
+def _default_cache() -> str:
+    return str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ionogim")
+
+
+class Settings(BaseSettings):
+    """Every key is explained in deployments/ionogim.example.toml."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=PREFIX,
+        env_nested_delimiter="__",
+        env_ignore_empty=True,
+        extra="forbid",
+        frozen=True,
+        hide_input_in_errors=True,
+    )
+
+    source: Annotated[tuple[str, ...], NoDecode, _split_by(r"\n"), Field(repr=False)] = ()
+    store: str = Field("gim.zarr", min_length=1)
+    out: str = Field("out", min_length=1)
+    cache: str = Field(default_factory=_default_cache, min_length=1)
+    preset: Literal["operational", "classic"] = "operational"
+    systems: Annotated[tuple[str, ...], NoDecode, _split_by(r"[,\s]")] = ()  # none: the preset's
+    exclude: Annotated[tuple[str, ...], NoDecode, _split_by(r"[,\s]")] = ()
+    alert: Annotated[tuple[SecretStr, ...], NoDecode, _split_by(r"\s")] = ()
+    frame: Literal["geomagnetic", "geographic"] = "geomagnetic"
+    min_stations: int = Field(15, ge=1)
+    stack: bool = True
+    reader: Literal["native", "georinex"] = "native"
+    dask_scheduler: str | None = None
+    days_in_flight: int = Field(2, ge=1)
+    catch_up_days: int = Field(21, ge=1)
+    download: DownloadSettings = DownloadSettings()
+    alerts: AlertSettings = AlertSettings()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings  # the file's values are the arguments
+
+    @field_validator("systems")
+    @classmethod
+    def _known_systems(cls, systems: tuple[str, ...]) -> tuple[str, ...]:
+        letters = set("".join(systems).upper()) - {",", " "}
+        if not letters <= SYSTEM_NAMES.keys():
+            raise ValueError(
+                f"choose from {', '.join(f'{key} ({name})' for key, name in SYSTEM_NAMES.items())}"
+            )
+        return tuple(system for system in SYSTEM_NAMES if system in letters)
+
+    @field_validator("exclude")
+    @classmethod
+    def _station_codes(cls, stations: tuple[str, ...]) -> tuple[str, ...]:
+        names = " ".join(stations).replace(",", " ").upper().split()
+        if any(len(name) not in (4, 9) for name in names):
+            raise ValueError("stations have four or nine characters")
+        return tuple(sorted({name[:4] for name in names}))
+
+
+def load_settings(config: str | Path | None = None, **flags: Any) -> Settings:
+    """Flags that are None were not given. Raises UsageError, which never quotes a value."""
+    config = config or os.environ.get(f"{PREFIX}CONFIG")
+    in_file = _read(Path(config).expanduser()) if config else {}
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        below = Settings(**in_file)
+        if not given:
+            return below
+        checked = _Flags(**given)
+        return below.model_copy(update={name: getattr(checked, name) for name in given})
+    except ValidationError as error:
+        raise UsageError(
+            "; ".join(_explain(problem, config, in_file) for problem in error.errors())
+        ) from None
+    except SettingsError as error:
+        raise UsageError(str(error)) from None
+
+
+class _Flags(Settings):
+    """The same checks, for arguments alone."""
+
+    @classmethod
+    def settings_customise_sources(cls, *_: Any, **sources: Any) -> tuple[PydanticBaseSettingsSource, ...]:
+        return (sources["init_settings"],)
+
+
+@contextmanager
+def flags_in_environment(**flags: Any) -> Iterator[None]:
+    """Hand the command line's flags to flows, here or in child processes, as variables.
+
+    Prefect stores a flow's parameters, and ``--alert`` and ``--source`` may hold secrets.
+    """
+    before = dict(os.environ)
+    for name, value in flags.items():
+        if value is not None:
+            os.environ[PREFIX + name.upper()] = (
+                json.dumps(value) if isinstance(value, list | tuple) else str(value)
+            )
+    try:
+        yield
+    finally:
+        for name in (PREFIX + name.upper() for name in flags):
+            if name in before:
+                os.environ[name] = before[name]
+            else:
+                os.environ.pop(name, None)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        table = (
+            tomllib.loads("\n".join(text.lines(data, path.name)))
+            if data.strip(b"\xef\xbb\xbf \t\r\n")
+            else {}
+        )
+    except OSError as error:
+        raise UsageError(f"{path}: cannot be read ({error.strerror})") from None
+    except FormatError as error:
+        raise UsageError(str(error)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}") from None
+    if unknown := sorted(table.keys() - Settings.model_fields.keys()):
+        raise UsageError(
+            f"{path}: {unknown[0]!r} is no setting; choose from {', '.join(Settings.model_fields)}"
+        )
+    return table
+
+
+def _explain(problem: Any, config: str | Path | None, in_file: dict[str, Any]) -> str:
+    key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
+    overruled = PREFIX + key.upper().replace(".", "__") in os.environ
+    where = f"{config}: " if key.split(".")[0] in in_file and not overruled else ""
+    cause = (
+        "no such setting"
+        if problem["type"] == "extra_forbidden"
+        else problem["msg"].removeprefix("Value error, ")
+    )
+    return f"{where}{key}: {cause}"
