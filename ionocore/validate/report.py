@@ -17,6 +17,7 @@ from ionocore.validate.metrics import References, as_published, station_coordina
 from ionocore.validate.page import packed, render
 
 _STEP_TECU = 0.1  # as in IONEX
+_SIGMA_STEP_TECU = 0.02  # small values would show as terraces
 
 
 def render_report(solution: Solution, references: References, metrics: dict[str, Any]) -> str:
@@ -45,7 +46,10 @@ def render_report(solution: Solution, references: References, metrics: dict[str,
         settings=dict(_flattened(solution.provenance.settings)),
         diagnostics=dict(_flattened(metrics["diagnostics"])),
         data={
-            "fields": {name: packed(values, _STEP_TECU) for name, values in fields.items()},
+            "fields": {
+                name: packed(values, _SIGMA_STEP_TECU if name == "sigma" else _STEP_TECU)
+                for name, values in fields.items()
+            },
             "coverage": packed(solution.pierce_points**0.5, 0.1),  # the root keeps large counts in 16 bits
             "stations": stations,
             "limit": metrics["threshold"]["limit_tecu"],

@@ -115,7 +115,7 @@ function barChart(host, width, { series, yLabel, bySize = false }) {
   const labels = [...new Set(series.flatMap((one) => Object.keys(one.values)))];
   const size = (label) => Math.max(...series.map((one) => Math.abs(one.values[label] ?? 0)));
   if (bySize) labels.sort((a, b) => size(b) - size(a));
-  const slot = Math.max(series.length > 1 ? 10 : 9, (width - MARGIN.left - MARGIN.right) / labels.length);
+  const slot = Math.max(11, (width - MARGIN.left - MARGIN.right) / labels.length);
   const full = Math.floor(MARGIN.left + MARGIN.right + slot * labels.length), bottom = 170;
   const values = series.flatMap((one) => Object.values(one.values)).concat(0);
   const [svg, y] = plot(add(host, "div", { class: "scroll" }), full, bottom + 42, bottom, values, yLabel);
