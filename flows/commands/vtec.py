@@ -75,6 +75,8 @@ def vtec(
 
 
 def _store(config: Path | None, store: str | None) -> str:
+    if store and not config:  # the flag beats every setting, and loading them takes a third of the time
+        return store
     from flows.settings import load_settings
 
     return load_settings(config, store=store).store

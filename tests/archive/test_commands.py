@@ -57,8 +57,9 @@ def test_a_series_is_the_same_from_the_archive_and_from_ionex(url, ionex, capsys
     assert [row["vtec_tecu"] for row in outputs[0][::3]] == AT_NODE
 
 
-def test_csv_has_a_header(url, capsys):
-    vtec(**PLACE, time="2020-01-01T01:00", store=url, format="csv")
+def test_csv_from_the_configured_store(url, capsys, monkeypatch):
+    monkeypatch.setenv("IONOGIM_STORE", url)
+    vtec(**PLACE, time="2020-01-01T01:00", format="csv")
     assert capsys.readouterr().out == f"time,lat,lon,vtec_tecu\n2020-01-01T01:00:00Z,50.0,10.0,{AT_NODE[1]}\n"
 
 
