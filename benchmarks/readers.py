@@ -3,7 +3,8 @@
     python benchmarks/readers.py [FILE] [--skip-georinex]
 
 Each reader starts from the file on disk, except ``crx2rnx``, which is given it already inflated and
-whose output is thrown away. After a first call, the readers take turns; the medians are reported.
+whose output is thrown away. The medians of calls in a row are reported, the first left out. A pause lets
+a virtual machine hand freed memory back to its host, which makes the next large array dearer.
 """
 
 import argparse
@@ -36,7 +37,8 @@ def cpu_s() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def timed(call: Callable[[], object]) -> tuple[float, float]:
+def timed(call: Callable[[], object], pause_s: float = 0) -> tuple[float, float]:
+    time.sleep(pause_s)
     wall, cpu = time.perf_counter(), cpu_s()
     call()
     return time.perf_counter() - wall, cpu_s() - cpu
@@ -74,8 +76,10 @@ def main() -> None:
             ),
             "pygnss-tec": lambda: gnss_tec.read_rinex_obs(path)[1].collect(),
         }
-        rounds = [[timed(call) for call in readers.values()] for _ in range(options.repeats + 1)]
-    times = {name: [row[index] for row in rounds[1:]] for index, name in enumerate(readers)}
+        times = {
+            name: [timed(call) for _ in range(options.repeats + 1)][1:] for name, call in readers.items()
+        }
+    times["read_observations, after a pause"] = [timed(lambda: read_observations(path), 3) for _ in range(3)]
     if not options.skip_georinex:
         times["georinex, once"] = [timed(lambda: by_georinex(path))]
     medians = {

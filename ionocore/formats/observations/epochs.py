@@ -62,7 +62,7 @@ def scan(
         flag, count, time_ns = _epoch_line(current, shift)
         if flag < 0:
             return DAMAGE, line, 0, 0
-        # A blank line may be a record's last, pushed out by an added one, unless the writer spaces all epochs.
+        # Unless the writer spaces all epochs, a blank line may be a record's last, pushed out by another.
         spaced |= after_blank and epoch == first_epoch + 1
         if after_blank and not spaced and epoch > first_epoch and (compact or record_lines > 1):
             return DAMAGE, line, 0, 0

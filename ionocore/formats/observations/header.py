@@ -112,7 +112,8 @@ def updated_layout(layout: Layout, records: list[Record], version: float, name: 
         codes = tuple(content[6:].split())
         _check_types(system, codes, name)
         if _numbers(count) != [len(codes)]:
-            miscount = f"the header declares {count if count.isdigit() else repr(count)} observation types and lists {len(codes)}"
+            declared = count if count.isdigit() else repr(count)
+            miscount = f"the header declares {declared} observation types and lists {len(codes)}"
         if codes:
             types[system] = codes
     for content in scales:

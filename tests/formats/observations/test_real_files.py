@@ -24,7 +24,7 @@ def plain(path):
     data = path.read_bytes()
     if path.name.startswith("truncateA"):  # crx2rnx refuses the epoch that is cut
         data = data.rstrip().rpartition(b"\n")[0] + b"\n"
-    return data if data[20:21] == b"O" else hatanaka.decompress(data)
+    return data if data[20:31] == b"OBSERVATION" else hatanaka.decompress(data)
 
 
 def assert_matches_fixed_columns(path):
