@@ -4,7 +4,7 @@ VTEC = sum over n, m of Pnm(sin beta) (a_nm cos ms + b_nm sin ms), where Pnm car
 sqrt((n - m)! (2n + 1) (2 - delta_0m) / (n + m)!) and no Condon-Shortley sign.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from math import isqrt
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S
-from ionocore.model.frames import to_sun_fixed
+from ionocore.model.frames import Pole, sun_fixed_axes, to_sun_fixed
 from ionocore.model.geometry import unit_vector
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics
 
@@ -87,8 +87,34 @@ def evaluate(harmonics: Harmonics, times: ArrayLike, lat_deg: ArrayLike, lon_deg
 
 
 def on_grid(harmonics: Harmonics, epochs: Times) -> Floats:
-    """VTEC in TECU over (epoch, 71, 73), negative values included."""
-    return evaluate(harmonics, epochs[:, None, None], GRID_LAT_DEG[:, None], GRID_LON_DEG)
+    """VTEC in TECU over (epoch, 71, 73), negative values included; NaN outside the nodes' span."""
+    midnight, second = harmonics.epochs[0].astype("datetime64[D]"), np.timedelta64(1, "s")
+    node_s, time_s = (harmonics.epochs - midnight) / second, (epochs - midnight) / second
+    before, share = node_weights(node_s, time_s)
+    nodes = harmonics.coefficients_tecu
+    coefficients = (1 - share[:, None]) * nodes[before] + share[:, None] * nodes[before + 1]
+    coefficients[(time_s < node_s[0]) | (time_s > node_s[-1])] = np.nan
+    pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
+    turned = np.array([to_midnight_frame(pole, *pair) for pair in zip(time_s, coefficients, strict=True)])
+    return (turned @ grid_basis(pole).T).reshape(-1, len(GRID_LAT_DEG), len(GRID_LON_DEG))
+
+
+@lru_cache(maxsize=2)
+def grid_basis(pole: Pole) -> Floats:
+    """The harmonics at the grid's nodes, row by row, in the frame as it stands at midnight."""
+    return basis(to_sun_fixed(pole, 0.0, unit_vector(GRID_LAT_DEG[:, None], GRID_LON_DEG).reshape(-1, 3)))
+
+
+def to_midnight_frame(pole: Pole, time_s: float, coefficients: Floats, back: bool = False) -> Floats:
+    """The same field, along the last axis, for ``grid_basis``: the frame has only turned about its pole."""
+    x, y, _ = sun_fixed_axes(pole, 0.0) @ sun_fixed_axes(pole, time_s)[0]
+    degree, order = degrees_and_orders()
+    angle = order * np.arctan2(-y if back else y, x)
+    is_sine = np.where((np.arange(SIZE) - degree**2) % 2 == 0, 1, -1) * (order > 0)
+    turned: Floats = coefficients * np.cos(angle) + coefficients[
+        ..., np.arange(SIZE) - is_sine
+    ] * is_sine * np.sin(angle)
+    return turned
 
 
 @cache

@@ -1,7 +1,8 @@
 """One day's arcs to its reduction.
 
-A first pass with 2 h nodes screens the data and gives the weights. A second gives the prior's strength and
-two side solutions, with GPS alone and without some stations. The third is the solution itself.
+A first pass with 2 h nodes screens the data and gives the weights; the second makes the normal equations.
+Coarsened to 2 h nodes, these give the prior's strength and two side solutions, with GPS alone and without
+some stations.
 """
 
 from collections.abc import Sequence
@@ -29,7 +30,8 @@ from ionocore.solve.weights import estimated_weights, first_weights
 
 _COARSE_STEP_S = 7200
 _SCREENING_ROUNDS = 6
-_PRIOR_ROUNDS = 3
+_PRIOR_ROUNDS = 6
+_PRIOR_TOLERANCE = 0.1
 _LOWEST_LEVEL_TECU = 3.0
 _LONGEST_HOLE_S = 3 * 3600
 
@@ -43,33 +45,29 @@ def reduce_day(
     signal_biases = complete(published, stations)
     whole = build_network(stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s)
     _require_whole_day(day, whole)
-    prior: Prior = FixedPrior(_COARSE_STEP_S)
+    prior: Prior = FixedPrior()
     if method.estimated_prior:
-        prior = EstimatedPrior.usual(day, pole, _COARSE_STEP_S, method.background)
+        prior = EstimatedPrior.usual(day, pole, method.background)
 
     network, weights, prior, rejected = _screened(day, whole, method, prior)
     held = statistics.choose_held_out(network, stations)
-    prior, gps_only_change_tecu, without_held_tecu = _side_solutions(network, weights, prior, held)
-
-    prior = replace(prior, node_step_s=method.node_step_s)
     normals = Normals(method.node_step_s, len(network.satellites), prior.spare)
-    receivers = normals.add(network, weights)
+    prior, gps_only_change_tecu, without_held_tecu = _accumulate(normals, network, weights, prior, held)
+
     fit = solve(normals, network, prior)
-    left = residuals(network, weights.sample, fit, receivers)
-    errors = posterior(fit, receivers, prior)
+    left = residuals(network, weights.sample, fit)
+    errors = posterior(fit, prior)
     # The published method's weights are only relative; its variance of unit weight scales the formal errors.
     unit_variance = 1.0 if method.estimated_prior else statistics.unit_variance(network, weights, left)
 
-    biases, rows = statistics.named_biases(
-        network, receivers, errors.bias_ns, errors.bias_variance_ns2 * unit_variance
-    )
+    biases, rows = statistics.named_biases(network, errors, unit_variance)
     held_out = None
     if without_held_tecu is not None:
         held_out = statistics.held_out_arcs(network, held, _harmonics(day, without_held_tecu, method, pole))
     return Reduction(
         day=day,
         harmonics=_harmonics(day, fit.coefficients_tecu, method, pole),
-        hourly_covariance=(errors.hourly_covariance * unit_variance).astype(np.float32),
+        hourly_covariance=errors.hourly_covariance * unit_variance,
         unresolved_share=statistics.unresolved_share(network, left) if method.estimated_prior else 0.0,
         biases=biases,
         shared=errors.shared and replace(errors.shared, bias_gain=errors.shared.bias_gain[rows]),
@@ -98,18 +96,19 @@ def _screened(
     for rounds_left in reversed(range(_SCREENING_ROUNDS)):
         weights = first_weights(network, method)
         normals = Normals(_COARSE_STEP_S, len(network.satellites), prior.spare)
-        receivers = normals.add(network, weights)
+        normals.add(network, weights)
         fit = solve(normals, network, prior)
-        left = residuals(network, weights.sample, fit, receivers)
+        left = residuals(network, weights.sample, fit)
         verdict = screen(network, left)
         rejected |= verdict.stations
         require_stations(day, len(set(network.station[verdict.keep])), method.min_stations, rejected)
         if not verdict.gross or not rounds_left:
             break
-        network = network.of_arcs(verdict.keep)
+        network = network.of_samples(verdict.keep[network.arc])
     if isinstance(prior, EstimatedPrior):
-        prior = prior.at_level(max(float(fit.coefficients_tecu[:, 0].mean()), _LOWEST_LEVEL_TECU))
-    kept, samples = network.of_arcs(verdict.keep), verdict.keep[network.arc]
+        prior = replace(prior, level_tecu=max(float(fit.coefficients_tecu[:, 0].mean()), _LOWEST_LEVEL_TECU))
+    samples = verdict.keep[network.arc]
+    kept = network.of_samples(samples)
     left = replace(left, level_tecu=left.level_tecu[verdict.keep], shape_tecu=left.shape_tecu[samples])
     used = {network.stations[station] for station in set(kept.station)}
     rejected = {
@@ -118,31 +117,44 @@ def _screened(
     return kept, estimated_weights(kept, method, left), prior, rejected
 
 
-def _side_solutions(
-    network: Network, weights: Weights, prior: Prior, held_stations: Bools
+def _accumulate(
+    normals: Normals, network: Network, weights: Weights, prior: Prior, held_stations: Bools
 ) -> tuple[Prior, Floats | None, Floats | None]:
-    """The fitted prior, the change of the coefficients with GPS alone, and those without the held stations."""
-    gps, held = network.system == "G", held_stations[network.station]
+    """Fill the normals. Returns the fitted prior, the change of the coefficients with GPS alone, and the
+    coefficients without the held stations."""
 
-    def with_arcs(normals: Normals, chosen: Bools) -> Normals:
-        if chosen.any():
-            normals.add(network.of_arcs(chosen), weights.of_arcs(network, chosen))
-        return normals
+    def add(target: Normals, arcs: Bools) -> Normals:
+        if arcs.any():
+            samples = arcs[network.arc]
+            target.add(network.of_samples(samples), weights.of_samples(network, samples))
+        return target
 
-    kept = with_arcs(Normals(_COARSE_STEP_S, len(network.satellites), prior.spare), gps & ~held)
-    gps_only = with_arcs(kept.copy(), gps & held)
-    everything = with_arcs(with_arcs(kept, ~gps & ~held).copy(), held)
-    if isinstance(prior, EstimatedPrior):
-        for _ in range(_PRIOR_ROUNDS):
-            fit = solve(everything.copy(), network, prior)
-            prior = prior.refitted(fit.normals.matrix, fit.solution)
+    gps = network.system == "G"
+    add(normals, gps)
+    gps_only = normals.coarsened(_COARSE_STEP_S) if gps.any() and not gps.all() else None
+    coarse = add(normals, ~gps).coarsened(_COARSE_STEP_S)
+    prior, all_tecu = _fitted_prior(coarse, network, prior)
+    change_tecu = solve(gps_only, network, prior).coefficients_tecu - all_tecu if gps_only else None
+    if not held_stations.any():
+        return prior, change_tecu, None
+    held = add(coarse.empty_like(_COARSE_STEP_S), held_stations[network.station])
+    coarse.matrix -= held.matrix
+    coarse.right -= held.right
+    return prior, change_tecu, solve(coarse, network, prior).coefficients_tecu
 
-    def coefficients_tecu(normals: Normals) -> Floats:
-        return solve(normals, network, prior).coefficients_tecu
 
-    mixed = gps.any() and not gps.all()
-    change_tecu = coefficients_tecu(gps_only) - coefficients_tecu(everything) if mixed else None
-    return prior, change_tecu, coefficients_tecu(kept) if held.any() else None
+def _fitted_prior(normals: Normals, network: Network, prior: Prior) -> tuple[Prior, Floats]:
+    """The prior that the data ask for, and the coefficients under it."""
+    for rounds_left in reversed(range(_PRIOR_ROUNDS)):
+        fit = solve(normals.copy(), network, prior)
+        if not isinstance(prior, EstimatedPrior) or not rounds_left:
+            break
+        better = prior.refitted(fit.normals, fit.solution)
+        ratios = better.markov_share / prior.markov_share, better.constant_share / prior.constant_share
+        if np.abs(np.log(ratios)).max() < _PRIOR_TOLERANCE:
+            break
+        prior = better
+    return prior, fit.coefficients_tecu
 
 
 def _require_whole_day(day: date, network: Network) -> None:

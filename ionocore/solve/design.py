@@ -27,12 +27,31 @@ def _fill(direction: Floats, scale: float, work: Floats, row: Floats) -> None:
 
 
 @kernel
-def scaled_rows(direction: Floats, scale: Floats) -> Floats:
-    """The harmonics at each point, times that point's scale."""
-    rows, work = np.empty((len(scale), SIZE)), np.empty((4, DEGREE + 1))
-    for point in range(len(scale)):
-        _fill(direction[point], scale[point], work, rows[point])
+def epoch_rows(samples: Ints, direction: Floats, scale: Floats, value: Floats, right: Floats) -> Floats:
+    """The harmonics at those samples, each times its scale. Their products with the values go to ``right``."""
+    rows, work = np.empty((len(samples), SIZE)), np.empty((4, DEGREE + 1))
+    for index, sample in enumerate(samples):
+        row, observed = rows[index], value[sample]
+        _fill(direction[sample], scale[sample], work, row)
+        for column in range(SIZE):
+            right[column] += observed * row[column]
     return rows
+
+
+@kernel
+def add_epoch(matrix: Floats, vector: Floats, gram: Floats, right: Floats, place: float) -> None:
+    """Share one epoch's equations between its two nodes."""
+    share = place - int(place)
+    earlier, later = int(place) * SIZE, (int(place) + 1) * SIZE
+    for i in range(SIZE):
+        vector[earlier + i] += (1 - share) * right[i]
+        vector[later + i] += share * right[i]
+        for j in range(i):
+            matrix[earlier + i, later + j] += share * (1 - share) * gram[j, i]
+        for j in range(i, SIZE):
+            matrix[earlier + i, earlier + j] += (1 - share) ** 2 * gram[i, j]
+            matrix[earlier + i, later + j] += share * (1 - share) * gram[i, j]
+            matrix[later + i, later + j] += share**2 * gram[i, j]
 
 
 @kernel
@@ -61,6 +80,30 @@ def add_rows(target: Floats, index: Ints, offset: int, factor: Floats, rows: Flo
         into, row, scale = target[index[i], offset:], rows[i], factor[i]
         for column in range(len(row)):
             into[column] += scale * row[column]
+
+
+@kernel
+def add_coarsened(coarse: Floats, fine: Floats, shares: Floats) -> None:
+    """The map's rows of P' fine P, where P interpolates by ``shares`` (fine node, coarse node); upper triangles."""
+    fine_nodes, nodes = shares.shape
+    others = len(fine) - fine_nodes * SIZE
+    for a in range(fine_nodes):
+        for k in np.flatnonzero(shares[a]):
+            for i in range(SIZE):
+                into, row = coarse[k * SIZE + i, nodes * SIZE :], fine[a * SIZE + i, fine_nodes * SIZE :]
+                for j in range(others):
+                    into[j] += shares[a, k] * row[j]
+            for b in range(fine_nodes):
+                for m in np.flatnonzero(shares[b, k:]) + k:
+                    share = shares[a, k] * shares[b, m]
+                    for i in range(SIZE):
+                        start = i if m == k else 0
+                        mirrored_end = 0 if a < b else SIZE if a > b else i
+                        into, row = coarse[k * SIZE + i, m * SIZE :], fine[a * SIZE + i, b * SIZE :]
+                        for j in range(start, mirrored_end):
+                            into[j] += share * fine[b * SIZE + j, a * SIZE + i]
+                        for j in range(max(start, mirrored_end), SIZE):
+                            into[j] += share * row[j]
 
 
 @kernel

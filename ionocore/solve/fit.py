@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ionocore.arrays import Floats
 from ionocore.model.harmonics import SIZE
 from ionocore.solve import design
 from ionocore.solve.linalg import factorise, solve_factored
 from ionocore.solve.network import Network
-from ionocore.solve.normals import Normals, ReceiverEquations
+from ionocore.solve.normals import Normals
 from ionocore.solve.prior import Prior
 
 _LOOSE_BIAS_SIGMA_NS = (
@@ -38,25 +39,30 @@ class Residuals:
 
 def solve(normals: Normals, network: Network, prior: Prior) -> Fit:
     """Add the prior and the datum, each system's satellite biases summing to zero. This uses the normals up."""
-    prior.add_to(normals)
-    datum = np.array([f"{prn[0]} {pair}" for prn, pair in network.satellites])
-    together = (datum[:, None] == datum) & normals.observed[:, None] & normals.observed
+    whitening = prior.whitening(normals)
+    information = sparse.triu(whitening.T @ whitening, format="coo")
+    normals.matrix[information.row, information.col] += information.data
     block = normals.matrix[normals.satellites, normals.satellites]
-    block += (
-        np.triu(together) * max(block.diagonal().mean(), 1.0) + np.eye(len(datum)) / _LOOSE_BIAS_SIGMA_NS**2
+    observed = block.diagonal() > 1e-9
+    datum = np.array([f"{prn[0]} {pair}" for prn, pair in network.satellites])
+    block += np.triu((datum[:, None] == datum) & observed[:, None] & observed) * max(
+        block.diagonal().mean(), 1.0
     )
+    block += np.eye(len(datum)) / _LOOSE_BIAS_SIGMA_NS**2
     factorise(normals.matrix)
     return Fit(normals, solve_factored(normals.matrix, normals.right))
 
 
-def residuals(network: Network, weight: Floats, fit: Fit, receivers: ReceiverEquations) -> Residuals:
-    values_ns = receivers.values_ns(fit.solution)
+def residuals(network: Network, weight: Floats, fit: Fit) -> Residuals:
+    """Of the samples that the fit was made from."""
     bias_ns, slope_ns = np.zeros((2, len(network.receivers)))
-    bias_ns[receivers.receiver[: receivers.biases]] = values_ns[: receivers.biases]
-    slope_ns[receivers.receiver[receivers.biases :]] = values_ns[receivers.biases :]
-    receiver = network.receiver
-    arc_ns = fit.solution[fit.normals.satellites][network.satellite] + bias_ns[receiver]
-    arc_ns += slope_ns[receiver] * (network.channel - receivers.mean_channel[receiver])
+    for equations in fit.normals.receivers:
+        values_ns, count = equations.values_ns(fit.solution), equations.biases
+        biased, sloped = equations.receiver[:count], equations.receiver[count:]
+        bias_ns[biased], slope_ns[sloped] = values_ns[:count], values_ns[count:]
+        bias_ns[sloped] -= slope_ns[sloped] * equations.mean_channel[sloped]
+    arc_ns = fit.solution[fit.normals.satellites][network.satellite]
+    arc_ns += bias_ns[network.receiver] + slope_ns[network.receiver] * network.channel
     vertical_tecu = design.vertical_tecu(
         fit.coefficients_tecu, network.direction, network.place(fit.normals.node_step_s)
     )

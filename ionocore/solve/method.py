@@ -13,7 +13,6 @@ class Method:
     mapping_height_km: float
     node_step_s: int
     sample_step_s: int
-    elevation_weights: bool
     error_model: bool  # arc levels as random effects, GLONASS channel slopes, weights from the residuals
     estimated_prior: bool
     background: bool
@@ -29,7 +28,6 @@ CLASSIC = Method(
     mapping_height_km=450.0,
     node_step_s=7200,
     sample_step_s=300,
-    elevation_weights=False,
     error_model=False,
     estimated_prior=False,
     background=False,
@@ -41,8 +39,7 @@ OPERATIONAL = Method(
     cutoff_deg=10.0,
     mapping_height_km=506.7,
     node_step_s=3600,
-    sample_step_s=600,
-    elevation_weights=True,
+    sample_step_s=900,
     error_model=True,
     estimated_prior=True,
     background=True,

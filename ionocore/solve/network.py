@@ -70,17 +70,18 @@ class Network:
     def per_arc(self, values: Floats) -> Floats:
         return np.bincount(self.arc, values, len(self.receiver))
 
-    def of_arcs(self, chosen: Bools) -> "Network":
-        return self.of_samples(chosen[self.arc])
+    def on_step(self, step_s: int) -> Bools:
+        on_step: Bools = self.epoch % (step_s // SAMPLE_S) == 0
+        return on_step
 
-    def thinned(self, step_s: int) -> "Network":
-        return self.of_samples(self.epoch % (step_s // SAMPLE_S) == 0)
+    def arcs_with(self, samples: Bools) -> Bools:
+        arcs = np.zeros(len(self.receiver), np.bool_)
+        arcs[self.arc[samples]] = True
+        return arcs
 
     def of_samples(self, chosen: Bools) -> "Network":
         """Those samples and their arcs. Stations, receivers and satellites keep their numbers."""
-        rows = np.flatnonzero(chosen)
-        arcs = np.zeros(len(self.receiver), np.bool_)
-        arcs[self.arc[rows]] = True
+        rows, arcs = np.flatnonzero(chosen), self.arcs_with(chosen)
         fields = {name: getattr(self, name)[arcs] for name in _PER_ARC}
         fields |= {name: getattr(self, name).take(rows, axis=0) for name in _PER_SAMPLE}
         return replace(self, arc=(np.cumsum(arcs, dtype=np.int32) - 1)[self.arc[rows]], **fields)
@@ -111,7 +112,6 @@ def build_network(
     axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
     satellites = sorted(set(keys))
     numbers = {key: number for number, key in enumerate(satellites)}
-    epoch = np.concatenate([arcs.epoch for _, arcs in parts])
     network = Network(
         stations=tuple(station.name for station in stations),
         receivers=tuple(Receiver(index, arcs.system, arcs.pair) for index, arcs in parts),
@@ -122,7 +122,7 @@ def build_network(
         tecu_per_ns=tecu_per_ns,
         level_sigma_tecu=joined("level_sigma_tecu"),
         arc=arc,
-        epoch=epoch,
+        epoch=np.concatenate([arcs.epoch for _, arcs in parts]),
         elevation_rad=joined("elevation_rad"),
         mapping=mapping(joined("elevation_rad"), mapping_height_km),
         direction=np.concatenate(
@@ -130,4 +130,4 @@ def build_network(
         ),
         slant_tecu=joined("slant_tecu") + shift_tecu[arc],
     )
-    return network.of_samples(np.isfinite(network.slant_tecu) & (epoch % (step_s // SAMPLE_S) == 0))
+    return network.of_samples(np.isfinite(network.slant_tecu) & network.on_step(step_s))

@@ -21,7 +21,7 @@ from ionocore.solve import design
 from ionocore.solve.linalg import add_gram
 from ionocore.solve.network import Network
 
-_ROWS_PER_BLOCK = 2048
+_ROWS_PER_BLOCK = 512
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,9 @@ class Weights:
     level_variance_tecu2: Floats  # per arc; zero trusts the levelling fully
     channel_slope_sigma_ns: float = 0.0  # of a GLONASS receiver's bias, per channel
 
-    def of_arcs(self, network: Network, chosen: Bools) -> "Weights":
-        return Weights(
-            self.sample[chosen[network.arc]], self.level_variance_tecu2[chosen], self.channel_slope_sigma_ns
-        )
+    def of_samples(self, network: Network, chosen: Bools) -> "Weights":
+        levels = self.level_variance_tecu2[network.arcs_with(chosen)]
+        return Weights(self.sample[chosen], levels, self.channel_slope_sigma_ns)
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,8 @@ class ReceiverEquations:
     weight: Floats
 
     def values_ns(self, solution: Floats) -> Floats:
-        return (self.right - self.rows @ solution[: self.rows.shape[1]]) / self.weight
+        explained: Floats = np.einsum("ij,j->i", self.rows, solution[: self.rows.shape[1]])
+        return (self.right - explained) / self.weight
 
 
 class _Link(NamedTuple):
@@ -72,17 +72,31 @@ class Normals:
         self.map = slice(0, self.nodes * SIZE)
         self.satellites = slice(self.map.stop, self.map.stop + satellites)
         size = self.satellites.stop + spare
-        self.matrix = np.zeros((size, size))  # upper triangle
+        self.matrix = np.zeros((size, size))  # upper triangle; the lower stays zero
         self.right = np.zeros(size)
-        self.observed = np.zeros(satellites, np.bool_)
+        self.receivers: list[ReceiverEquations] = []  # one for each call of add
 
     def copy(self) -> "Normals":
         return deepcopy(self)
 
-    def add(self, network: Network, weights: Weights) -> ReceiverEquations:
+    def empty_like(self, node_step_s: int) -> "Normals":
+        satellites = self.satellites.stop - self.satellites.start
+        return Normals(node_step_s, satellites, len(self.right) - self.satellites.stop)
+
+    def coarsened(self, node_step_s: int) -> "Normals":
+        """The equations that the same data would give with fewer nodes, without their receivers."""
+        coarse = self.empty_like(node_step_s)
+        shares = node_shares(coarse.nodes, self.nodes)
+        others = len(self.right) - self.map.stop
+        design.add_coarsened(coarse.matrix, self.matrix, shares)
+        coarse.matrix[-others:, -others:] = self.matrix[-others:, -others:]
+        coarse.right[coarse.map] = (shares.T @ self.right[self.map].reshape(-1, SIZE)).ravel()
+        coarse.right[-others:] = self.right[-others:]
+        return coarse
+
+    def add(self, network: Network, weights: Weights) -> None:
         """Add whole receivers: none may have been added before."""
         place = network.place(self.node_step_s)
-        self.observed[network.satellite] = True
         self._add_epochs(network, weights.sample, place)
 
         total = network.per_arc(weights.sample)
@@ -96,11 +110,10 @@ class Normals:
         scale = weights.sample * network.mapping / total[network.arc]
         self._add_arcs(network, scale, place, total - level_weight, level_weight, mean_tecu, links)
 
-        for rows, right, index, factor in links:
-            np.add.at(
-                rows, (index, self.map.stop + network.satellite), level_weight * factor * network.tecu_per_ns
-            )
-            np.add.at(right, index, level_weight * factor * mean_tecu)
+        for rows, right, equation, factor in links:
+            column = self.map.stop + network.satellite
+            np.add.at(rows, (equation, column), level_weight * factor * network.tecu_per_ns)
+            np.add.at(right, equation, level_weight * factor * mean_tecu)
         used = slice(0, self.satellites.stop)
         self.matrix[used, self.satellites] += satellite_rows.T
         for start in range(0, len(receivers.weight), _ROWS_PER_BLOCK):
@@ -108,26 +121,19 @@ class Normals:
             add_gram(
                 self.matrix[used, used], receivers.rows[block] / np.sqrt(receivers.weight[block, None]), -1.0
             )
-        self.right[used] -= (receivers.right / receivers.weight) @ receivers.rows
-        return receivers
+        self.right[used] -= np.einsum("i,ij->j", receivers.right / receivers.weight, receivers.rows)
+        self.receivers.append(receivers)
 
     def _add_epochs(self, network: Network, weight: Floats, place: Floats) -> None:
-        order = np.argsort(network.epoch, kind="stable")
         root = np.sqrt(weight)
-        for samples in np.split(order, np.flatnonzero(np.diff(network.epoch[order])) + 1):
-            gram, right = np.zeros((SIZE, SIZE)), np.zeros(SIZE)
+        scale, scaled_tecu = root * network.mapping, root * network.slant_tecu
+        gram, right = np.empty((SIZE, SIZE)), np.empty(SIZE)
+        for samples in _groups(network.epoch):
+            gram[:], right[:] = 0.0, 0.0
             for start in range(0, len(samples), _ROWS_PER_BLOCK):
                 block = samples[start : start + _ROWS_PER_BLOCK]
-                rows = design.scaled_rows(network.direction[block], root[block] * network.mapping[block])
-                add_gram(gram, rows)
-                right += np.einsum("i,ij->j", root[block] * network.slant_tecu[block], rows)
-            node, share = divmod(float(place[samples[0]]), 1.0)
-            earlier, later = node_columns(int(node)), node_columns(int(node) + 1)
-            self.matrix[earlier, earlier] += (1 - share) ** 2 * gram
-            self.matrix[later, later] += share**2 * gram
-            self.matrix[earlier, later] += share * (1 - share) * (gram + np.triu(gram, 1).T)
-            self.right[earlier] += (1 - share) * right
-            self.right[later] += share * right
+                add_gram(gram, design.epoch_rows(block, network.direction, scale, scaled_tecu, right))
+            design.add_epoch(self.matrix, self.right, gram, right, float(place[samples[0]]))
 
     def _add_arcs(
         self,
@@ -143,14 +149,14 @@ class Normals:
         first, end = network.bounds[:-1], network.bounds[1:]
         low = place[first].astype(int)
         span = np.maximum(np.ceil(place[end - 1]).astype(int) - low, 1) + 1
-        group = low * (self.nodes + 1) + span
-        order = np.argsort(group, kind="stable")
-        for arcs in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+        for arcs in _groups(low * (self.nodes + 1) + span):
             node, nodes = int(low[arcs[0]]), int(span[arcs[0]])
             columns = node_columns(node, nodes)
             rows = design.arc_rows(first[arcs], end[arcs], network.direction, scale, place, node, nodes)
-            for target, _, index, factor in links:
-                design.add_rows(target, index[arcs], columns.start, level_weight[arcs] * factor[arcs], rows)
+            for target, _, equation, factor in links:
+                design.add_rows(
+                    target, equation[arcs], columns.start, level_weight[arcs] * factor[arcs], rows
+                )
             if (forgone[arcs] > 1e-9 * level_weight[arcs]).any():
                 self.right[columns] -= np.einsum("i,ij->j", forgone[arcs] * mean_tecu[arcs], rows)
                 rows *= np.sqrt(np.maximum(forgone[arcs], 0))[:, None]
@@ -161,18 +167,29 @@ def node_columns(node: int, nodes: int = 1) -> slice:
     return slice(node * SIZE, (node + nodes) * SIZE)
 
 
+def node_shares(nodes: int, times: int) -> Floats:
+    """Linear interpolation (time, node) from a day's nodes to evenly spaced times."""
+    shares: Floats = np.maximum(1 - np.abs(np.linspace(0, nodes - 1, times)[:, None] - np.arange(nodes)), 0)
+    return shares
+
+
+def _groups(labels: Ints) -> list[Ints]:
+    order = np.argsort(labels, kind="stable")
+    return list(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
+
+
 def _receiver_unknowns(
     network: Network, level_weight: Floats, weights: Weights, columns: int
 ) -> tuple[ReceiverEquations, list[_Link]]:
     """Empty equations, and how each arc enters them. A slope about the mean channel is independent of its bias."""
-    count = len(network.receivers)
+    count, receiver = len(network.receivers), network.receiver
     weight_per_ns2 = level_weight * network.tecu_per_ns**2
-    bias_weight = np.bincount(network.receiver, weight_per_ns2, count)
-    mean_channel = np.bincount(network.receiver, weight_per_ns2 * network.channel, count) / np.maximum(
+    bias_weight = np.bincount(receiver, weight_per_ns2, count)
+    mean_channel = np.bincount(receiver, weight_per_ns2 * network.channel, count) / np.maximum(
         bias_weight, 1e-30
     )
-    offset = network.channel - mean_channel[network.receiver]
-    slope_weight = np.bincount(network.receiver, weight_per_ns2 * offset**2, count)
+    offset = network.channel - mean_channel[receiver]
+    slope_weight = np.bincount(receiver, weight_per_ns2 * offset**2, count)
     present = np.flatnonzero(bias_weight > 0)
     sloped = np.flatnonzero((slope_weight > 1e-9) & (weights.channel_slope_sigma_ns > 0))
     prior_weight = weights.channel_slope_sigma_ns**-2 if len(sloped) else 0.0
@@ -185,19 +202,9 @@ def _receiver_unknowns(
         right=np.zeros(size),
         weight=np.concatenate([bias_weight[present], slope_weight[sloped] + prior_weight]),
     )
-    links = [
-        _Link(
-            equations.rows, equations.right, np.searchsorted(present, network.receiver), network.tecu_per_ns
-        )
-    ]
+    links = [_Link(equations.rows, equations.right, np.searchsorted(present, receiver), network.tecu_per_ns)]
     if len(sloped):
-        index = len(present) + np.minimum(np.searchsorted(sloped, network.receiver), len(sloped) - 1)
-        links.append(
-            _Link(
-                equations.rows,
-                equations.right,
-                index,
-                network.tecu_per_ns * offset * np.isin(network.receiver, sloped),
-            )
-        )
+        equation = len(present) + np.minimum(np.searchsorted(sloped, receiver), len(sloped) - 1)
+        factor = network.tecu_per_ns * offset * np.isin(receiver, sloped)
+        links.append(_Link(equations.rows, equations.right, equation, factor))
     return equations, links

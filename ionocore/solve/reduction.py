@@ -1,5 +1,6 @@
 """A day's normal equations, solved and reduced to what stacking with its neighbours still needs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,8 +11,8 @@ from ionocore.arrays import Floats, Ints
 from ionocore.model.harmonics import SIZE
 from ionocore.products import Bias, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
-from ionocore.solve.linalg import add_gram, invert_factor, times_triangle
-from ionocore.solve.normals import ReceiverEquations, node_columns
+from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
+from ionocore.solve.normals import Normals, node_columns, node_shares
 from ionocore.solve.prior import EstimatedPrior, Prior
 
 HOURS = 25
@@ -55,65 +56,81 @@ CLASSES = (Reduction, Shared, Harmonics, HeldOut, Bias, StationFit)
 @dataclass(frozen=True)
 class Posterior:
     hourly_covariance: Floats
-    bias_ns: Floats  # every satellite's, then every receiver's
+    receiver: Ints
+    bias_ns: Floats  # every satellite's, then those receivers'
     bias_variance_ns2: Floats
     shared: Shared | None
 
 
 def at_hours(nodes: Floats) -> Floats:
     """Anything given per node, linearly interpolated to the 25 hours."""
-    if len(nodes) == HOURS:
-        return nodes
-    place = np.linspace(0, len(nodes) - 1, HOURS)
-    shares = np.maximum(1 - np.abs(place[:, None] - np.arange(len(nodes))), 0)
-    return np.tensordot(shares, nodes, axes=1)
+    return nodes if len(nodes) == HOURS else np.tensordot(node_shares(len(nodes), HOURS), nodes, axes=1)
 
 
-def posterior(fit: Fit, receivers: ReceiverEquations, prior: Prior) -> Posterior:
-    """The parts of the covariance V V' that are published or stacked. This uses the fit's factor up."""
-    normals, root = fit.normals, fit.normals.matrix
-    invert_factor(root)
-    size, satellites = len(root), normals.satellites
-    count = receivers.biases
-    receiver_rows = receivers.rows[:count]
-    receiver_variance = 1 / receivers.weight[:count]
-    for start in range(0, count, _RECEIVERS_PER_BLOCK):
-        block = slice(start, min(start + _RECEIVERS_PER_BLOCK, count))
-        rows = np.zeros((block.stop - start, size))
-        rows[:, : satellites.stop] = receiver_rows[block] / receivers.weight[block, None]
+def posterior(fit: Fit, prior: Prior) -> Posterior:
+    """The parts of the covariance V V' that are published or stacked, V being the inverse of the factor.
+
+    V is formed in single precision, which is twice as fast and good to five digits. This uses the fit up.
+    """
+    normals, satellites = fit.normals, fit.normals.satellites
+    index = np.r_[node_columns(0), node_columns(normals.nodes - 1), satellites.stop : len(fit.solution)]
+    shared_root = _root_rows(normals, index) if isinstance(prior, EstimatedPrior) else np.empty((0, 0))
+    root, normals.matrix = normals.matrix.astype(np.float32), np.empty((0, 0))
+    invert_triangle(root)
+    variances_ns2 = [(root[satellites] ** 2).sum(axis=1)]
+    for rows, weight in _receiver_blocks(normals, len(root)):
         times_triangle(rows, root)
-        receiver_variance[block] += np.einsum("ij,ij->i", rows, rows)
+        variances_ns2.append(1 / weight + np.einsum("ij,ij->i", rows, rows))
 
     shared = None
     if isinstance(prior, EstimatedPrior):
-        index = np.r_[node_columns(0), node_columns(normals.nodes - 1), satellites.stop : size]
-        with_all = root[index]
-        times_triangle(with_all, root, transposed=True)
-        covariance = with_all[:, index]
-        gain = with_all.T @ np.linalg.inv(covariance)
-        receiver_gain = -(receiver_rows @ gain[: satellites.stop]) / receivers.weight[:count, None]
+        covariance = row_products(shared_root)
+        gain = (inverse(covariance) @ shared_root).astype(np.float32)
+        times_triangle(gain, root, transposed=True)
+        receiver_gains = [rows @ gain.T for rows, _ in _receiver_blocks(normals, len(root))]
         shared = Shared(
             mean=fit.solution[index],
             covariance=covariance,
             prior_covariance=prior.shared_covariance(),
-            map_gain=gain[normals.map].reshape(normals.nodes, SIZE, -1).astype(np.float32),
-            bias_gain=np.vstack([gain[satellites], receiver_gain]).astype(np.float32),
+            map_gain=np.ascontiguousarray(gain.T[normals.map]).reshape(normals.nodes, SIZE, -1),
+            bias_gain=np.vstack([gain.T[satellites], *receiver_gains]),
         )
+    receivers_ns = [part.values_ns(fit.solution)[: part.biases] for part in normals.receivers]
     return Posterior(
         hourly_covariance=_hourly_covariance(root, normals.node_step_s),
-        bias_ns=np.concatenate([fit.solution[satellites], receivers.values_ns(fit.solution)[:count]]),
-        bias_variance_ns2=np.concatenate([(root[satellites] ** 2).sum(axis=1), receiver_variance]),
+        receiver=np.concatenate([part.receiver[: part.biases] for part in normals.receivers]),
+        bias_ns=np.concatenate([fit.solution[satellites], *receivers_ns]),
+        bias_variance_ns2=np.concatenate(variances_ns2),
         shared=shared,
     )
 
 
+def _root_rows(factored: Normals, index: Ints) -> Floats:
+    """Those rows of V in full precision, since stacking subtracts their products. V is zero left of its diagonal."""
+    rows = np.zeros((len(index), len(factored.right)))
+    rows[np.arange(len(index)), index] = 1.0
+    last = slice(index[SIZE], None)
+    over_triangle(rows[:SIZE], factored.matrix)
+    over_triangle(rows[SIZE:, last], factored.matrix[last, last])
+    return rows
+
+
+def _receiver_blocks(normals: Normals, size: int) -> Iterator[tuple[Floats, Floats]]:
+    """How the receivers' biases depend on the other unknowns, and their own weights."""
+    for part in normals.receivers:
+        for start in range(0, part.biases, _RECEIVERS_PER_BLOCK):
+            block = slice(start, min(start + _RECEIVERS_PER_BLOCK, part.biases))
+            rows = np.zeros((block.stop - start, size), np.float32)
+            np.divide(part.rows[block], -part.weight[block, None], out=rows[:, : normals.satellites.stop])
+            yield rows, part.weight[block]
+
+
 def _hourly_covariance(root: Floats, node_step_s: int) -> Floats:
-    covariance = np.zeros((HOURS, SIZE, SIZE))
-    for hour, block in enumerate(covariance):
+    covariance = np.empty((HOURS, SIZE, SIZE), np.float32)
+    for hour in range(HOURS):
         node, rest_s = divmod(hour * 3600, node_step_s)
         rows = root[node_columns(node), node * SIZE :]
         if share := rest_s / node_step_s:
             rows = (1 - share) * rows + share * root[node_columns(node + 1), node * SIZE :]
-        add_gram(block, np.ascontiguousarray(rows.T))
-        block += np.triu(block, 1).T
+        covariance[hour] = row_products(rows)
     return covariance

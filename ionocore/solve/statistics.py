@@ -14,16 +14,16 @@ from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Bias, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Residuals
 from ionocore.solve.network import Network
-from ionocore.solve.normals import ReceiverEquations, Weights
+from ionocore.solve.normals import Weights
+from ionocore.solve.reduction import Posterior
 
 _DSTEC_CUTOFF_RAD = np.radians(15.0)
+_MAPPING_SHARE = 0.03  # by so much the VTEC moves if the layer's height is wrong by some 30 km
 _FEWEST_RECEIVERS = 3  # for a second signal pair's satellite biases to be worth publishing
 
 
-def named_biases(
-    network: Network, receivers: ReceiverEquations, values_ns: Floats, variances_ns2: Floats
-) -> tuple[tuple[Bias, ...], Ints]:
-    """The biases to publish, and their rows in the arguments. Each system's most used pair comes first."""
+def named_biases(network: Network, errors: Posterior, unit_variance: float) -> tuple[tuple[Bias, ...], Ints]:
+    """The biases to publish, and their rows in ``errors``. Each system's most used pair comes first."""
     datum = [(prn[0], pair) for prn, pair in network.satellites]
     datum_of = {int(r): datum[s] for r, s in zip(network.receiver, network.satellite, strict=True)}
     users = Counter(datum_of.values())
@@ -31,14 +31,16 @@ def named_biases(
     main = {system: (system, pair) for system, pair in reversed(ranked)}
     published = [key for key in ranked if users[key] >= _FEWEST_RECEIVERS or key == main[key[0]]]
 
+    sigmas_ns = np.sqrt(errors.bias_variance_ns2 * unit_variance)
+
     def bias(row: int, system: str, pair: str, **owner: str) -> tuple[int, Bias]:
-        return row, Bias(system, pair, float(values_ns[row]), float(np.sqrt(variances_ns2[row])), **owner)
+        return row, Bias(system, pair, float(errors.bias_ns[row]), float(sigmas_ns[row]), **owner)
 
     observed = np.unique(network.satellite)
     named = [
         bias(s, *key, prn=network.satellites[s][0]) for key in published for s in observed if datum[s] == key
     ]
-    for row, number in enumerate(receivers.receiver[: receivers.biases], start=len(network.satellites)):
+    for row, number in enumerate(errors.receiver, start=len(network.satellites)):
         receiver = network.receivers[number]
         if datum_of[number] in published:
             named.append(
@@ -52,8 +54,9 @@ def unit_variance(network: Network, weights: Weights, left: Residuals) -> float:
 
 
 def unresolved_share(network: Network, left: Residuals) -> float:
-    """The residuals along the arcs, mapped to the vertical, relative to the VTEC there."""
-    return float(np.sqrt(np.mean((left.shape_tecu / network.mapping) ** 2) / np.mean(left.vertical_tecu**2)))
+    """The residuals along the arcs, mapped to the vertical, relative to the VTEC; and the scale's own doubt."""
+    share = np.sqrt(np.mean((left.shape_tecu / network.mapping) ** 2) / np.mean(left.vertical_tecu**2))
+    return float(np.hypot(share, _MAPPING_SHARE))
 
 
 def station_fits(

@@ -10,10 +10,11 @@ from ionocore.solve.normals import Weights
 
 _GLONASS_WEIGHT = 0.2  # the published method's, GPS having 1
 
-# What degree 15 cannot hold persists for hours and is shared by all of a station's lines of sight. One
-# satellite's samples therefore count as one observation per this time; it was chosen by dSTEC.
+# What degree 15 cannot hold persists for hours and is shared by all of a station's lines of sight, so one
+# satellite's samples count as one observation per this time. Chosen by dSTEC with 30 stations. It shrinks
+# with the cube root of their number, as a denser network leaves the harmonics less room to overshoot.
 _PERSISTENCE_S = 36_000.0
-_ELEVATION_POWER = 0.5
+_PERSISTENCE_STATIONS = 30
 _FIRST_SIGMA_TECU = 0.7
 _FIRST_LEVEL_SIGMA_TECU = {"G": 1.0, "R": 2.0, "E": 1.0, "C": 2.0}
 _CHANNEL_SLOPE_SIGMA_NS = 0.3
@@ -23,9 +24,9 @@ _SMALLEST_LEVEL_SIGMA_TECU = 0.3
 
 def first_weights(network: Network, method: Method) -> Weights:
     if not method.error_model:
-        weight = np.where(network.system == "R", _GLONASS_WEIGHT, 1.0)[network.arc] / _growth(network, method)
+        weight = np.where(network.system == "R", _GLONASS_WEIGHT, 1.0)[network.arc]
         if method.estimated_prior:
-            weight *= method.sample_step_s / _PERSISTENCE_S
+            weight /= _inflation(network, method)
         return Weights(weight, np.zeros(len(network.receiver)))
     level_sigma_tecu = np.array([_FIRST_LEVEL_SIGMA_TECU[r.system] for r in network.receivers])
     return _weights(
@@ -38,7 +39,7 @@ def estimated_weights(network: Network, method: Method, left: Residuals) -> Weig
     if not method.error_model:
         return first_weights(network, method)
     count, receiver = len(network.receivers), network.receiver
-    squares = network.per_arc(left.shape_tecu**2 / _growth(network, method))
+    squares = network.per_arc(left.shape_tecu**2)
     freedom = np.diff(network.bounds) - 1.0
     overall = squares.sum() / max(freedom.sum(), 1.0)
     variance = _pooled(receiver, count, squares, freedom, np.full(count, overall), 50.0)
@@ -54,17 +55,16 @@ def estimated_weights(network: Network, method: Method, left: Residuals) -> Weig
     return _weights(network, method, variance, np.maximum(level_variance, _SMALLEST_LEVEL_SIGMA_TECU**2))
 
 
-def _growth(network: Network, method: Method) -> Floats:
-    """Of a sample's variance towards the horizon."""
-    return network.mapping ** (2 * _ELEVATION_POWER if method.elevation_weights else 0)
+def _inflation(network: Network, method: Method) -> float:
+    density = max(len(network.stations) / _PERSISTENCE_STATIONS, 1.0)
+    return float(_PERSISTENCE_S / np.cbrt(density) / method.sample_step_s)
 
 
 def _weights(
     network: Network, method: Method, variance_tecu2: Floats, level_variance_tecu2: Floats
 ) -> Weights:
-    inflation = _PERSISTENCE_S / method.sample_step_s
     return Weights(
-        sample=1 / (inflation * variance_tecu2[network.receiver][network.arc] * _growth(network, method)),
+        sample=1 / (_inflation(network, method) * variance_tecu2[network.receiver][network.arc]),
         level_variance_tecu2=level_variance_tecu2[network.receiver] + network.level_sigma_tecu**2,
         channel_slope_sigma_ns=_CHANNEL_SLOPE_SIGMA_NS,
     )
