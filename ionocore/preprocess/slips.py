@@ -9,10 +9,13 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Ints, kernel
 
 # Geometry-free phase. One cycle on both GPS bands is 0.054 m, and the wide lane cannot see it.
-_JUMP_FLOOR_M = 0.025  # over 30 s; it grows with the interval
+_JUMP_FLOOR_M = 0.018  # over 30 s; it grows with the interval
 _JUMP_CEILING_M = 2.0  # over 30 s: 19 TECU, beyond any ionosphere
 _JUMP_OVER_SCATTER = 5.0
+_EQUAL_SLIP_M = 0.034  # a jump that may be such a slip needs less proof
+_EQUAL_SLIP_OVER_SCATTER = 2.5
 _SCATTER_EPOCHS = 10  # on each side
+_FEWEST_CHANGES = 5  # a shorter track cannot be tested
 
 # Melbourne-Wubbena combination, in wide-lane cycles.
 _STEP_FLOOR_CYCLES = 0.7
@@ -28,8 +31,8 @@ def find_slips(
     """Which rows start an arc, and which hold a code outlier. ``known`` marks the starts that need no test."""
     starts = known.copy()
     outliers = np.zeros(len(known), np.bool_)
-    _mark_phase_jumps(time_s, geometry_free_m, _bounds(starts), starts)
-    _mark_wide_lane_steps(wide_lane_cycles.copy(), _bounds(starts), starts, outliers)
+    surprise_m = _mark_phase_jumps(time_s, geometry_free_m, _bounds(starts), starts)
+    _mark_wide_lane_steps(wide_lane_cycles.copy(), surprise_m, _bounds(starts), starts, outliers)
     return starts, outliers
 
 
@@ -59,12 +62,15 @@ def _quantile(
 
 
 @kernel
-def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Bools) -> None:
-    """A slip is a change that the median rate of the neighbouring epochs does not predict."""
+def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Bools) -> Floats:
+    """A slip is a change that the median rate of the neighbouring epochs does not predict. Returns by how much."""
     rate, surprise_m = np.zeros(len(time_s)), np.zeros(len(time_s))
     work = np.empty(2 * _SCATTER_EPOCHS + 1)
     for track in range(len(bounds) - 1):
         first, end = bounds[track] + 1, bounds[track + 1]
+        if end - first < _FEWEST_CHANGES:
+            starts[first:end] = True
+            continue
         for row in range(first, end):
             rate[row] = (phase_m[row] - phase_m[row - 1]) / (time_s[row] - time_s[row - 1])
         for row in range(first, end):
@@ -73,15 +79,23 @@ def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Boo
         for row in range(first, end):
             stretch = np.sqrt((time_s[row] - time_s[row - 1]) / 30.0)
             if surprise_m[row] > _JUMP_FLOOR_M * stretch:
-                scatter_m = _quantile(surprise_m, row, _SCATTER_EPOCHS, first, end, 0.75, work)
-                starts[row] = surprise_m[row] > min(_JUMP_OVER_SCATTER * scatter_m, _JUMP_CEILING_M * stretch)
+                scatter_m = _quantile(surprise_m, row, _SCATTER_EPOCHS, first, end, 0.7, work)
+                factor = (
+                    _EQUAL_SLIP_OVER_SCATTER
+                    if surprise_m[row] > _EQUAL_SLIP_M * stretch
+                    else _JUMP_OVER_SCATTER
+                )
+                starts[row] = surprise_m[row] > min(factor * scatter_m, _JUMP_CEILING_M * stretch)
+    return surprise_m
 
 
 @kernel
-def _mark_wide_lane_steps(cycles: Floats, bounds: Ints, starts: Bools, outliers: Bools) -> None:
+def _mark_wide_lane_steps(
+    cycles: Floats, surprise_m: Floats, bounds: Ints, starts: Bools, outliers: Bools
+) -> None:
     """A spike is a code outlier; a step between the means before and after a row is a slip."""
     change, step, score = np.zeros(len(cycles)), np.zeros(len(cycles)), np.zeros(len(cycles))
-    total = np.zeros(len(cycles) + 1)
+    rank, total = np.zeros(len(cycles)), np.zeros(len(cycles) + 1)
     work = np.empty(2 * _STEP_EPOCHS + 1)
     for track in range(len(bounds) - 1):
         first, end = bounds[track], bounds[track + 1]
@@ -105,9 +119,13 @@ def _mark_wide_lane_steps(cycles: Floats, bounds: Ints, starts: Bools, outliers:
                 (total[row + ahead] - total[row]) / ahead - (total[row] - total[row - back]) / back
             )
             score[row] = step[row] / np.sqrt(1.0 / back + 1.0 / ahead)
+            # The means say roughly where a step is; the changes from one epoch to the next say exactly.
+            rank[row] = score[row] * (1 + 0.25 * min(surprise_m[row] / 0.025, 1.0)) + 0.4 * abs(
+                cycles[row] - cycles[row - 1]
+            )
         for row in range(first + 1, end):
-            if step[row] < _STEP_FLOOR_CYCLES or score[row] < _quantile(
-                score, row, _STEP_EPOCHS, first, end, 1.0, work
+            if step[row] < _STEP_FLOOR_CYCLES or rank[row] < _quantile(
+                rank, row, _STEP_EPOCHS, first, end, 1.0, work
             ):
                 continue
             # Multipath wanders as far as a slip steps, so the scatter is taken about each side's own mean.

@@ -6,17 +6,25 @@ from typing import Literal
 
 import numpy as np
 
-from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S, SHELL_HEIGHT_KM, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES
+from ionocore.arrays import Bools, Floats
+from ionocore.constants import SHELL_HEIGHT_KM, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES
 from ionocore.errors import StationError
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.observations.types import Observations
-from ionocore.model.geometry import geodetic, pierce_direction, zenith
+from ionocore.model.geometry import geodetic, pierce_direction
 from ionocore.orbits.table import Orbits
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
 from ionocore.preprocess.levelling import level_arcs
-from ionocore.preprocess.signals import REFERENCE_SIGNALS, choose_signals, code_columns, is_wanted, pair_name
-from ionocore.preprocess.tracks import PRN_LIMIT, Tracks, cut_tracks
+from ionocore.preprocess.signals import (
+    REFERENCE_SIGNALS,
+    Signal,
+    choose_signals,
+    code_columns,
+    is_wanted,
+    pair_name,
+)
+from ionocore.preprocess.sky import Sky
+from ionocore.preprocess.tracks import Tracks, cut_tracks
 
 Position = tuple[float, float, float]
 
@@ -61,10 +69,24 @@ def level_station(station: str, observations: Observations, context: DayContext)
     position_m = _position(station, observations, context)
     channels = {**context.spare_glonass_channels, **header.glonass_channels, **context.glonass_channels}
     systems = [system for system in context.systems if system in observations.systems]
-    sky = _Sky(observations, position_m, context, channels)
-    levelled = tuple(arcs for system in systems if (arcs := sky.level(system)) is not None)
+    sky = Sky(observations, position_m, context.orbits, channels)
+    if not len(observations.epochs):
+        raise StationError("no observations")
+    if (sky.slot < 0).all():
+        raise StationError(
+            f"holds {observations.epochs[0].astype('datetime64[D]')}, not {context.orbits.day}"
+        )
+    codes = {system: code_columns(header, system, observations.systems[system]) for system in systems}
+    chosen = {
+        s: pair for s in systems if (pair := choose_signals(header, s, observations.systems[s], codes[s]))
+    }
+    if not chosen:
+        names = ", ".join(SYSTEM_NAMES[system] for system in context.systems)
+        raise StationError(f"no code and phase on two frequencies for any of {names}")
+    attempts = (_level_system(observations, s, chosen[s], codes[s], sky, context) for s in chosen)
+    levelled = tuple(arcs for arcs in attempts if arcs)
     if sum(len(arcs.arc) for arcs in levelled) < _FEWEST_SAMPLES:
-        raise StationError(sky.why_empty())
+        raise StationError("too few unbroken arcs above the cutoff")
     tracked = np.unique(observations.systems["R"].prn) if "R" in systems else ()
     return StationArcs(
         name=station,
@@ -88,98 +110,52 @@ def _position(station: str, observations: Observations, context: DayContext) -> 
     return listed_m
 
 
-class _Sky:
-    """A station's view of the day's satellites."""
-
-    def __init__(
-        self,
-        observations: Observations,
-        position_m: Position,
-        context: DayContext,
-        channels: Mapping[str, int],
-    ) -> None:
-        self.observations, self.context = observations, context
-        self.position_m = np.array(position_m)
-        self.channels = {int(prn[1:]): channel for prn, channel in channels.items()}
-        step_s = context.orbits.step_s
-        since_s = (observations.epochs - np.datetime64(context.orbits.day)) / np.timedelta64(1, "s")
-        self.slot = np.floor(since_s / step_s + 0.5).astype(np.int64)
-        self.time_s = since_s
-        newest = np.maximum.accumulate(np.where(since_s < DAY_S, self.slot, -1))
-        self.in_day = (self.slot * step_s < DAY_S) & (self.slot > np.append(-1, newest[:-1]))
-        self.dual_frequency = False
-
-    def why_empty(self) -> str:
-        epochs = self.observations.epochs
-        if not len(epochs):
-            return "no observations"
-        if not self.in_day.any():
-            return f"holds {epochs[0].astype('datetime64[D]')}, not {self.context.orbits.day}"
-        if not self.dual_frequency:
-            names = ", ".join(SYSTEM_NAMES[system] for system in self.context.systems)
-            return f"no code and phase on two frequencies for any of {names}"
-        return "too few unbroken arcs above the cutoff"
-
-    def level(self, system: str) -> SystemArcs | None:
-        header, records = self.observations.header, self.observations.systems[system]
-        codes = code_columns(header, system, records)
-        signals = choose_signals(header, system, records, codes)
-        if signals is None:
-            return None
-        self.dual_frequency = True
-        sight = self._sight(system, records.prn, records.epoch)
-        sine = np.einsum("ij,j->i", sight, zenith(self.position_m))  # BLAS would start threads of its own
-        if system == "G" and np.count_nonzero(sine < _BELOW_HORIZON_SINE) > 0.05 * np.count_nonzero(
-            sine > -2
-        ):
-            raise StationError("it tracks satellites below its horizon, so its position or its date is wrong")
-        failures_s = np.sort(self.time_s[self.observations.power_failure])
-        tracks = cut_tracks(
-            system,
-            signals,
-            records.prn,
-            self.time_s[records.epoch],
-            sine > _LOWEST_SINE,
-            failures_s,
-            self.channels,
-        )
-        if not len(tracks.record):
-            return None
-        above = sine[tracks.record] >= np.sin(np.radians(self.context.cutoff_deg))
-        levels = level_arcs(tracks, sine[tracks.record], above)
-        slot_s = self.slot[records.epoch[tracks.record]] * self.context.orbits.step_s
-        rows = np.flatnonzero(above & levels.usable[levels.arc] & (slot_s % SAMPLE_S == 0))
-        if not len(rows):
-            return None
-        arcs, first, arc = np.unique(levels.arc[rows], return_index=True, return_inverse=True)
-        prn, sampled = tracks.prn[rows[first]], tracks.record[rows]
-        return SystemArcs(
-            system=system,
-            pair=pair_name(header, system, *signals),
-            prn=prn,
-            channel=np.array([self.channels[number] if system == "R" else 0 for number in prn], np.int8),
-            tecu_per_ns=-tracks.tecu_per_m[rows[first]] / _NS_PER_M,
-            level_sigma_tecu=levels.sigma_tecu[arcs],
-            arc=arc.astype(np.int32),
-            epoch=(slot_s[rows] // SAMPLE_S).astype(np.int16),
-            elevation_rad=np.arcsin(np.minimum(sine[sampled], 1)).astype(np.float32),
-            pierce=pierce_direction(self.position_m, sight[sampled], SHELL_HEIGHT_KM).astype(np.float32),
-            slant_tecu=(tracks.phase_tecu[rows] + levels.offset_tecu[levels.arc[rows]]).astype(np.float32),
-            signal_differences_ns=_signal_differences(system, codes, tracks, above),
-        )
-
-    def _sight(self, system: str, prn: Ints, epoch: Ints) -> Floats:
-        """Unit vectors to the satellites; NaN outside the day and for a satellite without orbit or channel."""
-        orbits = self.context.orbits
-        column = np.full(max(PRN_LIMIT, int(prn.max(initial=0)) + 1), -1)
-        for index, name in enumerate(orbits.prns):
-            if name[0] == system and (system != "R" or int(name[1:]) in self.channels):
-                column[int(name[1:])] = index
-        known = self.in_day[epoch] & (column[prn] >= 0)
-        flat = np.where(known, self.slot[epoch] * len(orbits.prns) + column[prn], 0)
-        sight: Floats = orbits.position_m.reshape(-1, 3).take(flat, axis=0) - self.position_m
-        sight /= np.where(known, np.sqrt(np.einsum("ij,ij->i", sight, sight)), np.nan)[:, None]
-        return sight
+def _level_system(
+    observations: Observations,
+    system: str,
+    signals: tuple[Signal, Signal],
+    codes: Mapping[str, Floats],
+    sky: Sky,
+    context: DayContext,
+) -> SystemArcs | None:
+    records = observations.systems[system]
+    sight, sine = sky.view(system)
+    if system == "G" and np.count_nonzero(sine < _BELOW_HORIZON_SINE) > 0.05 * np.count_nonzero(
+        np.isfinite(sine)
+    ):
+        raise StationError("it tracks satellites below its horizon, so its position or its date is wrong")
+    failures_s = np.sort(sky.time_s[observations.power_failure])
+    tracks = cut_tracks(
+        system, signals, records.prn, sky.time_s[records.epoch], sine > _LOWEST_SINE, failures_s, sky.channels
+    )
+    if not len(tracks.record):
+        return None
+    sine = sine[tracks.record]
+    above = sine >= np.sin(np.radians(context.cutoff_deg))
+    levels = level_arcs(tracks, sine, above)
+    epoch, rest_s = np.divmod(sky.slot * context.orbits.step_s, SAMPLE_S)
+    file_epoch = records.epoch[tracks.record]
+    rows = np.flatnonzero(above & levels.usable[levels.arc] & (rest_s == 0)[file_epoch])
+    if not len(rows):
+        return None
+    arcs, first, arc = np.unique(levels.arc[rows], return_index=True, return_inverse=True)
+    prn = tracks.prn[rows[first]]
+    return SystemArcs(
+        system=system,
+        pair=pair_name(observations.header, system, *signals),
+        prn=prn,
+        channel=np.array([sky.channels[number] if system == "R" else 0 for number in prn], np.int8),
+        tecu_per_ns=-tracks.tecu_per_m[prn] / _NS_PER_M,
+        level_sigma_tecu=levels.sigma_tecu[arcs],
+        arc=arc.astype(np.int32),
+        epoch=epoch[file_epoch[rows]].astype(np.int16),
+        elevation_rad=np.arcsin(np.minimum(sine[rows], 1)).astype(np.float32),
+        pierce=pierce_direction(sky.position_m, sight[tracks.record[rows]], SHELL_HEIGHT_KM).astype(
+            np.float32
+        ),
+        slant_tecu=(tracks.phase_tecu[rows] + levels.offset_tecu[levels.arc[rows]]).astype(np.float32),
+        signal_differences_ns=_signal_differences(system, codes, tracks, above),
+    )
 
 
 def _signal_differences(
@@ -192,7 +168,7 @@ def _signal_differences(
         for other in (
             name for name in codes if reference in codes and name != reference and name[1] == reference[1]
         ):
-            difference_ns = (codes[reference] - codes[other])[rows] * _NS_PER_M
+            difference_ns = (codes[reference][rows] - codes[other][rows]) * _NS_PER_M
             good = np.isfinite(difference_ns) & (
                 difference_ns != 0
             )  # some converters copy one code to the other

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocore.arrays import Bools, Floats, Ints
+from ionocore.arrays import Bools, Floats, Ints, kernel
 from ionocore.constants import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S, carrier_hz
 from ionocore.preprocess.signals import Signal
 from ionocore.preprocess.slips import find_slips
@@ -23,7 +23,7 @@ class Tracks:
     time_s: Floats
     code_tecu: Floats
     phase_tecu: Floats
-    tecu_per_m: Floats  # of P2 - P1
+    tecu_per_m: Floats  # of P2 - P1, by PRN
     starts: Bools  # of arcs
     code_outlier: Bools
 
@@ -40,22 +40,19 @@ def cut_tracks(
     """Form the geometry-free combinations of the usable records and find where their arcs start."""
     first, second = signals
     complete = usable & np.isfinite(first.code_m + second.code_m + first.phase_cycles + second.phase_cycles)
-    order = np.argsort(prn, kind="stable")
+    order = np.argsort(prn, kind="stable") if (np.diff(time_s) >= 0).all() else np.lexsort((time_s, prn))
     kept = complete[order]
     record = order[kept]
     prn, time_s = prn[record], time_s[record]
 
     f1, f2 = (
-        np.array([carrier_hz(system, signal.band, channels.get(number, 0)) for number in range(PRN_LIMIT)])[
-            prn
-        ]
+        np.array([carrier_hz(system, signal.band, channels.get(number, 0)) for number in range(PRN_LIMIT)])
         for signal in signals
     )
-    p1, p2, l1, l2 = (
-        v[record] for v in (first.code_m, second.code_m, first.phase_cycles, second.phase_cycles)
+    tecu_per_m = 1 / (DELAY_M_HZ2_PER_TECU * (1 / f2**2 - 1 / f1**2))
+    code_m, geometry_free_m, wide_lane_cycles = _combinations(
+        record, prn, first.code_m, second.code_m, first.phase_cycles, second.phase_cycles, f1, f2
     )
-    geometry_free_m = SPEED_OF_LIGHT_M_S * (l1 / f1 - l2 / f2)
-    wide_lane_cycles = l1 - l2 - (f1 - f2) / (f1 + f2) * (f1 * p1 + f2 * p2) / SPEED_OF_LIGHT_M_S
 
     # A flag on a record that is dropped still breaks the arc, so flags are counted before the selection.
     flagged = first.lost_lock | second.lost_lock
@@ -65,9 +62,32 @@ def cut_tracks(
     interval_s = np.diff(time_s)
     longest_s = max(_LONGEST_GAP_S, 1.5 * float(np.median(interval_s))) if len(interval_s) else 0.0
     known = np.ones(len(record), np.bool_)
-    known[1:] = (np.diff(prn) != 0) | (np.diff(breaks) != 0) | (interval_s > longest_s) | (interval_s <= 0)
+    known[1:] = (np.diff(prn) != 0) | (np.diff(breaks) != 0) | (interval_s > longest_s)
     starts, code_outlier = find_slips(time_s, geometry_free_m, wide_lane_cycles, known)
 
-    tecu_per_m = 1 / (DELAY_M_HZ2_PER_TECU * (1 / f2**2 - 1 / f1**2))
-    code_tecu, phase_tecu = (p2 - p1) * tecu_per_m, geometry_free_m * tecu_per_m
-    return Tracks(record, prn, time_s, code_tecu, phase_tecu, tecu_per_m, starts, code_outlier)
+    scale = tecu_per_m[prn]
+    return Tracks(
+        record, prn, time_s, code_m * scale, geometry_free_m * scale, tecu_per_m, starts, code_outlier
+    )
+
+
+@kernel
+def _combinations(
+    record: Ints,
+    prn: Ints,
+    code1_m: Floats,
+    code2_m: Floats,
+    phase1: Floats,
+    phase2: Floats,
+    f1_hz: Floats,
+    f2_hz: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """P2 - P1 and L1 - L2 in metres, and the Melbourne-Wubbena combination in wide-lane cycles."""
+    code_m, phase_m, wide_lane = np.empty(len(record)), np.empty(len(record)), np.empty(len(record))
+    for row, at in enumerate(record):
+        f1, f2 = f1_hz[prn[row]], f2_hz[prn[row]]
+        code_m[row] = code2_m[at] - code1_m[at]
+        phase_m[row] = SPEED_OF_LIGHT_M_S * (phase1[at] / f1 - phase2[at] / f2)
+        narrow_lane_m = (f1 * code1_m[at] + f2 * code2_m[at]) / (f1 + f2)
+        wide_lane[row] = phase1[at] - phase2[at] - (f1 - f2) / SPEED_OF_LIGHT_M_S * narrow_lane_m
+    return code_m, phase_m, wide_lane

@@ -2,7 +2,8 @@
 
 A neighbour's data bear on the day only through their common midnight node and the prior's constants. Its
 posterior for those, divided by its prior for them, is its whole likelihood; multiplying that in gives what
-stacking the full normal equations would, at a hundredth of the cost.
+stacking the full normal equations would, at a small part of the cost. Each day has estimated its own prior;
+for what two days share, the mean of their prior information stands.
 """
 
 from collections.abc import Mapping, Sequence
@@ -56,7 +57,9 @@ def informed(shared: Shared, neighbours: Mapping[int, Shared]) -> Shared:
     for side, neighbour in neighbours.items():
         mine, theirs = _midnight(shared, side), _midnight(neighbour, -side)
         known = inverse(neighbour.covariance[np.ix_(theirs, theirs)])
-        information[np.ix_(mine, mine)] += known - inverse(neighbour.prior_covariance[np.ix_(theirs, theirs)])
+        priors = inverse(shared.prior_covariance[np.ix_(mine, mine)])
+        priors += inverse(neighbour.prior_covariance[np.ix_(theirs, theirs)])
+        information[np.ix_(mine, mine)] += known - priors / 2
         right[mine] += known @ neighbour.mean[theirs]
     covariance = inverse(information)
     return replace(shared, mean=covariance @ right, covariance=covariance)
