@@ -1,15 +1,23 @@
 """Many days, a bounded number at a time."""
 
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import islice
+from typing import cast
 
-from flows.daily import Outcome
+from prefect.artifacts import create_markdown_artifact
+
+from flows.daily import Outcome, no_map
+from ionocore.errors import DayError
 from tasks.job import log
+
+_NAMED_DAYS = 5
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,25 @@ class Row:
         rms_tecu = (metrics["vtec"]["code"] or {}).get("rms_tecu")
         stations = len(metrics["stations"]["used"])
         return cls(outcome.day, action, metrics["status"], stations, rms_tecu, metrics["product_class"])
+
+
+class UnfinishedError(DayError):
+    """Some days of a range have no map."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        failed = [str(row.day) for row in rows if row.status == "failed"]
+        more = f" and {len(failed) - _NAMED_DAYS} more" if len(failed) > _NAMED_DAYS else ""
+        super().__init__(f"no map for {', '.join(failed[:_NAMED_DAYS])}{more}; the table says why")
+        self.rows = rows
+
+
+def concluded(rows: list[Row]) -> list[Row]:
+    """What a flow over many days returns. Its table also becomes an artifact of the run."""
+    with suppress(Exception):  # the days are made, whatever Prefect's server says
+        create_markdown_artifact(textwrap.indent(table(rows), "    "), description="The days of this run")
+    if any(row.status == "failed" for row in rows):
+        return cast("list[Row]", no_map(UnfinishedError(rows)))
+    return rows
 
 
 def for_each_day(days: Sequence[date], work: Callable[[date], Row], in_flight: int) -> list[Row]:
@@ -60,9 +87,12 @@ def table(rows: Sequence[Row]) -> str:
 def _bounded(days: Sequence[date], work: Callable[[date], Row], in_flight: int) -> Iterator[Row]:
     waiting = iter(days)
     running: set[Future[Row]] = set()
-    with ThreadPoolExecutor(in_flight) as pool:
+    pool = ThreadPoolExecutor(in_flight)
+    try:
         while running := running | {
             pool.submit(copy_context().run, work, day) for day in islice(waiting, in_flight - len(running))
         }:
             done, running = wait(running, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)
+    finally:
+        pool.shutdown(wait=False)  # an interrupt does not wait for the days in flight

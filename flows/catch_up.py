@@ -1,13 +1,11 @@
 """Looks over the recent days and does whatever has become possible since."""
 
 from datetime import date, timedelta
-from typing import Any
 
 from prefect import flow
-from prefect.states import Completed, State
 
-from flows.batch import Row, for_each_day, table
-from flows.daily import Outcome, Run, attempt, update_index
+from flows.batch import Row, concluded, for_each_day
+from flows.daily import Run, attempt, revisit, run_name, update_index
 from flows.settings import load_settings
 from ionocore.archive import records, writer
 from ionocore.errors import IonogimError
@@ -28,29 +26,22 @@ def due_action(job: Job, record: records.DayRecord | None) -> str:
         )
 
 
-@flow(name="ionogim-catch-up", flow_run_name="catch-up to {end}", persist_result=False)
-def catch_up(days: int | None = None, end: str = "yesterday", config: str | None = None) -> State[Any]:
-    """Make missing days, validate against references that have appeared, and replace rapid by final.
-
-    A day that still cannot be made has its own alert and does not fail the catch-up.
-    """
+@flow(name="ionogim-catch-up", flow_run_name=run_name("catch-up to", "end"), persist_result=False)
+def catch_up(days: int | None = None, end: str = "yesterday", config: str | None = None) -> list[Row]:
+    """Make missing days, validate against references that have appeared, and replace rapid by final."""
     run = Run(load_settings(config, catch_up_days=days))
     job, last = run.job, parse_day(end)
     writer.check_store(job.store)
 
     def work(day: date) -> Row:
-        record = records.current(job.store, day)
-        action = due_action(job, record)
-        if record is None or action != "skip":
-            return Row.of(action, attempt(run, day, solve=action != "validate"))
-        writer.repair(job.store, day)
-        run.alerts.day_done(record.metrics, run.report_location(day))  # it may have waited too long by now
-        return Row.of(action, Outcome(day, record.metrics))
+        action = due_action(job, records.current(job.store, day))
+        outcome = revisit(run, day) if action == "skip" else attempt(run, day, solve=action != "validate")
+        return Row.of(action, outcome)
 
     recent = days_between(last - timedelta(days=run.settings.catch_up_days - 1), last)
     rows = for_each_day(recent, work, run.settings.days_in_flight)
     update_index(run)
-    return Completed(message=table(rows))
+    return concluded(rows)
 
 
 def _has_final_orbit(job: Job, day: date) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError
 
-from flows.commands import UsageError, checks, compare, demo, export, inspect, run, status, vtec
+from flows.commands import UsageError, checks, compare, demo, export, inspect, run, serve, status, vtec
 from ionocore.errors import IonogimError
 from ionocore.version import __version__
 
@@ -23,6 +23,8 @@ for order, command in enumerate(
         run.run,
         run.backfill,
         run.catch_up,
+        serve.serve,
+        serve.deploy,
         status.status,
         vtec.vtec,
         export.export,

@@ -10,22 +10,17 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
-from pydantic_settings import (
-    BaseSettings,
-    NoDecode,
-    PydanticBaseSettingsSource,
-    SettingsConfigDict,
-    SettingsError,
-)
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
 from flows.commands import UsageError
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import text
 from tasks.alert.settings import AlertSettings
-from tasks.download.settings import DownloadSettings
+from tasks.download.settings import DownloadSettings, Table
 
 PREFIX = "IONOGIM_"
+OFF = "off"
 
 
 def _split_by(separator: str) -> BeforeValidator:
@@ -43,6 +38,23 @@ def _split_by(separator: str) -> BeforeValidator:
 
 def _default_cache() -> str:
     return str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ionogim")
+
+
+class ScheduleSettings(Table):
+    """Cron expressions, in UTC, or "off"."""
+
+    daily: str = "0 7 * * *"
+    catch_up: str = "0 13,19 * * *"
+
+    @field_validator("daily", "catch_up")
+    @classmethod
+    def _cron_or_off(cls, cron: str) -> str:
+        from prefect.client.schemas.schedules import CronSchedule
+
+        try:
+            return cron if cron == OFF else CronSchedule(cron=cron).cron
+        except ValueError:
+            raise ValueError(f'write a cron expression such as "0 7 * * *", or "{OFF}"') from None
 
 
 class Settings(BaseSettings):
@@ -74,17 +86,11 @@ class Settings(BaseSettings):
     catch_up_days: int = Field(21, ge=1)
     download: DownloadSettings = DownloadSettings()
     alerts: AlertSettings = AlertSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
 
-    @classmethod
-    def settings_customise_sources(
-        cls,
-        settings_cls: type[BaseSettings],
-        init_settings: PydanticBaseSettingsSource,
-        env_settings: PydanticBaseSettingsSource,
-        dotenv_settings: PydanticBaseSettingsSource,
-        file_secret_settings: PydanticBaseSettingsSource,
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        return env_settings, init_settings  # the file's values are the arguments
+    @property
+    def alert_urls(self) -> list[str]:
+        return [url.get_secret_value() for url in self.alert]
 
     @field_validator("systems")
     @classmethod
@@ -111,25 +117,20 @@ def load_settings(config: str | Path | None = None, **flags: Any) -> Settings:
     in_file = _read(Path(config).expanduser()) if config else {}
     given = {name: value for name, value in flags.items() if value is not None}
     try:
-        below = Settings(**in_file)
-        if not given:
-            return below
-        checked = _Flags(**given)
-        return below.model_copy(update={name: getattr(checked, name) for name in given})
+        return Settings(**_overlay(in_file, EnvSettingsSource(Settings)()) | given)
     except ValidationError as error:
-        raise UsageError(
-            "; ".join(_explain(problem, config, in_file) for problem in error.errors())
-        ) from None
+        own = in_file.keys() - given.keys()
+        raise UsageError("; ".join(_explain(problem, config, own) for problem in error.errors())) from None
     except SettingsError as error:
         raise UsageError(str(error)) from None
 
 
-class _Flags(Settings):
-    """The same checks, for arguments alone."""
-
-    @classmethod
-    def settings_customise_sources(cls, *_: Any, **sources: Any) -> tuple[PydanticBaseSettingsSource, ...]:
-        return (sources["init_settings"],)
+def _overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """Tables are merged key by key; any other value is replaced."""
+    both = (
+        key for key, value in above.items() if isinstance(value, dict) and isinstance(below.get(key), dict)
+    )
+    return below | above | {key: _overlay(below[key], above[key]) for key in both}
 
 
 @contextmanager
@@ -175,7 +176,7 @@ def _read(path: Path) -> dict[str, Any]:
     return table
 
 
-def _explain(problem: Any, config: str | Path | None, in_file: dict[str, Any]) -> str:
+def _explain(problem: Any, config: str | Path | None, in_file: set[str]) -> str:
     key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
     overruled = PREFIX + key.upper().replace(".", "__") in os.environ
     where = f"{config}: " if key.split(".")[0] in in_file and not overruled else ""

@@ -1,11 +1,14 @@
 """From settings to the objects that a run works with."""
 
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
+from prefect.runtime import deployment
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows.commands import UsageError
+from flows.receivers import deployed_receivers
 from flows.settings import Settings
 from ionocore.solve.method import PRESETS
 from ionocore.storage import Folder
@@ -39,16 +42,25 @@ def make_job(settings: Settings) -> Job:
 
 
 def make_alerts(settings: Settings, *, for_digest: bool = False) -> Alerts:
-    urls = [url.get_secret_value() for url in settings.alert]
-    return Alerts(urls, Folder(settings.store).url, settings.alerts, for_digest=for_digest)
+    """A deployment's run also alerts the receivers that were deployed with it."""
+    deployed = deployed_receivers()
+    urls = [*settings.alert_urls, *(deployed.urls if deployment.id else ())]
+    store = Folder(settings.store).url
+    return Alerts(urls, store, settings.alerts, delegated=deployed.automated, for_digest=for_digest)
+
+
+def check_dask(address: str) -> None:
+    if not find_spec("prefect_dask"):
+        raise UsageError("a Dask scheduler needs the extra: pip install 'ionogim[dask]'")
+    from flows.cluster import check_cluster
+
+    check_cluster(address)
 
 
 def make_task_runner(settings: Settings) -> TaskRunner[Any]:
     """Threads, as the kernels release the GIL; or Dask's workers."""
-    if not settings.dask_scheduler:
-        return ThreadPoolTaskRunner(max_workers=CORES + _WAITING_THREADS)
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise UsageError("a Dask scheduler needs the extra: pip install 'ionogim[dask]'") from None
-    return DaskTaskRunner(address=settings.dask_scheduler)
+    if settings.dask_scheduler:
+        from flows.cluster import cluster_runner
+
+        return cluster_runner(settings.dask_scheduler)
+    return ThreadPoolTaskRunner(max_workers=CORES + _WAITING_THREADS)

@@ -1,26 +1,27 @@
 """Keeps runs of the same day apart, on one machine or many."""
 
 import hashlib
-import json
 import tempfile
-import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import date
+from itertools import count
 from pathlib import Path
 from random import uniform
 
 from filelock import FileLock, Timeout
 
-from ionocore.errors import ArchiveError
 from ionocore.storage import Folder
+from tasks.download.folders import ListedFolder
 from tasks.job import log
+from tasks.renewal import renewed
 
 _LOCKS = "operations/locks"
 _RENEW_S = 10.0
 _STALE_S = 90.0
+_PAUSE_S = (1.0, 3.0)
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def day_lock(store_url: str, day: date) -> Iterator[None]:
         log.info("%s: waiting for another run of this day", day)
         lock.acquire()
     try:
-        with _lease(store / _LOCKS, day):
+        with _lease(ListedFolder(store.url_of(_LOCKS)), day):
             yield
     finally:
         lock.release()
@@ -59,46 +60,24 @@ def _machine() -> str:
 
 
 @contextmanager
-def _lease(folder: Folder, day: date) -> Iterator[None]:
+def _lease(folder: ListedFolder, day: date) -> Iterator[None]:
     """Write a claim, then look for others': of two rivals, at least one sees the other and steps back.
 
     This needs no conditional write, which not every S3 server enforces.
     """
     mine = f"{day}.{_machine()}"
-    done = threading.Event()
-
-    def claim() -> None:
-        folder.write(mine, json.dumps(time.time()).encode())
-
-    def rivals() -> bool:
-        others = (name for name in folder.names() if name.startswith(f"{day}.") and name != mine)
-        return any(time.time() - _claimed_at(folder, name) < _STALE_S for name in others)
-
-    def renew() -> None:
-        while not done.wait(_RENEW_S):
-            with suppress(ArchiveError):
-                claim()
-
-    claim()
-    if rivals():
-        log.info("%s: waiting for a run of this day on another machine", day)
-        while rivals():
-            folder.delete(mine)
-            time.sleep(uniform(1, 3))
-            claim()
-    renewer = threading.Thread(target=renew, daemon=True)
-    renewer.start()
-    try:
-        yield
-    finally:
-        done.set()
-        renewer.join()
-        with suppress(ArchiveError):
-            folder.delete(mine)
+    for turn in count():
+        with renewed(folder, mine, _RENEW_S):
+            if not _has_rival(folder, day, mine):
+                yield
+                return
+        if turn == 0:
+            log.info("%s: waiting for a run of this day on another machine", day)
+        time.sleep(uniform(*_PAUSE_S))
 
 
-def _claimed_at(folder: Folder, name: str) -> float:
-    try:
-        return float(folder.read(name) or 0)
-    except ValueError:
-        return 0.0
+def _has_rival(folder: ListedFolder, day: date, mine: str) -> bool:
+    """Ages count from our own fresh claim, so by the store's clock where it stamps the files."""
+    written_s = {e.name: e.modified_s for e in folder.entries() if e.name.startswith(f"{day}.")}
+    now_s = written_s.pop(mine, time.time())
+    return any(now_s - then_s < _STALE_S for then_s in written_s.values())

@@ -87,7 +87,7 @@ def write_outputs(job: Job, solution: Solution, references: References, metrics:
 
 def outputs_are_current(job: Job, record: records.DayRecord) -> bool:
     try:
-        return bool(json.loads(day_folder(job, record.day).read("metrics.json") or b"{}") == record.metrics)
+        return bool(json.loads(day_folder(job, record.day).read("metrics.json") or b"") == record.metrics)
     except ValueError:
         return False
 

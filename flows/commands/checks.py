@@ -1,15 +1,10 @@
 """``ionogim sources`` and ``ionogim test-alert``: what to run first on a new machine."""
 
 from pathlib import Path
-from typing import Annotated
-
-from cyclopts import Parameter
 
 from flows.commands import UsageError
-from flows.commands.options import Options, applied, day_argument
+from flows.commands.options import Options, Repeated, applied, day_argument
 from ionocore.errors import IonogimError
-
-Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
 
 
 def sources(
@@ -55,7 +50,7 @@ def test_alert(*, alert: Repeated = None, config: Path | None = None) -> None:
     from tasks.alert import Alerts
 
     with applied(Options(alert=alert, config=config)) as settings:
-        urls = [url.get_secret_value() for url in settings.alert]
+        urls = settings.alert_urls
     if not urls:
         raise UsageError("there is no receiver; give --alert URL, or set alert in the configuration")
     deliveries = Alerts(urls, settings.store, settings.alerts).send_test()

@@ -1,7 +1,5 @@
 """The options that ``run``, ``backfill`` and ``serve`` share."""
 
-import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -17,6 +15,9 @@ from ionocore.times import parse_day
 
 if TYPE_CHECKING:
     from flows.settings import Settings
+
+
+Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
 
 
 @Parameter(name="*", negative="")
@@ -48,14 +49,14 @@ class Options:
         A TOML file. Flags beat IONOGIM_* variables, which beat the file.
     """
 
-    source: Annotated[list[str] | None, Parameter(json_list=False)] = None
+    source: Repeated = None
     store: str | None = None
     out: str | None = None
     cache: str | None = None
     preset: Literal["classic", "operational"] | None = None
     systems: str | None = None
-    exclude: Annotated[list[str] | None, Parameter(json_list=False)] = None
-    alert: Annotated[list[str] | None, Parameter(json_list=False)] = None
+    exclude: Repeated = None
+    alert: Repeated = None
     dask_scheduler: str | None = None
     config: Path | None = None
 
@@ -64,17 +65,22 @@ class Options:
 def applied(options: Options | None) -> Iterator["Settings"]:
     """The checked settings, which flows started within this find too."""
     from flows.settings import flags_in_environment, load_settings
+    from ionocore.storage import Folder
     from tasks.alert import check_urls
+    from tasks.download.inputs import Inputs
 
     flags = asdict(options or Options())
     if flags["config"]:
         flags["config"] = flags["config"].expanduser().absolute()
+    settings = load_settings(**flags)
+    try:
+        check_urls(settings.alert_urls)
+        for location in (settings.store, settings.out):
+            Folder(location)
+        Inputs(settings.download, settings.cache, settings.source)
+    except IonogimError as error:
+        raise UsageError(str(error)) from None
     with flags_in_environment(**flags):
-        settings = load_settings()
-        try:
-            check_urls([url.get_secret_value() for url in settings.alert])
-        except IonogimError as error:
-            raise UsageError(str(error)) from None
         yield settings
 
 
@@ -83,17 +89,3 @@ def day_argument(text: str) -> date:
         return parse_day(text)
     except ValueError as error:
         raise UsageError(str(error)) from None
-
-
-def show_progress() -> None:
-    """Our own messages on the terminal, in place of Prefect's line for every task. Call it after importing Prefect."""
-    for logger in (logging.getLogger(), logging.getLogger("prefect")):
-        for handler in logger.handlers:
-            if isinstance(handler, logging.StreamHandler):
-                handler.setLevel(logging.CRITICAL)
-    console = logging.StreamHandler(sys.stderr)
-    console.setFormatter(logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
-    for name in ("ionogim", "tasks"):
-        logger = logging.getLogger(name)
-        logger.setLevel(logging.INFO)
-        logger.handlers = [*(h for h in logger.handlers if not isinstance(h, logging.StreamHandler)), console]

@@ -1,19 +1,17 @@
 """``ionogim run`` and ``ionogim backfill``."""
 
 import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from flows.commands import UsageError
-from flows.commands.options import Options, applied, day_argument, show_progress
-from ionocore.errors import DayError, IonogimError
-from ionocore.times import days_between
+from flows.commands.options import Options, applied, day_argument
 
 if TYPE_CHECKING:
+    from flows.batch import Row
     from flows.settings import Settings
     from flows.temporary_server import TemporaryServer
 
@@ -64,15 +62,11 @@ def backfill(
         if dry_run:
             _print_plan(settings, first, last, force)
             return
-        with prefect_api() as server, _ready(settings, server, None if force else first):
+        with prefect_api() as server:
+            _get_ready(settings, server, None)
             from flows.backfill import backfill as flow
 
-            state = flow(str(first), str(last), force, return_state=True)
-    if not (state.message or "").startswith("day "):
-        state.result()  # the flow itself failed; this raises its error
-    print(state.message)
-    if not state.is_completed():
-        raise DayError("not every day has a map; the table says why")
+            _print_table(lambda: flow(str(first), str(last), force))
 
 
 def catch_up(*, days: int | None = None, end: str = "yesterday", options: Options | None = None) -> None:
@@ -88,27 +82,26 @@ def catch_up(*, days: int | None = None, end: str = "yesterday", options: Option
     from flows.temporary_server import prefect_api
 
     last = day_argument(end)
-    with applied(options) as settings, prefect_api() as server, _ready(settings, server, None):
+    if days is not None and days < 1:
+        raise UsageError("--days is at least 1")
+    with applied(options) as settings, prefect_api() as server:
+        _get_ready(settings, server, None)
         from flows.catch_up import catch_up as flow
 
-        state = flow(days, str(last), return_state=True)
-    state.result()
-    print(state.message)
-    if " failed " in (state.message or ""):
-        raise DayError("not every day has a map; the table says why")
+        _print_table(lambda: flow(days, str(last)))
 
 
 def run_day(settings: "Settings", server: "TemporaryServer | None", day: date) -> None:
-    with _ready(settings, server, day):
-        from flows.daily import daily
+    _get_ready(settings, server, day)
+    from flows.daily import daily
 
-        metrics = daily(str(day))
-    print(_summary(settings, metrics))
+    print(_summary(settings, daily(str(day))))
 
 
-@contextmanager
-def _ready(settings: "Settings", server: "TemporaryServer | None", first: date | None) -> Iterator[None]:
+def _get_ready(settings: "Settings", server: "TemporaryServer | None", first: date | None) -> None:
     """Wait for a temporary server, using the time to read the first day's stations."""
+    from flows.logs import show_progress
+    from flows.server import require_server
     from flows.setup import make_job
     from tasks.job import log
     from tasks.preprocess import read_ahead
@@ -120,23 +113,26 @@ def _ready(settings: "Settings", server: "TemporaryServer | None", first: date |
         if first and not settings.dask_scheduler:
             read_ahead(job, first, until=server.settled)
         server.wait()
+    else:
+        require_server()
+
+
+def _print_table(flow: Callable[[], list["Row"]]) -> None:
+    from flows.batch import UnfinishedError, table
+
     try:
-        yield
-    except RuntimeError as error:
-        if "Failed to reach API" not in str(error):
-            raise
-        raise IonogimError("the Prefect server does not answer; start it, or unset PREFECT_API_URL") from None
+        print(table(flow()))
+    except UnfinishedError as error:
+        print(table(error.rows), flush=True)
+        raise
 
 
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
-    from flows.backfill import planned_action
+    from flows.backfill import plan
     from flows.setup import make_job
-    from ionocore.archive import records
 
-    job = make_job(settings)
-    stored = {record.day: record for record in records.history(job.store, first, last)}
-    for day in days_between(first, last):
-        print("{}  would {:8}  {}".format(day, *planned_action(job, stored.get(day), force)))
+    for day, (action, reason) in plan(make_job(settings), first, last, force).items():
+        print(f"{day}  would {action:8}  {reason}")
 
 
 def _summary(settings: "Settings", metrics: dict[str, Any]) -> str:

@@ -7,16 +7,16 @@ through claim files alone, so they need share nothing but the folder.
 
 import hashlib
 import re
-import threading
 import time
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date
 
 from ionocore.errors import ArchiveError
 from tasks.download.folders import Entry, ListedFolder
+from tasks.renewal import renewed
 
 FOLDER_NAME = "ionogim-cache"
 UNDATED = "undated"
@@ -98,26 +98,8 @@ class Cache:
             excess -= entry.size
         return excess
 
-    @contextmanager
-    def _claim(self, purpose: str, subject: str) -> Iterator[None]:
-        path = _path(_CLAIMS, f"{purpose}_{subject}_{uuid.uuid4().hex}")
-        done = threading.Event()
-
-        def renew() -> None:
-            while not done.wait(_RENEW_S):
-                with suppress(ArchiveError):
-                    self._folder.write(path, b"")
-
-        self._folder.write(path, b"")
-        renewer = threading.Thread(target=renew, daemon=True)
-        renewer.start()
-        try:
-            yield
-        finally:
-            done.set()
-            renewer.join()
-            with suppress(ArchiveError):
-                self._folder.delete(path)
+    def _claim(self, purpose: str, subject: str) -> AbstractContextManager[None]:
+        return renewed(self._folder, _path(_CLAIMS, f"{purpose}_{subject}_{uuid.uuid4().hex}"), _RENEW_S)
 
     def _claimed(self, purpose: str) -> set[str]:
         subjects = set()

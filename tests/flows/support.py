@@ -1,0 +1,113 @@
+"""What the tests of commands, deployments and the stack share."""
+
+import hashlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from ionocore.simulate.day import simulate_day
+from ionocore.simulate.scenario import Scenario
+
+ROOT = Path(__file__).resolve().parents[2]
+IONOGIM = [sys.executable, "-m", "flows.cli"]
+
+long_check = pytest.mark.skipif(
+    not os.environ.get("LONG_CHECKS"), reason="takes minutes; set LONG_CHECKS=1 to run it"
+)
+
+
+def simulate(folder, day, **changes):
+    """About the smallest day that makes a map."""
+    simulate_day(folder, day, Scenario(**{"stations": 16, "interval_s": 300, "systems": "G"} | changes))
+
+
+def places(folder, source, cache=None):
+    """The flags that keep a run within a folder, and off the public archives."""
+    return [
+        *("--source", source, "--store", folder / "gim.zarr"),
+        *("--out", folder / "out", "--cache", cache or folder / "cache"),
+    ]
+
+
+def metrics_of(folder, day):
+    return json.loads((folder / "out" / str(day) / "metrics.json").read_text())
+
+
+def maps_of(store):
+    """Each stored day's maps, through plain xarray and through our own reader, which must agree."""
+    import numpy as np
+    import xarray
+
+    from ionocore.archive import records
+    from ionocore.archive.load import load_solution
+
+    cube = xarray.open_zarr(str(store), chunks=None)
+    maps = {record.day: load_solution(store, record.day).maps for record in records.history(store)}
+    for day in maps.values():
+        np.testing.assert_allclose(cube.vtec.sel(time=day.epochs[:-1]), day.vtec_tecu[:-1], atol=0.051)
+    return {str(day): found.vtec_tecu for day, found in maps.items()}
+
+
+def assert_same_maps(store, other, days):
+    import numpy as np
+
+    ours, theirs = maps_of(store), maps_of(other)
+    for day in map(str, days):
+        np.testing.assert_array_equal(ours[day], theirs[day])
+
+
+def fingerprint(*folders):
+    files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
+    return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+
+def environment(**changes):
+    """This one's, with the checkout importable from any folder. A value of None removes a variable."""
+    variables = os.environ | {"PYTHONPATH": str(ROOT)} | changes
+    return {name: str(value) for name, value in variables.items() if value is not None}
+
+
+def wait_for(condition, timeout_s=180, process=None):
+    deadline = time.monotonic() + timeout_s
+    while not (found := condition()):
+        assert process is None or process.poll() is None, "the process has ended"
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.1)
+    return found
+
+
+@contextmanager
+def running(command, log, **options):
+    """A process whose output goes to a file. It and its descendants are killed on leaving."""
+    with log.open("ab") as output:
+        options = {"env": environment(), "cwd": log.parent} | options
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, **options)
+    try:
+        yield process
+    finally:
+        for child in descendants(process):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+        process.kill()
+        process.wait()
+        print(log.read_text()[-6000:])
+
+
+def descendants(process):
+    return psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
+
+
+def assert_stops_cleanly(process):
+    children = descendants(process)
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(90) == 0
+    left = psutil.wait_procs(children, timeout=10)[1]
+    assert [child.cmdline() for child in left if child.status() != psutil.STATUS_ZOMBIE] == []

@@ -1,0 +1,71 @@
+"""A real Dask scheduler and two worker processes that share only an S3 server."""
+
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+from tests.flows.support import assert_same_maps, environment, places, running, wait_for
+from tests.s3 import free_port
+
+distributed = pytest.importorskip("distributed")
+pytest.importorskip("prefect_dask")
+
+DAYS = ("2020-01-01", "2020-01-02", "2020-01-03")
+
+
+def start_worker(address, scratch):
+    scratch.mkdir()
+    command = [
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_worker",
+        address,
+        "--host=127.0.0.1",
+        "--name",
+        scratch.name,
+    ]
+    command += ["--nthreads=2", "--no-nanny", "--no-dashboard", "--local-directory", scratch]
+    return running(command, scratch / "log", env=environment(TMPDIR=scratch, XDG_CACHE_HOME=scratch))
+
+
+def test_the_same_maps_though_a_worker_is_killed(ionogim, simulated, plain_run, bucket, tmp_path):
+    plain = plain_run(simulated, *reversed(DAYS))
+    cluster = distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address=None
+    )
+    with cluster, ExitStack() as stack, ThreadPoolExecutor(1) as pool:
+        address = cluster.scheduler_address
+        doomed, _ = (
+            stack.enter_context(start_worker(address, tmp_path / name)) for name in ("doomed", "other")
+        )
+        wait_for(lambda: len(cluster.scheduler.workers) == 2, process=doomed)
+        [state] = (worker for worker in cluster.scheduler.workers.values() if worker.name == "doomed")
+
+        def kill_when_busy():
+            wait_for(lambda: over.is_set() or (state.has_what and state.processing))
+            doomed.kill()
+            return not over.is_set()
+
+        over = threading.Event()
+        killing = pool.submit(kill_when_busy)
+        flags = [f"--{name}={bucket}/{name}" for name in ("store", "out", "cache")]
+        result = ionogim(
+            "backfill", DAYS[0], DAYS[2], "--source", simulated, *flags, "--dask-scheduler", address
+        )
+        over.set()
+    assert result.status == 0, result.err
+    assert killing.result()
+    assert_same_maps(f"{bucket}/store", plain / "gim.zarr", DAYS)
+
+
+def test_a_scheduler_that_does_not_answer(ionogim, simulated, tmp_path):
+    import dask
+
+    with dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        address = f"tcp://127.0.0.1:{free_port()}"
+        result = ionogim("run", DAYS[0], *places(tmp_path, simulated), "--dask-scheduler", address)
+    assert result.status == 1
+    assert "does not answer" in result.message
