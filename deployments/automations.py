@@ -14,6 +14,7 @@ from tasks.alert.messages import EXCEEDED, PUBLISHED
 
 SILENCE = timedelta(hours=36)
 
+_Labels = dict[str, str | list[str]]
 _ENDINGS = {f"prefect.flow-run.{state}" for state in ("Failed", "Crashed", "TimedOut")}
 
 
@@ -25,9 +26,14 @@ def automations(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[
         return AutomationCore(name=name, trigger=trigger, actions=[*actions] or [DoNothing()])
 
     # Only the run that a deployment started has it as a relative; the runs of its days do not.
-    deployed = {"prefect.resource.id": [f"prefect.deployment.{deployment}" for deployment in deployments]}
+    deployed: _Labels = {
+        "prefect.resource.id": [f"prefect.deployment.{deployment}" for deployment in deployments]
+    }
     # A backfill's maps do not show that the schedule is alive.
-    scheduled = {"prefect.resource.role": "flow", "prefect.resource.name": [daily.name, catch_up.name]}
+    scheduled: _Labels = {
+        "prefect.resource.role": "flow",
+        "prefect.resource.name": [daily.name, catch_up.name],
+    }
     hours = f"{SILENCE / timedelta(hours=1):g} hours"
     return [
         automation(

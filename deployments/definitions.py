@@ -79,10 +79,9 @@ def _deploy(
 
 
 def _automate(client: SyncPrefectClient, wanted: AutomationCore) -> None:
-    """An update would restart the wait for a map, so an automation that is right is left alone."""
+    """Replacing it restarts the wait for a map, so an automation that is right is left alone."""
     stored = client.read_automations_by_name(wanted.name)
-    if not stored:
+    if [old.model_dump(include=set(AutomationCore.model_fields)) for old in stored] != [wanted.model_dump()]:
+        for old in stored:
+            client.delete_automation(old.id)
         client.create_automation(wanted)
-    elif stored[0].model_dump(include=set(AutomationCore.model_fields)) != wanted.model_dump():
-        # The client sends only the fields that were set, and the server needs them all.
-        client.update_automation(stored[0].id, AutomationCore.model_validate(wanted.model_dump()))

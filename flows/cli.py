@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError
 
@@ -17,23 +17,22 @@ app = App(
     help_format="plaintext",
     result_action="return_value",
 )
-for order, command in enumerate(
-    (
-        demo.demo,
-        run.run,
-        run.backfill,
-        run.catch_up,
-        serve.serve,
-        serve.deploy,
-        status.status,
-        vtec.vtec,
-        export.export,
-        compare.compare,
-        inspect.inspect,
-        checks.sources,
-        checks.test_alert,
-    )
-):
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    demo.demo,
+    run.run,
+    run.backfill,
+    run.catch_up,
+    serve.serve,
+    serve.deploy,
+    status.status,
+    vtec.vtec,
+    export.export,
+    compare.compare,
+    inspect.inspect,
+    checks.sources,
+    checks.test_alert,
+)
+for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
 
 

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from distributed import Client
 from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.commands import UsageError
 from ionocore.errors import IonogimError
@@ -17,9 +17,9 @@ from tasks.job import log
 
 class ClusterRunner(DaskTaskRunner):
     def submit(self, task: Any, *arguments: Any, **keywords: Any) -> Any:
-        context = FlowRunContext.get()
-        for decorated in filter(None, (task, context and context.flow)):
-            _pickle_by_name(decorated.fn)
+        _pickle_by_name(task)
+        if (context := FlowRunContext.get()) and context.flow:  # the flow travels with each of its tasks
+            _pickle_by_name(context.flow)
         return super().submit(task, *arguments, **keywords)
 
 
@@ -52,8 +52,10 @@ def _is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def _pickle_by_name(function: Any) -> None:
+def _pickle_by_name(decorated: Any) -> None:
     """A decorator has taken the function's name, so it would travel as code, with copies of the globals
     that it uses; locks among them cannot. Under the name ``decorated.fn`` a worker imports it instead."""
-    if getattr(getattr(sys.modules[function.__module__], function.__name__, None), "fn", None) is function:
+    function = decorated.fn
+    named = getattr(sys.modules[function.__module__], function.__name__, None)
+    if hasattr(named, "fn"):
         function.__qualname__ = f"{function.__name__}.fn"

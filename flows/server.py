@@ -50,7 +50,7 @@ def lasting_server(home: Path, port: int) -> Iterator["subprocess.Popen[bytes]"]
         process, url = _start(home, port)
         try:
             _wait_until_up(process, f"{url}/api/health", home)
-            with temporary_settings({"api.url": f"{url}/api", "ui_url": url}):  # type: ignore[dict-item]
+            with temporary_settings({"api.url": f"{url}/api", "ui_url": url}):
                 yield process
         finally:
             process.terminate()

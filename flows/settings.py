@@ -85,7 +85,7 @@ class Settings(BaseSettings):
     days_in_flight: int = Field(2, ge=1)
     catch_up_days: int = Field(21, ge=1)
     download: DownloadSettings = DownloadSettings()
-    alerts: AlertSettings = AlertSettings()
+    alerts: AlertSettings = AlertSettings.model_validate({})
     schedule: ScheduleSettings = ScheduleSettings()
 
     @property
@@ -158,17 +158,16 @@ def flags_in_environment(**flags: Any) -> Iterator[None]:
 def _read(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
-        table = (
-            tomllib.loads("\n".join(text.lines(data, path.name)))
-            if data.strip(b"\xef\xbb\xbf \t\r\n")
-            else {}
-        )
+        is_blank = not data.strip(b"\xef\xbb\xbf \t\r\n")
+        table = {} if is_blank else tomllib.loads(text.normalised(data, path.name).decode(errors="replace"))
     except OSError as error:
         raise UsageError(f"{path}: cannot be read ({error.strerror})") from None
     except FormatError as error:
         raise UsageError(str(error)) from None
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}") from None
+    if garbled := [key for key, value in table.items() if "\N{REPLACEMENT CHARACTER}" in str(value)]:
+        raise UsageError(f"{path}: {garbled[0]} is in an unknown encoding; save the file as UTF-8")
     if unknown := sorted(table.keys() - Settings.model_fields.keys()):
         raise UsageError(
             f"{path}: {unknown[0]!r} is no setting; choose from {', '.join(Settings.model_fields)}"

@@ -16,7 +16,7 @@ from ionocore.errors import FormatError
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
 from ionocore.formats.names import long_name
-from ionocore.products import Solution
+from ionocore.products import ProductClass, Solution
 from ionocore.storage import Folder
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, day_metrics
@@ -77,7 +77,7 @@ def write_outputs(job: Job, solution: Solution, references: References, metrics:
     files["report.html"] = render_report(solution, references, metrics).encode()
     for name, data in files.items():
         folder.write(name, data)
-    other = "rapid" if solution.provenance.product_class == "final" else "final"
+    other: ProductClass = "rapid" if solution.provenance.product_class == "final" else "final"
     for name in {long_name(solution.day, "GIM", other), long_name(solution.day, "DCB", other)} & set(
         folder.names()
     ):
@@ -101,7 +101,7 @@ def note_failure(job: Job, day: date, reason: str) -> None:
     Folder(job.store).write(f"{_FAILURES}/{day}", reason.encode())
 
 
-@task(name="index", cache_policy=NO_CACHE)
+@task(name="index", task_run_name="index", cache_policy=NO_CACHE)
 def write_index(job: Job) -> None:
     history = records.history(job.store)
     if not history:

@@ -57,7 +57,7 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     assert len(setup.make_alerts(load_settings()).send_test().sent) == 1
 
     # With the automation paused, the flow tells of the threshold itself.
-    prefect.pause_automation(first["automations"]["ionogim: RMS exceeded"]["id"])
+    prefect.pause_automation(held(prefect)["automations"]["ionogim: RMS exceeded"]["id"])
     assert deployed_receivers().automated == frozenset()
 
     assert call("deploy").status == 0

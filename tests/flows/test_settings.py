@@ -36,11 +36,12 @@ def test_the_file_as_other_editors_save_it(tmp_path, encoding, newline):
         ("days_in_flight = 0", "days_in_flight: Input should be greater"),
         ('[schedule]\ndaily = "at dawn"', "schedule.daily: write a cron expression"),
         ('alert = ["json://user:hunter2@host", 3]', "alert: "),
+        ('store = "Zürich"', "store is in an unknown encoding"),
         ('alert = "json://user:hunter2@host', "not valid TOML"),
     ],
 )
 def test_a_mistake_is_named_and_no_value_is_quoted(tmp_path, text, cause):
-    (tmp_path / "c.toml").write_text(text)
+    (tmp_path / "c.toml").write_text(text, encoding="cp1252")
     with pytest.raises(UsageError, match=re.escape(f"c.toml: {cause}")) as refusal:
         load_settings(tmp_path / "c.toml")
     assert "hunter2" not in str(refusal.value)

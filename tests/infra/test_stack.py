@@ -86,21 +86,23 @@ def assert_names_in_ui(stack, run_id, pictures):
     flags = ["--no-sandbox", "--no-proxy-server", "--disable-background-networking"]
     flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     login = base64.b64encode(stack.variables["PREFECT_API_AUTH_STRING"].encode()).decode()
-    pages = {
-        "runs": ("runs", "daily 2020-01-01"),
-        "tasks": (f"runs/flow-run/{run_id}?tab=Task+Runs", "preprocess [A-Z0-9]{4} 2020-01-01"),
-        "logs": (f"runs/flow-run/{run_id}?tab=Logs", "reading 33 stations"),
-    }
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
         page = browser.new_page(viewport={"width": 1400, "height": 1400})
         page.add_init_script(f"localStorage.setItem('prefect-password', '{login}')")
-        for name, (path, text) in pages.items():
-            page.goto(stack.url.removesuffix("api") + path)
+
+        def expect(text, picture):
             try:
-                page.locator(f"text=/{text}/").first.wait_for(state="attached")
+                page.locator(f"text=/{text}/ >> visible=true").first.wait_for()
             finally:
-                page.screenshot(path=pictures / f"{name}.png")
+                page.screenshot(path=pictures / f"{picture}.png")
+
+        page.goto(stack.url.removesuffix("api") + "runs")
+        expect("daily 2020-01-01", "runs")
+        page.goto(stack.url.removesuffix("api") + f"runs/flow-run/{run_id}")
+        expect("reading 33 stations", "logs")
+        page.get_by_role("tab", name="Task Runs").click()
+        expect("preprocess [A-Z0-9]{4} 2020-01-01", "tasks")
 
 
 def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webhook, tmp_path):  # noqa: F811
