@@ -55,11 +55,8 @@ def station_result(job: Job, products: DayProducts, offer: Offer, channels: dict
 
 
 preprocess = task(
-    station_result,
-    name="preprocess",
-    task_run_name="preprocess {offer.station} {offer.day}",
-    cache_policy=NO_CACHE,
-)
+    name="preprocess", task_run_name="preprocess {offer.station} {offer.day}", cache_policy=NO_CACHE
+)(station_result)
 
 
 def preprocess_all(job: Job, products: DayProducts, plan: StationPlan) -> list[StationResult]:

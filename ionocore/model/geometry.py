@@ -11,7 +11,7 @@ _ZENITH_FACTOR = 0.9782  # of the modified single-layer model (Schaer 1999)
 
 
 def _normal_radius_m(lat_rad: Floats) -> Floats:
-    return WGS84_SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat_rad) ** 2)
+    return np.asarray(WGS84_SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat_rad) ** 2))
 
 
 def geodetic(position_m: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -32,7 +32,7 @@ def earth_fixed(lat_deg: ArrayLike, lon_deg: ArrayLike, height_m: ArrayLike = 0.
     normal = unit_vector(lat_deg, lon_deg)
     radius_m = _normal_radius_m(np.arcsin(normal[..., 2]))[..., None]
     axes_m = radius_m * np.array([1.0, 1.0, 1 - _ECCENTRICITY_SQUARED])
-    return (axes_m + np.asarray(height_m, float)[..., None]) * normal
+    return np.asarray((axes_m + np.asarray(height_m, float)[..., None]) * normal)
 
 
 def unit_vector(lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:

@@ -99,7 +99,7 @@ def _screened(
         normals.add(network, weights)
         fit = solve(normals, network, prior)
         left = residuals(network, weights.sample, fit)
-        verdict = screen(network, left)
+        verdict = screen(network, left, patient=rounds_left >= _SCREENING_ROUNDS // 2)
         rejected |= verdict.stations
         require_stations(day, len(set(network.station[verdict.keep])), method.min_stations, rejected)
         if not verdict.gross or not rounds_left:

@@ -68,7 +68,7 @@ class Network:
         return self.epoch * float(SAMPLE_S) / node_step_s
 
     def per_arc(self, values: Floats) -> Floats:
-        return np.bincount(self.arc, values, len(self.receiver))
+        return np.asarray(np.bincount(self.arc, values, len(self.receiver)), float)
 
     def on_step(self, step_s: int) -> Bools:
         on_step: Bools = self.epoch % (step_s // SAMPLE_S) == 0

@@ -30,7 +30,7 @@ _DEGREE, _ORDER = degrees_and_orders()
 def _spectrum(degree_power: float) -> Floats:
     """Variances that sum to one. Falling with the order, they stretch features along magnetic longitude."""
     variances: Floats = (_DEGREE + 2.0) ** -degree_power / (_ORDER + 2.0)
-    return variances / variances.sum()
+    return variances / float(variances.sum())
 
 
 _MARKOV_SPECTRUM, _CONSTANT_SPECTRUM = _spectrum(2.0), _spectrum(3.0)

@@ -20,6 +20,7 @@ _STATION_SHARE_OF_VTEC = 0.6
 _ARC_OVER_MEDIAN = 7.0
 _ARC_SHARE_OF_VTEC = 0.3
 _ARC_FLOOR_TECU = 3.0
+_WILD_OVER_LIMIT = 2.0
 _GROSS_OVER_LIMIT = 10.0
 
 
@@ -30,9 +31,15 @@ class Screened:
     gross: bool  # what was dropped has bent the solution too far for the rest to be judged by it
 
 
-def screen(network: Network, left: Residuals) -> Screened:
+def screen(network: Network, left: Residuals, patient: bool) -> Screened:
+    """While ``patient``, a station with a few wild arcs loses those and is judged in a later round."""
     samples = np.diff(network.bounds)
-    rms_tecu = np.sqrt(left.level_tecu**2 + network.per_arc(left.shape_tecu**2) / samples)
+    # A wild arc drags its receiver's bias along, and with it the levels of all the others.
+    level_tecu = (
+        left.level_tecu
+        - _medians(network.receiver, left.level_tecu, len(network.receivers))[network.receiver]
+    )
+    rms_tecu = np.sqrt(level_tecu**2 + network.per_arc(left.shape_tecu**2) / samples)
     vtec_tecu = np.abs(network.per_arc(left.vertical_tecu)) / samples
     typical_tecu = _medians(network.station, rms_tecu, len(network.stations))
     station_limit_tecu = np.maximum(
@@ -46,14 +53,16 @@ def screen(network: Network, left: Residuals) -> Screened:
     station_excess, arc_excess = np.nan_to_num(typical_tecu / station_limit_tecu), rms_tecu / arc_limit_tecu
     # A bad station drags its neighbours' residuals up, so only the worst go in one round.
     bad = station_excess > max(1.0, station_excess.max() / 2)
+    gross = bool(bad.any() or arc_excess.max() > _GROSS_OVER_LIMIT)
+    wild = arc_excess > (_WILD_OVER_LIMIT if gross else 1.0)
+    if patient:
+        bad[network.station[wild]] = False
     reasons = {
         network.stations[station]: f"its arcs typically miss the map by {typical_tecu[station]:.1f} TECU, "
         f"against {np.nanmedian(typical_tecu):.1f} at other stations"
         for station in np.flatnonzero(bad)
     }
-    gross = bool(bad.any() or arc_excess.max() > _GROSS_OVER_LIMIT)
-    keep = ~bad[network.station] & (arc_excess <= (_GROSS_OVER_LIMIT / 2 if gross else 1.0))
-    return Screened(keep, reasons, gross)
+    return Screened(~bad[network.station] & ~wild, reasons, gross)
 
 
 def require_stations(day: date, usable: int, fewest: int, rejected: Mapping[str, str]) -> None:

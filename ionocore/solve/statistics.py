@@ -77,7 +77,7 @@ def station_fits(
             int(observations[index]),
             float(np.sqrt(squares[index] / observations[index])),
         )
-        for index in np.flatnonzero(arcs)
+        for index in np.flatnonzero(arcs).tolist()
     )
 
 

@@ -43,7 +43,7 @@ def estimated_weights(network: Network, method: Method, left: Residuals) -> Weig
     freedom = np.diff(network.bounds) - 1.0
     overall = squares.sum() / max(freedom.sum(), 1.0)
     variance = _pooled(receiver, count, squares, freedom, np.full(count, overall), 50.0)
-    variance = np.maximum(variance, max(np.median(variance) / 4, _SMALLEST_SIGMA_TECU**2))
+    variance = np.maximum(variance, max(float(np.median(variance)) / 4, _SMALLEST_SIGMA_TECU**2))
 
     trust = 1 / (1 + network.level_sigma_tecu**2) ** 2  # a noisy arc says little of its receiver
     excess = left.level_tecu**2 - network.level_sigma_tecu**2
@@ -71,6 +71,7 @@ def _weights(
 
 
 def _pooled(group: Ints, count: int, sums: Floats, sizes: Floats, peers: Floats, peer_size: float) -> Floats:
-    return (np.bincount(group, sums, count) + peer_size * peers) / (
+    pooled: Floats = (np.bincount(group, sums, count) + peer_size * peers) / (
         np.bincount(group, sizes, count) + peer_size
     )
+    return pooled

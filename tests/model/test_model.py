@@ -6,6 +6,7 @@ import pytest
 from scipy.special import lpmv
 
 from ionocore.model import frames, geometry, harmonics
+from ionocore.model.background import climatology_tecu
 from ionocore.model.interpolation import interpolate
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics, Maps
 
@@ -81,3 +82,24 @@ def test_interpolation_follows_a_field_that_turns_with_the_sun():
     )
     assert interpolate(maps, EPOCHS[1], 90, -180) == pytest.approx(grid[1, 0, 0])
     assert np.isnan(interpolate(maps, EPOCHS[0] - 1, 0, 0))
+
+
+def test_the_grids_shortcut_equals_the_plain_evaluation():
+    coefficients = np.random.default_rng(3).normal(size=(2, harmonics.SIZE))
+    field = Harmonics(EPOCHS, coefficients, "geomagnetic", 80.6, -72.7)
+    epochs = EPOCHS[0] + np.array([0, 3600, 7200])
+    expected = harmonics.evaluate(field, epochs[:, None, None], GRID_LAT_DEG[:, None], GRID_LON_DEG)
+    np.testing.assert_allclose(harmonics.on_grid(field, epochs), expected, atol=1e-9)
+
+
+def test_the_background_is_pyiris_and_continuous_at_midnight():
+    from scripts.make_background import vtec_tecu
+
+    day, node_s = date(2020, 1, 16), np.array([0.0, 7200.0, 86400.0])
+    pole = frames.frame_pole("geomagnetic", day)
+    high = climatology_tecu(day, pole, node_s)[1]
+    lat_deg, lon_deg = np.random.default_rng(4).uniform([-80, -180], [80, 180], (200, 2)).T
+    ours = harmonics.evaluate(Harmonics(EPOCHS, high[:2], "geomagnetic", *pole), EPOCHS[1], lat_deg, lon_deg)
+    theirs = vtec_tecu(1, np.array([2.0]), lat_deg, lon_deg)[1, 0]
+    assert np.std(ours - theirs) < 0.06 * theirs.mean()
+    np.testing.assert_allclose(climatology_tecu(date(2020, 1, 17), pole, node_s)[1, 0], high[2], atol=1e-6)
