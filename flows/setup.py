@@ -19,6 +19,8 @@ from tasks.job import Job
 from tasks.preprocess import CORES
 
 _WAITING_THREADS = 14  # for downloads, besides one per core
+# The cache is cut between days, to this share of its limit; the rest is room for the days in work.
+_CACHE_KEPT = 0.8
 
 
 def make_job(settings: Settings) -> Job:
@@ -29,8 +31,9 @@ def make_job(settings: Settings) -> Job:
         frame=settings.frame,
         min_stations=settings.min_stations,
     )
+    kept = {"cache_limit_gb": _CACHE_KEPT * settings.download.cache_limit_gb}
     return Job(
-        Inputs(settings.download, Folder(settings.cache).url, settings.source),
+        Inputs(settings.download.model_copy(update=kept), Folder(settings.cache).url, settings.source),
         method,
         store=Folder(settings.store).url,
         out=Folder(settings.out).url,

@@ -101,11 +101,14 @@ def assert_names_in_ui(stack, run_id, pictures):
         expect("daily 2020-01-01", "runs")
         page.goto(stack.url.removesuffix("api") + f"runs/flow-run/{run_id}")
         expect("reading 33 stations", "logs")
-        page.get_by_role("tab", name="Task Runs").click()
+        page.locator('text="Task Runs" >> visible=true').last.click()
         expect("preprocess [A-Z0-9]{4} 2020-01-01", "tasks")
 
 
-def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webhook, tmp_path):  # noqa: F811
+def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webhook, tmp_path, monkeypatch):  # noqa: F811
+    health_port = free_port()
+    monkeypatch.setenv("PREFECT_WORKER_WEBSERVER_HOST", "127.0.0.1")
+    monkeypatch.setenv("PREFECT_WORKER_WEBSERVER_PORT", str(health_port))
     config = tmp_path / "ionogim.toml"
     config.write_text("[alerts]\nthreshold_tecu = 1.0\n")
     options = ["--source", real_days, "--preset", "classic", "--config", config, "--alert", webhook.url]
@@ -174,4 +177,8 @@ def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webh
         logs = [path.read_text() for path in up.folder.glob("**/*.log")]
         for secret in ("hunter2", "t0ken", up.variables["AWS_SECRET_ACCESS_KEY"]):
             assert secret not in repr([kept, logs])
-        print(*webhook.messages, sep="\n")
+
+        assert httpx.get(f"http://127.0.0.1:{health_port}/health").status_code == 200
+
+        up.start("daily", day="2020-01-03")  # the stack is stopped in the middle of it
+        wait_for(lambda: up.find("flow_runs", flow_runs={"name": {"any_": ["make 2020-01-03"]}}))
