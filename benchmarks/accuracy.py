@@ -156,7 +156,7 @@ class RealDays:
 class SimulatedDays:
     """238 IGS sites drawn at random, GPS and GLONASS, with real maps as the truth."""
 
-    def __init__(self, root, scratch):
+    def __init__(self, root, scratch, **scenario):
         listed = read(parse_stations, root / "formats/meta/IGSNetwork.csv")
         sites = {
             str(name): listed[name]
@@ -173,7 +173,11 @@ class SimulatedDays:
         for number, (day, maps, storm) in enumerate(cases):
             folder = scratch / str(number)
             self.cases.append(
-                (folder, day, simulate_day(folder, day, Scenario(stations=sites, maps=maps, storm=storm)))
+                (
+                    folder,
+                    day,
+                    simulate_day(folder, day, Scenario(stations=sites, maps=maps, storm=storm, **scenario)),
+                )
             )
 
     def cells(self, method, changes):
@@ -216,6 +220,13 @@ def main():
             print_rows([[label, *real.cells(method, stacked, changes), *simulated.cells(method, changes)]])
             if label.strip("*`") == method.preset:
                 details += real.details(f"`{method.preset}`", method, stacked)
+        for method in (CLASSIC, OPERATIONAL):
+            own = SimulatedDays(
+                arguments.data, Path(scratch, method.preset), mapping_height_km=method.mapping_height_km
+            )
+            print_rows(
+                [[f"`{method.preset}`, simulated with its own mapping", "", "", "", *own.cells(method, {})]]
+            )
     details += real.details("`classic`, GPS alone", replace(CLASSIC, systems="G"), False)
     heads = [
         "Map RMS",

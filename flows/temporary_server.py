@@ -24,6 +24,11 @@ _SERVER_SETTINGS = {
     "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+    # Nobody will look at this server's history, and recording it costs more than running the tasks.
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "OMP_NUM_THREADS": "1",
 }
 
@@ -98,7 +103,7 @@ def _serve(listener_fd: int) -> None:
     import gc
 
     def follow_parent() -> None:
-        sys.stdin.buffer.read()
+        os.read(0, 1)  # returns when the parent's end of the pipe closes
         shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
         os._exit(0)
 
@@ -106,9 +111,18 @@ def _serve(listener_fd: int) -> None:
     gc.disable()  # the import makes millions of objects and no garbage
     import uvicorn
     from prefect.server.api.server import create_app
+    from prefect.server.database import provide_database_interface
+    from sqlalchemy.schema import CreateIndex, CreateTable
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            # An empty database needs no migrations, which would take longer than all the rest of the start.
+            database = provide_database_interface()
+            async with (await database.engine()).begin() as connection:
+                for table in database.Base.metadata.tables.values():
+                    await connection.execute(CreateTable(table))
+                    for index in table.indexes:
+                        await connection.execute(CreateIndex(index, if_not_exists=True))
             await super().startup(sockets)
             gc.freeze()
             gc.enable()

@@ -4,6 +4,7 @@ import os
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -22,7 +23,8 @@ from tasks.job import Job, digest, log
 from tasks.products import DayProducts, download
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_DECODING = threading.BoundedSemaphore(CORES)  # many threads wait for downloads; few hold a decoded file
+# Many threads wait for downloads. Few decode, always the same ones, so that their memory is used again.
+_DECODERS = ThreadPoolExecutor(CORES, "decoder")
 
 
 @dataclass(frozen=True)
@@ -112,8 +114,9 @@ def _from_file(
     if arcs is None:
         context = products.context
         context = replace(context, spare_glonass_channels={**context.spare_glonass_channels, **channels})
-        with _DECODING:
-            arcs = preprocess_station(offer.station, file.read(), file.origin.name, context)
+        arcs = _DECODERS.submit(
+            lambda: preprocess_station(offer.station, file.read(), file.origin.name, context)
+        ).result()
         job.inputs.cache.put(offer.day, key, codec.dumps(arcs))
     return StationResult(
         offer, "", file.origin, key, cached is not None, arcs.glonass_channels, arcs.without_channel

@@ -16,7 +16,7 @@ from ionocore.solve.reduction import CLASSES, Reduction
 from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
 from ionocore.version import __version__
-from tasks.job import Job, digest
+from tasks.job import Job, digest, log
 from tasks.preprocess import load_arcs
 from tasks.products import DayProducts
 
@@ -55,6 +55,7 @@ def reduce(job: Job, products: DayProducts, arc_keys: Sequence[str]) -> str:
 
 
 def solve(job: Job, own: ReducedDay, neighbours: Sequence[ReducedDay]) -> Solution:
+    log.info("%s: publishing", own.day)
     reduction = _load(job, own)
     provenance = Provenance(
         solution_id=digest(own.key, own.rejected, [other.key for other in neighbours], job.settings),

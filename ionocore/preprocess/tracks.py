@@ -45,10 +45,9 @@ def cut_tracks(
     record = order[kept]
     prn, time_s = prn[record], time_s[record]
 
-    f1, f2 = (
-        np.array([carrier_hz(system, signal.band, channels.get(number, 0)) for number in range(PRN_LIMIT)])
-        for signal in signals
-    )
+    f1, f2 = (np.full(PRN_LIMIT, carrier_hz(system, signal.band, 0)) for signal in signals)
+    for number, channel in channels.items() if system == "R" else ():
+        f1[number], f2[number] = (carrier_hz(system, signal.band, channel) for signal in signals)
     tecu_per_m = 1 / (DELAY_M_HZ2_PER_TECU * (1 / f2**2 - 1 / f1**2))
     code_m, geometry_free_m, wide_lane_cycles = _combinations(
         record, prn, first.code_m, second.code_m, first.phase_cycles, second.phase_cycles, f1, f2

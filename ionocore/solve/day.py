@@ -30,6 +30,10 @@ from ionocore.solve.weights import estimated_weights, first_weights
 
 _COARSE_STEP_S = 7200
 _SCREENING_ROUNDS = 6
+_SCREENING_SAMPLES = (
+    150_000  # a larger network is thinned for the first pass, though every sample is screened
+)
+_LONGEST_SCREENING_STEP_S = 2700
 _PRIOR_ROUNDS = 6
 _PRIOR_TOLERANCE = 0.1
 _LOWEST_LEVEL_TECU = 3.0
@@ -96,7 +100,12 @@ def _screened(
     for rounds_left in reversed(range(_SCREENING_ROUNDS)):
         weights = first_weights(network, method)
         normals = Normals(_COARSE_STEP_S, len(network.satellites), prior.spare)
-        normals.add(network, weights)
+        every = max(
+            1, min(len(network.arc) // _SCREENING_SAMPLES, _LONGEST_SCREENING_STEP_S // method.sample_step_s)
+        )
+        some = network.thinning(every)
+        thinned = replace(weights, sample=weights.sample * every).of_samples(network, some)
+        normals.add(network.of_samples(some), thinned)
         fit = solve(normals, network, prior)
         left = residuals(network, weights.sample, fit)
         verdict = screen(network, left, patient=rounds_left >= _SCREENING_ROUNDS // 2)

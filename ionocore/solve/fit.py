@@ -54,7 +54,7 @@ def solve(normals: Normals, network: Network, prior: Prior) -> Fit:
 
 
 def residuals(network: Network, weight: Floats, fit: Fit) -> Residuals:
-    """Of the samples that the fit was made from."""
+    """Of any samples of the arcs that the fit was made from."""
     bias_ns, slope_ns = np.zeros((2, len(network.receivers)))
     for equations in fit.normals.receivers:
         values_ns, count = equations.values_ns(fit.solution), equations.biases

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -70,9 +71,10 @@ class Network:
     def per_arc(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.arc, values, len(self.receiver)), float)
 
-    def on_step(self, step_s: int) -> Bools:
-        on_step: Bools = self.epoch % (step_s // SAMPLE_S) == 0
-        return on_step
+    def thinning(self, every: int) -> Bools:
+        """One sample in ``every`` of each arc, from its first, so that no arc is lost."""
+        chosen: Bools = (np.arange(len(self.arc)) - self.bounds[self.arc]) % every == 0
+        return chosen
 
     def arcs_with(self, samples: Bools) -> Bools:
         arcs = np.zeros(len(self.receiver), np.bool_)
@@ -94,21 +96,29 @@ def build_network(
     reference pair shares satellite biases only with others that use its own pair."""
     parts = [(index, arcs) for index, station in enumerate(stations) for arcs in station.systems]
     keys: list[tuple[str, str]] = []
-    shifts_ns: list[float] = []
+    shifts_ns = []
     for _, arcs in parts:
         shifts = to_reference_ns(arcs, biases)
         pair = arcs.pair if shifts is None else "-".join(REFERENCE_SIGNALS[arcs.system])
-        keys += [(f"{arcs.system}{prn:02d}", pair) for prn in arcs.prn]
-        shifts_ns += shifts or [0.0] * len(arcs.prn)
+        keys += [(f"{arcs.system}{prn:02d}", pair) for prn in arcs.prn.tolist()]
+        shifts_ns.append(np.zeros(len(arcs.prn)) if shifts is None else shifts)
     counts = np.array([len(arcs.prn) for _, arcs in parts])
 
     def joined(name: str) -> Floats:
         return np.concatenate([getattr(arcs, name) for _, arcs in parts])
 
     tecu_per_ns = joined("tecu_per_ns")
-    shift_tecu = tecu_per_ns * shifts_ns
+    shift_tecu = tecu_per_ns * np.concatenate(shifts_ns)
     first_arcs = (np.cumsum(counts) - counts).tolist()
-    arc = np.concatenate([arcs.arc + first for (_, arcs), first in zip(parts, first_arcs, strict=True)])
+    samples = [np.flatnonzero(arcs.epoch % (step_s // SAMPLE_S) == 0) for _, arcs in parts]
+
+    def sampled(name: str) -> Any:
+        return np.concatenate(
+            [getattr(arcs, name)[rows] for (_, arcs), rows in zip(parts, samples, strict=True)]
+        )
+
+    arc = sampled("arc") + np.repeat(first_arcs, [len(rows) for rows in samples]).astype(np.int32)
+    epoch, elevation_rad = sampled("epoch"), sampled("elevation_rad")
     axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
     satellites = sorted(set(keys))
     numbers = {key: number for number, key in enumerate(satellites)}
@@ -122,12 +132,10 @@ def build_network(
         tecu_per_ns=tecu_per_ns,
         level_sigma_tecu=joined("level_sigma_tecu"),
         arc=arc,
-        epoch=np.concatenate([arcs.epoch for _, arcs in parts]),
-        elevation_rad=joined("elevation_rad"),
-        mapping=mapping(joined("elevation_rad"), mapping_height_km),
-        direction=np.concatenate(
-            [np.einsum("nij,nj->ni", axes[arcs.epoch], arcs.pierce) for _, arcs in parts]
-        ),
-        slant_tecu=joined("slant_tecu") + shift_tecu[arc],
+        epoch=epoch,
+        elevation_rad=elevation_rad,
+        mapping=mapping(elevation_rad, mapping_height_km),
+        direction=np.einsum("nij,nj->ni", axes[epoch], sampled("pierce")),
+        slant_tecu=sampled("slant_tecu") + shift_tecu[arc],
     )
-    return network.of_samples(np.isfinite(network.slant_tecu) & network.on_step(step_s))
+    return network.of_samples(np.isfinite(network.slant_tecu))

@@ -21,7 +21,7 @@ from ionocore.solve import design
 from ionocore.solve.linalg import add_gram
 from ionocore.solve.network import Network
 
-_ROWS_PER_BLOCK = 512
+_ROWS_PER_BLOCK = 2048
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,8 @@ def require_stations(day: date, usable: int, fewest: int, rejected: Mapping[str,
 
 
 def _medians(group: Ints, values: Floats, count: int) -> Floats:
-    """Per group, NaN for an empty one; the rows are sorted by group."""
-    bounds = np.searchsorted(group, np.arange(count + 1))
-    return np.array([np.median(part) if len(part) else np.nan for part in np.split(values, bounds[1:-1])])
+    """Per group; NaN for an empty one."""
+    order = np.lexsort((values, group))
+    bounds = np.searchsorted(group[order], np.arange(count + 1))
+    middle = np.array([bounds[:-1] + bounds[1:] - 1, bounds[:-1] + bounds[1:]]) // 2
+    return np.where(np.diff(bounds) > 0, values[order].take(middle, mode="clip").mean(axis=0), np.nan)

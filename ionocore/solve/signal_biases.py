@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ionocore.arrays import Floats
 from ionocore.preprocess.arcs import StationArcs, SystemArcs
 from ionocore.preprocess.signals import REFERENCE_SIGNALS
 
@@ -47,15 +48,14 @@ def complete(published: SignalBiases, stations: Sequence[StationArcs]) -> Signal
     return biases
 
 
-def to_reference_ns(arcs: SystemArcs, biases: SignalBiases) -> list[float] | None:
+def to_reference_ns(arcs: SystemArcs, biases: SignalBiases) -> Floats | None:
     """Per arc, what to add to its satellite's bias (NaN where unknown); None if too little is known."""
-    steps = [
-        (biases.get((arcs.system, pair), {}), sign) for pair, sign in same_band_pairs(arcs.system, arcs.pair)
-    ]
-    shifts_ns = [
-        sum(sign * known.get(f"{arcs.system}{prn:02d}", np.nan) for known, sign in steps) for prn in arcs.prn
-    ]
-    return shifts_ns if np.isfinite(shifts_ns).mean() >= _COVERED_SHARE else None
+    prns, index = np.unique(arcs.prn, return_inverse=True)
+    shifts_ns = np.zeros(len(prns))
+    for pair, sign in same_band_pairs(arcs.system, arcs.pair):
+        known_ns = biases.get((arcs.system, pair), {})
+        shifts_ns += [sign * known_ns.get(f"{arcs.system}{prn:02d}", np.nan) for prn in prns.tolist()]
+    return shifts_ns[index] if np.isfinite(shifts_ns[index]).mean() >= _COVERED_SHARE else None
 
 
 def _estimate(receivers: Sequence[Mapping[str, float]]) -> dict[str, float]:
