@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+import s3fs
 
 KEY_ID, SECRET = "test-key", "test-secret"
 
@@ -37,8 +38,6 @@ class S3Server:
 
     def new_bucket(self):
         """The URL of an empty bucket."""
-        import s3fs
-
         name = f"bucket-{uuid.uuid4().hex[:12]}"
         s3fs.S3FileSystem(key=KEY_ID, secret=SECRET, endpoint_url=self.endpoint).mkdir(name)
         return f"s3://{name}"
@@ -88,4 +87,5 @@ def bucket(s3_server, monkeypatch):
     """The URL of an empty bucket, with the AWS variables set for this process and its children."""
     for name, value in s3_server.environment.items():
         monkeypatch.setenv(name, value)
+    s3fs.S3FileSystem.clear_instance_cache()  # xarray's would still point at another module's server
     return s3_server.new_bucket()

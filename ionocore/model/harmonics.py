@@ -91,7 +91,7 @@ def on_grid(harmonics: Harmonics, epochs: Times) -> Floats:
     midnight, second = harmonics.epochs[0].astype("datetime64[D]"), np.timedelta64(1, "s")
     node_s, time_s = (harmonics.epochs - midnight) / second, (epochs - midnight) / second
     before, share = node_weights(node_s, time_s)
-    nodes = harmonics.coefficients_tecu
+    nodes = np.pad(harmonics.coefficients_tecu, ((0, 0), (0, SIZE - harmonics.coefficients_tecu.shape[1])))
     coefficients = (1 - share[:, None]) * nodes[before] + share[:, None] * nodes[before + 1]
     coefficients[(time_s < node_s[0]) | (time_s > node_s[-1])] = np.nan
     pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
@@ -111,9 +111,8 @@ def to_midnight_frame(pole: Pole, time_s: float, coefficients: Floats, back: boo
     degree, order = degrees_and_orders()
     angle = order * np.arctan2(-y if back else y, x)
     is_sine = np.where((np.arange(SIZE) - degree**2) % 2 == 0, 1, -1) * (order > 0)
-    turned: Floats = coefficients * np.cos(angle) + coefficients[
-        ..., np.arange(SIZE) - is_sine
-    ] * is_sine * np.sin(angle)
+    partners = coefficients[..., np.arange(SIZE) - is_sine]
+    turned: Floats = coefficients * np.cos(angle) + partners * is_sine * np.sin(angle)
     return turned
 
 
