@@ -22,6 +22,7 @@ from pathlib import Path
 import hatanaka
 import psutil
 from isal import igzip
+from threadpoolctl import threadpool_info
 
 from ionocore.formats.compression import unpack
 
@@ -151,6 +152,7 @@ def main():
         one = lay_out(real, scratch / "days" / "1", 1, STATIONS)
         ionogim(scratch, real, "run", "2020-01-01")  # compiles the kernels, once for each installation
         yard_s = yardstick_s(one)
+        print("BLAS kernels:", *{library.get("architecture") for library in threadpool_info()}, end="\n\n")
         print("| | Wall, s | Over crx2rnx | CPU, s | Peak, GB |\n|---|--:|--:|--:|--:|")
         row("`crx2rnx`, one core", Usage(yard_s), yard_s)
         if "pygnss-tec" in wanted:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError
 
 from flows.commands import UsageError, checks, compare, demo, export, inspect, run, serve, status, vtec
+from flows.memory import reuse_freed_memory
 from ionocore.errors import IonogimError
 from ionocore.version import __version__
 
@@ -37,6 +38,7 @@ for order, command in enumerate(_COMMANDS):
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    reuse_freed_memory()
     try:
         app(arguments, exit_on_error=False)
     except CycloptsError:

@@ -34,7 +34,9 @@ class Run:
         self.settings = settings
         self.job = make_job(settings)
         self.alerts = make_alerts(settings, for_digest=digest)
-        self.reductions = Reductions(self.job, remembered=2 * settings.days_in_flight + 8)
+        self.reductions = Reductions(
+            self.job, remembered=2 * settings.days_in_flight + 8, one_machine=not settings.dask_scheduler
+        )
 
     def announce(self, day: date, metrics: Metrics) -> None:
         self.alerts.day_done(metrics, day_folder(self.job, day).url_of("report.html"))

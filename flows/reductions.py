@@ -2,6 +2,7 @@
 
 import threading
 from collections import defaultdict
+from contextlib import AbstractContextManager, nullcontext
 from datetime import date, timedelta
 
 from ionocore.errors import DayError
@@ -13,10 +14,11 @@ from tasks.products import download
 from tasks.solve import ReducedDay, reduce
 
 
-def reduce_day(job: Job, day: date) -> ReducedDay:
+def reduce_day(job: Job, day: date, turn: AbstractContextManager[object]) -> ReducedDay:
     products, plan = download.submit(job, day).result()
-    log.info("%s: reading %d stations", day, len(plan.chosen))
-    results = preprocess_all(job, products, plan)
+    with turn:
+        log.info("%s: reading %d stations", day, len(plan.chosen))
+        results = preprocess_all(job, products, plan)
     used = [result for result in results if not result.reason]
     rejected = plan.rejected | {result.offer.station: result.reason for result in results if result.reason}
     require_stations(day, len(used), job.method.min_stations, rejected)
@@ -31,10 +33,14 @@ def reduce_day(job: Job, day: date) -> ReducedDay:
 
 
 class Reductions:
-    """Remembers the days around those in work. Safe for threads."""
+    """Remembers the days around those in work. Safe for threads.
 
-    def __init__(self, job: Job, remembered: int = 16) -> None:
+    On one machine the days take turns to read their stations, so that one is read while another is solved.
+    """
+
+    def __init__(self, job: Job, remembered: int, *, one_machine: bool) -> None:
         self._job, self._remembered = job, remembered
+        self._turn: AbstractContextManager[object] = threading.Lock() if one_machine else nullcontext()
         self._done: dict[date, ReducedDay | str] = {}
         self._locks: dict[date, threading.Lock] = defaultdict(threading.Lock)
         self._guard = threading.Lock()
@@ -49,7 +55,7 @@ class Reductions:
                 isinstance(known, ReducedDay) and not self._job.inputs.cache.get(day, known.key)
             ):
                 try:
-                    known = reduce_day(self._job, day)
+                    known = reduce_day(self._job, day, self._turn)
                 except DayError as error:
                     known = str(error)
                 with self._guard:

@@ -82,7 +82,7 @@ class Settings(BaseSettings):
     stack: bool = True
     reader: Literal["native", "georinex"] = "native"
     dask_scheduler: str | None = None
-    days_in_flight: int = Field(2, ge=1)
+    days_in_flight: int = Field(3, ge=1)
     catch_up_days: int = Field(21, ge=1)
     download: DownloadSettings = DownloadSettings()
     alerts: AlertSettings = AlertSettings.model_validate({})

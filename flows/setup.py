@@ -10,13 +10,13 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from flows.commands import UsageError
 from flows.receivers import deployed_receivers
 from flows.settings import Settings
+from ionocore.parallel import CORES
 from ionocore.solve.method import PRESETS
 from ionocore.storage import Folder
 from ionocore.validate.metrics import Threshold
 from tasks.alert import Alerts
 from tasks.download.inputs import Inputs
 from tasks.job import Job
-from tasks.preprocess import CORES
 
 _WAITING_THREADS = 14  # for downloads, besides one per core
 # The cache is cut between days, to this share of its limit; the rest is room for the days in work.

@@ -1,6 +1,5 @@
 """One task per station: fetch its file, level its arcs, and leave them in the cache."""
 
-import os
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -15,6 +14,7 @@ from prefect.cache_policies import NO_CACHE
 
 from ionocore import codec
 from ionocore.errors import ArchiveError, IonogimError
+from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs, SystemArcs
 from ionocore.preprocess.station import preprocess_station
 from ionocore.products import InputFile
@@ -22,7 +22,6 @@ from tasks.download.files import Fetched, Offer, StationPlan
 from tasks.job import Job, digest, log
 from tasks.products import DayProducts, download
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 # Many threads wait for downloads. Few decode, always the same ones, so that their memory is used again.
 _DECODERS = ThreadPoolExecutor(CORES, "decoder")
 

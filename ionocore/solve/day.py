@@ -15,6 +15,7 @@ from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
 from ionocore.errors import DayError
 from ionocore.model.frames import Pole, frame_pole
+from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.products import Harmonics
 from ionocore.solve import statistics
@@ -30,9 +31,8 @@ from ionocore.solve.weights import estimated_weights, first_weights
 
 _COARSE_STEP_S = 7200
 _SCREENING_ROUNDS = 6
-_SCREENING_SAMPLES = (
-    150_000  # a larger network is thinned for the first pass, though every sample is screened
-)
+# A larger network is thinned for the first pass, though every sample is screened.
+_SCREENING_SAMPLES = 150_000
 _LONGEST_SCREENING_STEP_S = 2700
 _PRIOR_ROUNDS = 6
 _PRIOR_TOLERANCE = 0.1
@@ -40,6 +40,7 @@ _LOWEST_LEVEL_TECU = 3.0
 _LONGEST_HOLE_S = 3 * 3600
 
 
+@own_threads()
 def reduce_day(
     day: date, stations: Sequence[StationArcs], published: SignalBiases, method: Method
 ) -> Reduction:
@@ -154,8 +155,9 @@ def _accumulate(
 
 def _fitted_prior(normals: Normals, network: Network, prior: Prior) -> tuple[Prior, Floats]:
     """The prior that the data ask for, and the coefficients under it."""
+    scratch = normals.empty_like(normals.node_step_s)
     for rounds_left in reversed(range(_PRIOR_ROUNDS)):
-        fit = solve(normals.copy(), network, prior)
+        fit = solve(normals.copy(into=scratch), network, prior)
         if not isinstance(prior, EstimatedPrior) or not rounds_left:
             break
         better = prior.refitted(fit.normals, fit.solution)

@@ -39,28 +39,24 @@ def epoch_rows(samples: Ints, direction: Floats, scale: Floats, value: Floats, r
 
 
 @kernel
-def add_epoch(matrix: Floats, vector: Floats, gram: Floats, right: Floats, place: float) -> None:
-    """Share one epoch's equations between its two nodes."""
-    share = place - int(place)
-    earlier, later = int(place) * SIZE, (int(place) + 1) * SIZE
+def share_epoch(blocks: Floats, gram: Floats, share: float) -> None:
+    """Add one epoch's matrix to the blocks of its earlier node, of both, and of its later node; upper triangles."""
     for i in range(SIZE):
-        vector[earlier + i] += (1 - share) * right[i]
-        vector[later + i] += share * right[i]
-        for j in range(i):
-            matrix[earlier + i, later + j] += share * (1 - share) * gram[j, i]
-        for j in range(i, SIZE):
-            matrix[earlier + i, earlier + j] += (1 - share) ** 2 * gram[i, j]
-            matrix[earlier + i, later + j] += share * (1 - share) * gram[i, j]
-            matrix[later + i, later + j] += share**2 * gram[i, j]
+        row = gram[i, i:]
+        for block, factor in enumerate(((1 - share) ** 2, share * (1 - share), share**2)):
+            into = blocks[block, i, i:]
+            for j in range(len(row)):
+                into[j] += factor * row[j]
 
 
 @kernel
 def arc_rows(
-    first: Ints, end: Ints, direction: Floats, scale: Floats, place: Floats, low: int, nodes: int
-) -> Floats:
-    """Per arc, the sum of its samples' scaled rows over ``nodes`` nodes from ``low``; ``place`` is time in nodes."""
-    rows, work, row = np.zeros((len(first), nodes, SIZE)), np.empty((4, DEGREE + 1)), np.empty(SIZE)
+    first: Ints, end: Ints, direction: Floats, scale: Floats, place: Floats, low: int, rows: Floats
+) -> None:
+    """Fill (arc, node, SIZE) with the sum of each arc's scaled rows, from node ``low``; ``place`` is time in nodes."""
+    nodes, work, row = rows.shape[1], np.empty((4, DEGREE + 1)), np.empty(SIZE)
     for arc in range(len(first)):
+        rows[arc] = 0.0
         for sample in range(first[arc], end[arc]):
             _fill(direction[sample], scale[sample], work, row)
             node = min(int(place[sample]) - low, nodes - 2)
@@ -70,7 +66,6 @@ def arc_rows(
                 earlier[column] += (1 - share) * row[column]
             for column in range(SIZE):
                 later[column] += share * row[column]
-    return rows.reshape(len(first), nodes * SIZE)
 
 
 @kernel
@@ -83,27 +78,28 @@ def add_rows(target: Floats, index: Ints, offset: int, factor: Floats, rows: Flo
 
 
 @kernel
-def add_coarsened(coarse: Floats, fine: Floats, shares: Floats) -> None:
-    """The map's rows of P' fine P, where P interpolates by ``shares`` (fine node, coarse node); upper triangles."""
+def add_coarsened(coarse: Floats, fine: Floats, shares: Floats, k: int) -> None:
+    """Node k's rows of P' fine P, where P interpolates by ``shares`` (fine node, coarse node); upper triangles."""
     fine_nodes, nodes = shares.shape
     others = len(fine) - fine_nodes * SIZE
-    for a in range(fine_nodes):
-        for k in np.flatnonzero(shares[a]):
-            for i in range(SIZE):
-                into, row = coarse[k * SIZE + i, nodes * SIZE :], fine[a * SIZE + i, fine_nodes * SIZE :]
-                for j in range(others):
-                    into[j] += shares[a, k] * row[j]
-            for b in range(fine_nodes):
-                for m in np.flatnonzero(shares[b, k:]) + k:
-                    share = shares[a, k] * shares[b, m]
-                    for i in range(SIZE):
-                        start = i if m == k else 0
-                        mirrored_end = 0 if a < b else SIZE if a > b else i
-                        into, row = coarse[k * SIZE + i, m * SIZE :], fine[a * SIZE + i, b * SIZE :]
-                        for j in range(start, mirrored_end):
-                            into[j] += share * fine[b * SIZE + j, a * SIZE + i]
-                        for j in range(max(start, mirrored_end), SIZE):
-                            into[j] += share * row[j]
+    for a in np.flatnonzero(shares[:, k]):
+        for i in range(SIZE):
+            into, row = coarse[k * SIZE + i, nodes * SIZE :], fine[a * SIZE + i, fine_nodes * SIZE :]
+            for j in range(others):
+                into[j] += shares[a, k] * row[j]
+        for b in range(fine_nodes):
+            for m in np.flatnonzero(shares[b, k:]) + k:
+                share = shares[a, k] * shares[b, m]
+                for i in range(SIZE):
+                    start = i if m == k else 0
+                    mirrored_end = 0 if a < b else SIZE if a > b else i
+                    for j in range(start, mirrored_end):
+                        coarse[k * SIZE + i, m * SIZE + j] += share * fine[b * SIZE + j, a * SIZE + i]
+                    start = max(start, mirrored_end)
+                    into = coarse[k * SIZE + i, m * SIZE + start : (m + 1) * SIZE]
+                    row = fine[a * SIZE + i, b * SIZE + start :]
+                    for j in range(len(into)):
+                        into[j] += share * row[j]
 
 
 @kernel

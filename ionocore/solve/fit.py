@@ -7,15 +7,16 @@ from scipy import sparse
 
 from ionocore.arrays import Floats
 from ionocore.model.harmonics import SIZE
+from ionocore.parallel import each, pieces
 from ionocore.solve import design
 from ionocore.solve.linalg import factorise, solve_factored
 from ionocore.solve.network import Network
 from ionocore.solve.normals import Normals
 from ionocore.solve.prior import Prior
 
-_LOOSE_BIAS_SIGMA_NS = (
-    1e4  # keeps a satellite that nothing ties to the others from making the matrix singular
-)
+# This keeps a satellite that nothing ties to the others from making the matrix singular.
+_LOOSE_BIAS_SIGMA_NS = 1e4
+_SAMPLES_PER_PIECE = 20_000
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,12 @@ def residuals(network: Network, weight: Floats, fit: Fit) -> Residuals:
         bias_ns[sloped] -= slope_ns[sloped] * equations.mean_channel[sloped]
     arc_ns = fit.solution[fit.normals.satellites][network.satellite]
     arc_ns += bias_ns[network.receiver] + slope_ns[network.receiver] * network.channel
-    vertical_tecu = design.vertical_tecu(
-        fit.coefficients_tecu, network.direction, network.place(fit.normals.node_step_s)
+    place = network.place(fit.normals.node_step_s)
+    vertical_tecu = np.concatenate(
+        each(
+            lambda part: design.vertical_tecu(fit.coefficients_tecu, network.direction[part], place[part]),
+            pieces(len(place), _SAMPLES_PER_PIECE),
+        )
     )
     residual_tecu = (
         network.slant_tecu - network.mapping * vertical_tecu - (network.tecu_per_ns * arc_ns)[network.arc]

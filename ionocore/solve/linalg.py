@@ -3,6 +3,7 @@
 SciPy's own wrappers copy any argument that is a slice, which costs more than the arithmetic when hundreds
 of blocks are added to one large matrix. Matrices here have contiguous rows, those of one call are all
 float64 or all float32, and of a symmetric or triangular one only the upper triangle is read or written.
+Large ones are worked on in strips, by all cores.
 """
 
 import ctypes
@@ -13,11 +14,22 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from ionocore.arrays import Floats
+from ionocore.parallel import each, pieces
+
+_STRIP = 512
 
 
 def add_gram(matrix: Floats, rows: Floats, factor: float = 1.0) -> None:
     """matrix += factor * rows' rows."""
-    _call("blas", "syrk", b"L", b"N", len(matrix), len(rows), factor, rows, 1.0, matrix)
+
+    def add(strip: slice) -> None:
+        width, later = strip.stop - strip.start, slice(strip.stop, None)
+        own = rows[:, strip]
+        _call("blas", "syrk", b"L", b"N", width, len(rows), factor, own, 1.0, matrix[strip, strip])
+        shape = len(matrix) - strip.stop, width, len(rows)
+        _call("blas", "gemm", b"N", b"T", *shape, factor, rows[:, later], own, 1.0, matrix[strip, later])
+
+    each(add, pieces(len(matrix), min(_STRIP, max(len(matrix) // 4, _STRIP // 2))))
 
 
 def row_products(rows: Floats) -> Floats:
@@ -29,7 +41,11 @@ def row_products(rows: Floats) -> Floats:
 
 def factorise(matrix: Floats) -> None:
     """Replace a positive definite matrix by U, where matrix = U' U."""
-    _lapack("potrf", b"L", len(matrix), matrix)
+    for strip in pieces(len(matrix), _STRIP):
+        corner, later = matrix[strip, strip], slice(strip.stop, None)
+        _lapack("potrf", b"L", len(corner), corner)
+        _from_left("trsm", corner, matrix[strip, later], transposed=True)
+        add_gram(matrix[later, later], matrix[strip, later], -1.0)
 
 
 def solve_factored(factor: Floats, rows: Floats) -> Floats:
@@ -48,18 +64,36 @@ def inverse(matrix: Floats) -> Floats:
 
 
 def invert_triangle(triangle: Floats) -> None:
-    _lapack("trtri", b"L", b"N", len(triangle), triangle)
+    """The inverse of [[A, B], [0, C]] is [[A~, -A~ B C~], [0, C~]], where ~ inverts."""
+    half = len(triangle) // 2
+    first, between, last = triangle[:half, :half], triangle[:half, half:], triangle[half:, half:]
+    each(lambda part: _lapack("trtri", b"L", b"N", len(part), part), (first, last))
+    _from_left("trmm", first, between, factor=-1.0)
+    _from_right("trmm", last, between)
 
 
 def over_triangle(rows: Floats, triangle: Floats) -> None:
     """rows = rows inverse(triangle)."""
-    _call("blas", "trsm", b"L", b"L", b"N", b"N", len(triangle), len(rows), 1.0, triangle, rows)
+    _from_right("trsm", triangle, rows)
 
 
 def times_triangle(rows: Floats, triangle: Floats, transposed: bool = False) -> None:
     """rows = rows triangle, or rows triangle'."""
-    turn = b"T" if transposed else b"N"
-    _call("blas", "trmm", b"L", b"L", turn, b"N", len(triangle), len(rows), 1.0, triangle, rows)
+    _from_right("trmm", triangle, rows, transposed)
+
+
+def _from_right(name: str, triangle: Floats, rows: Floats, transposed: bool = False) -> None:
+    form = b"L", b"L", b"T" if transposed else b"N", b"N"
+    parts = (rows[piece] for piece in pieces(len(rows), min(_STRIP, len(rows) // 2 + 1)))
+    each(lambda part: _call("blas", name, *form, len(triangle), len(part), 1.0, triangle, part), parts)
+
+
+def _from_left(
+    name: str, triangle: Floats, columns: Floats, transposed: bool = False, factor: float = 1.0
+) -> None:
+    form = b"R", b"L", b"T" if transposed else b"N", b"N"
+    parts = (columns[:, piece] for piece in pieces(columns.shape[1], _STRIP))
+    each(lambda part: _call("blas", name, *form, part.shape[1], len(triangle), factor, triangle, part), parts)
 
 
 def _lapack(name: str, *arguments: bytes | int | Floats) -> None:

@@ -8,8 +8,8 @@ and its mean enters the bias equations with weight p. All samples of an epoch sh
 256-column Gram matrix per epoch gives sum(w a a').
 """
 
-from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +17,14 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
 from ionocore.model.harmonics import SIZE
+from ionocore.parallel import each, pieces
 from ionocore.solve import design
 from ionocore.solve.linalg import add_gram
 from ionocore.solve.network import Network
 
 _ROWS_PER_BLOCK = 2048
+_ROWS_IN_CACHE = 256
+_ARCS_PER_PIECE = 100
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,17 @@ class Normals:
         self.map = slice(0, self.nodes * SIZE)
         self.satellites = slice(self.map.stop, self.map.stop + satellites)
         size = self.satellites.stop + spare
-        self.matrix = np.zeros((size, size))  # upper triangle; the lower stays zero
+        self.matrix = np.empty((size, size))  # upper triangle; the lower stays zero
+        each(lambda rows: self.matrix[rows].fill(0.0), pieces(size, SIZE))
         self.right = np.zeros(size)
         self.receivers: list[ReceiverEquations] = []  # one for each call of add
 
-    def copy(self) -> "Normals":
-        return deepcopy(self)
+    def copy(self, into: "Normals | None" = None) -> "Normals":
+        """``into`` is used up for it: fresh memory costs more than the copying."""
+        into = into or self.empty_like(self.node_step_s)
+        each(lambda rows: np.copyto(into.matrix[rows], self.matrix[rows]), pieces(len(self.matrix), SIZE))
+        into.right, into.receivers = self.right.copy(), list(self.receivers)
+        return into
 
     def empty_like(self, node_step_s: int) -> "Normals":
         satellites = self.satellites.stop - self.satellites.start
@@ -88,7 +96,7 @@ class Normals:
         coarse = self.empty_like(node_step_s)
         shares = node_shares(coarse.nodes, self.nodes)
         others = len(self.right) - self.map.stop
-        design.add_coarsened(coarse.matrix, self.matrix, shares)
+        each(partial(design.add_coarsened, coarse.matrix, self.matrix, shares), range(coarse.nodes))
         coarse.matrix[-others:, -others:] = self.matrix[-others:, -others:]
         coarse.right[coarse.map] = (shares.T @ self.right[self.map].reshape(-1, SIZE)).ravel()
         coarse.right[-others:] = self.right[-others:]
@@ -127,13 +135,28 @@ class Normals:
     def _add_epochs(self, network: Network, weight: Floats, place: Floats) -> None:
         root = np.sqrt(weight)
         scale, scaled_tecu = root * network.mapping, root * network.slant_tecu
-        gram, right = np.empty((SIZE, SIZE)), np.empty(SIZE)
-        for samples in _groups(network.epoch):
-            gram[:], right[:] = 0.0, 0.0
-            for start in range(0, len(samples), _ROWS_PER_BLOCK):
-                block = samples[start : start + _ROWS_PER_BLOCK]
-                add_gram(gram, design.epoch_rows(block, network.direction, scale, scaled_tecu, right))
-            design.add_epoch(self.matrix, self.right, gram, right, float(place[samples[0]]))
+
+        def between_nodes(samples: Ints) -> tuple[int, Floats, Floats]:
+            node, blocks, rights = int(place[samples[0]]), np.zeros((3, SIZE, SIZE)), np.zeros((2, SIZE))
+            gram, right = np.empty((SIZE, SIZE)), np.empty(SIZE)
+            for epoch in (samples[group] for group in _groups(network.epoch[samples])):
+                gram[:], right[:] = 0.0, 0.0
+                for block in pieces(len(epoch), _ROWS_IN_CACHE):
+                    add_gram(
+                        gram, design.epoch_rows(epoch[block], network.direction, scale, scaled_tecu, right)
+                    )
+                share = float(place[epoch[0]]) - node
+                design.share_epoch(blocks, gram, share)
+                rights += np.outer([1 - share, share], right)
+            blocks[1] += np.triu(blocks[1], 1).T
+            return node, blocks, rights
+
+        for node, blocks, rights in each(between_nodes, _groups(place.astype(np.int8))):
+            earlier, later = node_columns(node), node_columns(node + 1)
+            self.matrix[earlier, earlier] += blocks[0]
+            self.matrix[earlier, later] += blocks[1]
+            self.matrix[later, later] += blocks[2]
+            self.right[node_columns(node, 2)] += rights.ravel()
 
     def _add_arcs(
         self,
@@ -149,10 +172,20 @@ class Normals:
         first, end = network.bounds[:-1], network.bounds[1:]
         low = place[first].astype(int)
         span = np.maximum(np.ceil(place[end - 1]).astype(int) - low, 1) + 1
+
+        def mean_rows(arcs: Ints, node: int, nodes: int) -> Floats:
+            rows = np.empty((len(arcs), nodes, SIZE))
+            shared = network.direction, scale, place, node
+            each(
+                lambda part: design.arc_rows(first[arcs[part]], end[arcs[part]], *shared, rows[part]),
+                pieces(len(arcs), _ARCS_PER_PIECE),
+            )
+            return rows.reshape(len(arcs), -1)
+
         for arcs in _groups(low * (self.nodes + 1) + span):
             node, nodes = int(low[arcs[0]]), int(span[arcs[0]])
             columns = node_columns(node, nodes)
-            rows = design.arc_rows(first[arcs], end[arcs], network.direction, scale, place, node, nodes)
+            rows = mean_rows(arcs, node, nodes)
             for target, _, equation, factor in links:
                 design.add_rows(
                     target, equation[arcs], columns.start, level_weight[arcs] * factor[arcs], rows

@@ -9,6 +9,7 @@ import numpy as np
 
 from ionocore.arrays import Floats, Ints
 from ionocore.model.harmonics import SIZE
+from ionocore.parallel import each, pieces
 from ionocore.products import Bias, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
@@ -75,7 +76,7 @@ def posterior(fit: Fit, prior: Prior) -> Posterior:
     normals, satellites = fit.normals, fit.normals.satellites
     index = np.r_[node_columns(0), node_columns(normals.nodes - 1), satellites.stop : len(fit.solution)]
     shared_root = _root_rows(normals, index) if isinstance(prior, EstimatedPrior) else np.empty((0, 0))
-    root, normals.matrix = normals.matrix.astype(np.float32), np.empty((0, 0))
+    root, normals.matrix = _single_precision(normals.matrix), np.empty((0, 0))
     invert_triangle(root)
     variances_ns2 = [(root[satellites] ** 2).sum(axis=1)]
     for rows, weight in _receiver_blocks(normals, len(root)):
@@ -103,6 +104,13 @@ def posterior(fit: Fit, prior: Prior) -> Posterior:
         bias_variance_ns2=np.concatenate(variances_ns2),
         shared=shared,
     )
+
+
+def _single_precision(matrix: Floats) -> Floats:
+    """In the matrix's own memory: each row takes the first half of its place."""
+    single: Floats = matrix.view(np.float32)[:, : len(matrix)]
+    each(lambda rows: np.copyto(single[rows], matrix[rows].astype(np.float32)), pieces(len(matrix), 32))
+    return single
 
 
 def _root_rows(factored: Normals, index: Ints) -> Floats:

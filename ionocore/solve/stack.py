@@ -13,6 +13,7 @@ import numpy as np
 
 from ionocore.arrays import Floats, Ints
 from ionocore.model.harmonics import SIZE
+from ionocore.parallel import own_threads
 from ionocore.products import Geometry, Provenance, Solution
 from ionocore.solve import grid
 from ionocore.solve.linalg import inverse
@@ -22,6 +23,7 @@ from ionocore.solve.reduction import Reduction, Shared, at_hours
 _EARLIER, _LATER = -1, 1
 
 
+@own_threads()
 def stack_days(
     own: Reduction, neighbours: Sequence[Reduction], method: Method, provenance: Provenance
 ) -> Solution:
