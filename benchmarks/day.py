@@ -20,6 +20,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import hatanaka
+import numpy
 import psutil
 from isal import igzip
 from threadpoolctl import threadpool_info
@@ -31,6 +32,12 @@ BACKFILL_DAYS = 5
 IONOGIM = [sys.executable, "-m", "flows.cli"]
 # The progress line with which each stage begins.
 STAGES = {"reading": "stations", "solving": "solve", "publishing": "stack, archive, report"}
+PYGNSS_TEC = """
+import sys, time, gnss_tec
+config, start_s = gnss_tec.TECConfig(constellations="G", rx_bias=None), time.perf_counter()
+gnss_tec.calc_tec_from_rinex(*sys.argv[1:], config=config).collect()
+print(time.perf_counter() - start_s)
+"""
 
 
 @dataclass
@@ -81,7 +88,7 @@ def yardstick_s(folder):
 
 
 def measured(command, scratch):
-    """The process and its children, Prefect's server among them, sampled every 50 ms."""
+    """The process and its Prefect server, sampled every 50 ms."""
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "IONOGIM_"))
     }
@@ -98,11 +105,14 @@ def measured(command, scratch):
             stage.extend(name for word, name in STAGES.items() if f": {word}" in line)
 
     threading.Thread(target=follow, daemon=True).start()
+    members = [process]
     while process.poll() is None:
         time.sleep(0.05)
         memory_gb = 0.0
         with suppress(psutil.Error):
-            for member in (process, *process.children()):
+            if len(members) == 1:  # the search is slow, and takes a core from what is measured
+                members += [c for c in process.children() if "flows.temporary_server" in c.cmdline()]
+            for member in members:
                 cpu_s[member.pid] = sum(member.cpu_times()[:2])
                 memory_gb += member.memory_info().rss / 1e9
         now_s, used_s = time.perf_counter(), sum(cpu_s.values()) - total.cpu_s
@@ -123,16 +133,16 @@ def ionogim(scratch, source, *arguments):
         return measured([*IONOGIM, *arguments, f"--source={source}", *places], scratch)
 
 
-def pygnss_tec_s(real, folder):
-    """Slant TEC alone, GPS only as the day's navigation file has no other; every eighth file, scaled up."""
-    import gnss_tec
-
-    paths, start_s = sorted(folder.glob("*.crx.gz")), time.perf_counter()
-    sample = paths[: len(paths) // 8]
-    for path in sample:
-        config = gnss_tec.TECConfig(constellations="G", rx_bias=None)
-        gnss_tec.calc_tec_from_rinex(str(path), str(next(real.glob("brdc*"))), config=config).collect()
-    return (time.perf_counter() - start_s) * len(paths) / len(sample)
+def pygnss_tec_s(real):
+    """Slant TEC alone, GPS only as the day's navigation file has no other. The mean over the real files that
+    it can read, scaled up; each has a process of its own, since some abort it."""
+    paths, navigation = sorted(real.glob("*.crx.gz")), next(real.glob("brdc*"))
+    runs = [
+        subprocess.run([sys.executable, "-c", PYGNSS_TEC, path, navigation], capture_output=True)
+        for path in paths
+    ]
+    times_s = [float(run.stdout) for run in runs if not run.returncode]
+    return STATIONS * sum(times_s) / len(times_s), f"{len(times_s)} of {len(paths)} files"
 
 
 def row(label, usage, yard_s):
@@ -152,11 +162,17 @@ def main():
         one = lay_out(real, scratch / "days" / "1", 1, STATIONS)
         ionogim(scratch, real, "run", "2020-01-01")  # compiles the kernels, once for each installation
         yard_s = yardstick_s(one)
-        print("BLAS kernels:", *{library.get("architecture") for library in threadpool_info()}, end="\n\n")
+        kernels = {library.get("architecture") for library in threadpool_info()}
+        print(f"NumPy {numpy.__version__}, BLAS kernels:", *kernels, end="\n\n")
         print("| | Wall, s | Over crx2rnx | CPU, s | Peak, GB |\n|---|--:|--:|--:|--:|")
         row("`crx2rnx`, one core", Usage(yard_s), yard_s)
         if "pygnss-tec" in wanted:
-            row("pygnss-tec, GPS slant TEC alone", Usage(pygnss_tec_s(real, one)), yard_s)
+            time_s, sample = pygnss_tec_s(real)
+            row(
+                f"pygnss-tec, GPS slant TEC alone; scaled from the {sample} that it reads",
+                Usage(time_s),
+                yard_s,
+            )
         days = {}
         for preset in (
             p for p in ("operational", "classic") if p in wanted or (p[0] == "o" and "backfill" in wanted)

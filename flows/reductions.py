@@ -2,7 +2,8 @@
 
 import threading
 from collections import defaultdict
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import date, timedelta
 
 from ionocore.errors import DayError
@@ -32,6 +33,29 @@ def reduce_day(job: Job, day: date, turn: AbstractContextManager[object]) -> Red
     return ReducedDay(day, key, "final" if files.orbit_class == "final" else "rapid", inputs, rejected)
 
 
+class _Turns:
+    """A lock that goes to the earliest of the days that wait for it."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._waiting: set[date] = set()
+        self._taken = False
+
+    @contextmanager
+    def of(self, day: date) -> Iterator[None]:
+        with self._changed:
+            self._waiting.add(day)
+            self._changed.wait_for(lambda: not self._taken and day == min(self._waiting))
+            self._waiting.remove(day)
+            self._taken = True
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._taken = False
+                self._changed.notify_all()
+
+
 class Reductions:
     """Remembers the days around those in work. Safe for threads.
 
@@ -40,7 +64,7 @@ class Reductions:
 
     def __init__(self, job: Job, remembered: int, *, one_machine: bool) -> None:
         self._job, self._remembered = job, remembered
-        self._turn: AbstractContextManager[object] = threading.Lock() if one_machine else nullcontext()
+        self._turns = _Turns() if one_machine else None
         self._done: dict[date, ReducedDay | str] = {}
         self._locks: dict[date, threading.Lock] = defaultdict(threading.Lock)
         self._guard = threading.Lock()
@@ -55,7 +79,7 @@ class Reductions:
                 isinstance(known, ReducedDay) and not self._job.inputs.cache.get(day, known.key)
             ):
                 try:
-                    known = reduce_day(self._job, day, self._turn)
+                    known = reduce_day(self._job, day, self._turns.of(day) if self._turns else nullcontext())
                 except DayError as error:
                     known = str(error)
                 with self._guard:

@@ -93,10 +93,23 @@ def prefect_api(*, always_temporary: bool = False) -> Iterator[TemporaryServer |
                 filter(None, [os.environ.get(name.upper()), os.environ.get(name), "127.0.0.1"])
             )
         quiet = {"api.url": server.api_url, "logging.to_api.enabled": False}
-        with settings.temporary_settings(quiet):  # type: ignore[arg-type]
+        with settings.temporary_settings(quiet), _without_events():  # type: ignore[arg-type]
             yield server
     finally:
         server.stop()
+
+
+@contextmanager
+def _without_events() -> Iterator[None]:
+    """This server would only drop them, and each station's task makes three."""
+    from prefect.events.clients import NullEventsClient
+    from prefect.events.worker import EventsWorker
+
+    EventsWorker.set_client_override(NullEventsClient)
+    try:
+        yield
+    finally:
+        EventsWorker.set_client_override(None)
 
 
 def _serve(listener_fd: int) -> None:

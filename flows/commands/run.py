@@ -1,5 +1,6 @@
 """``ionogim run`` and ``ionogim backfill``."""
 
+import gc
 import textwrap
 from collections.abc import Callable
 from datetime import date
@@ -106,6 +107,7 @@ def _get_ready(settings: "Settings", server: "TemporaryServer | None", first: da
     from tasks.job import log
     from tasks.preprocess import read_ahead
 
+    gc.freeze()  # what the imports made will stay, so the collector need not walk it again and again
     show_progress()
     job = make_job(settings)
     if server:

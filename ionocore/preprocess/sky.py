@@ -57,7 +57,8 @@ def _view(table_m: Floats, slot: Ints, column: Ints, position_m: Floats, up: Flo
     for row in range(len(slot)):
         if slot[row] < 0 or column[row] < 0:
             continue
-        x, y, z = table_m[slot[row], column[row]]
+        at, of = slot[row], column[row]
+        x, y, z = table_m[at, of, 0], table_m[at, of, 1], table_m[at, of, 2]
         if x * x + y * y + z * z < _HIGHEST_ORBIT_M**2:
             x, y, z = x - position_m[0], y - position_m[1], z - position_m[2]
             scale = 1 / np.sqrt(x * x + y * y + z * z)

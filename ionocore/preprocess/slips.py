@@ -74,7 +74,11 @@ def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Boo
         for row in range(first, end):
             rate[row] = (phase_m[row] - phase_m[row - 1]) / (time_s[row] - time_s[row - 1])
         for row in range(first, end):
-            expected = _quantile(rate, row, 2, first, end, 0.5, work)
+            if first + 2 <= row < end - 2:  # nearly every row: the median of four needs no sorting
+                a, b, c, d = rate[row - 2], rate[row - 1], rate[row + 1], rate[row + 2]
+                expected = (max(min(a, b), min(c, d)) + min(max(a, b), max(c, d))) / 2
+            else:
+                expected = _quantile(rate, row, 2, first, end, 0.5, work)
             surprise_m[row] = abs(rate[row] - expected) * (time_s[row] - time_s[row - 1])
         for row in range(first, end):
             stretch = np.sqrt((time_s[row] - time_s[row - 1]) / 30.0)
