@@ -40,10 +40,6 @@ def dstec_errors_tecu(held_out: HeldOut, day: date, vtec_at: VtecAt, mapping_hei
     return errors
 
 
-def dstec_rms(held_out: HeldOut, day: date, vtec_at: VtecAt, mapping_height_km: float) -> float:
-    return rms(dstec_errors_tecu(held_out, day, vtec_at, mapping_height_km))
-
-
 def compare_dstec(held_out: HeldOut, errors_tecu: Mapping[str, Floats]) -> dict[str, Any] | None:
     """The RMS of each map's errors as ``<name>_rms_tecu``, over the observations that all maps cover."""
     common = np.all([np.isfinite(errors) for errors in errors_tecu.values()], axis=0)
