@@ -99,7 +99,8 @@ class Reductions:
             try:
                 found.append(self.of(day))
             except DayError as error:
-                log.info("%s: not stacked with %s: %s", own.day, day, str(error).splitlines()[0])
+                cause = str(error).splitlines()[0].partition(": ")[0]  # without the advice that follows
+                log.info("%s: not stacked with %s: %s", own.day, day, cause)
         return sorted(found, key=lambda other: other.day)
 
 
