@@ -10,7 +10,7 @@ _KEPT_BYTES = 2**31 - 1
 def reuse_freed_memory() -> None:
     """Have glibc keep one heap for all threads, in place of asking the kernel for each large array.
 
-    Clearing fresh pages took a seventh of a backfill's time. Call it before any thread starts.
+    The kernel clears every fresh page, which is slow. Call it before any thread starts.
     """
     with suppress(AttributeError, OSError, TypeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt

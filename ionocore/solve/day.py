@@ -157,7 +157,8 @@ def _fitted_prior(normals: Normals, network: Network, prior: Prior) -> tuple[Pri
     """The prior that the data ask for, and the coefficients under it."""
     scratch = normals.empty_like(normals.node_step_s)
     for rounds_left in reversed(range(_PRIOR_ROUNDS)):
-        fit = solve(normals.copy(into=scratch), network, prior)
+        scratch.copy_from(normals)
+        fit = solve(scratch, network, prior)
         if not isinstance(prior, EstimatedPrior) or not rounds_left:
             break
         better = prior.refitted(fit.normals, fit.solution)

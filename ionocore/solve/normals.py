@@ -80,12 +80,10 @@ class Normals:
         self.right = np.zeros(size)
         self.receivers: list[ReceiverEquations] = []  # one for each call of add
 
-    def copy(self, into: "Normals | None" = None) -> "Normals":
-        """``into`` is used up for it: fresh memory costs more than the copying."""
-        into = into or self.empty_like(self.node_step_s)
-        each(lambda rows: np.copyto(into.matrix[rows], self.matrix[rows]), pieces(len(self.matrix), SIZE))
-        into.right, into.receivers = self.right.copy(), list(self.receivers)
-        return into
+    def copy_from(self, other: "Normals") -> None:
+        """Of the same size. Using a matrix again costs less than fresh memory."""
+        each(lambda rows: np.copyto(self.matrix[rows], other.matrix[rows]), pieces(len(self.matrix), SIZE))
+        self.right, self.receivers = other.right.copy(), list(other.receivers)
 
     def empty_like(self, node_step_s: int) -> "Normals":
         satellites = self.satellites.stop - self.satellites.start
@@ -124,8 +122,7 @@ class Normals:
             np.add.at(right, equation, level_weight * factor * mean_tecu)
         used = slice(0, self.satellites.stop)
         self.matrix[used, self.satellites] += satellite_rows.T
-        for start in range(0, len(receivers.weight), _ROWS_PER_BLOCK):
-            block = slice(start, start + _ROWS_PER_BLOCK)
+        for block in pieces(len(receivers.weight), _ROWS_PER_BLOCK):
             add_gram(
                 self.matrix[used, used], receivers.rows[block] / np.sqrt(receivers.weight[block, None]), -1.0
             )

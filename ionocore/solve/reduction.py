@@ -126,9 +126,8 @@ def _root_rows(factored: Normals, index: Ints) -> Floats:
 def _receiver_blocks(normals: Normals, size: int) -> Iterator[tuple[Floats, Floats]]:
     """How the receivers' biases depend on the other unknowns, and their own weights."""
     for part in normals.receivers:
-        for start in range(0, part.biases, _RECEIVERS_PER_BLOCK):
-            block = slice(start, min(start + _RECEIVERS_PER_BLOCK, part.biases))
-            rows = np.zeros((block.stop - start, size), np.float32)
+        for block in pieces(part.biases, _RECEIVERS_PER_BLOCK):
+            rows = np.zeros((block.stop - block.start, size), np.float32)
             np.divide(part.rows[block], -part.weight[block, None], out=rows[:, : normals.satellites.stop])
             yield rows, part.weight[block]
 

@@ -7,6 +7,7 @@ import pytest
 
 from ionocore.products import HeldOut
 from ionocore.validate.clues import clues
+from ionocore.validate.compare import rms
 from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import References, Threshold, day_metrics
 from ionocore.validate.summary import summary_markdown
@@ -89,7 +90,7 @@ def test_dstec_is_the_error_in_the_change_from_each_arcs_top(solution):
     changes = slant_factor(np.array([20, 40, 30, 16]), 450) - slant_factor(np.array([60, 60, 50, 50]), 450)
 
     def dstec_rms(vtec_tecu):
-        return np.sqrt(np.nanmean(dstec_errors_tecu(held_out, DAY, lambda *_: vtec_tecu, 450.0) ** 2))
+        return rms(dstec_errors_tecu(held_out, DAY, lambda *_: vtec_tecu, 450.0))
 
     assert dstec_rms(20.0) == pytest.approx(0, abs=1e-9)
     assert dstec_rms(23.0) == pytest.approx(3 * np.sqrt(np.mean(changes**2)))
