@@ -69,7 +69,7 @@ def backfill(folder: Path, days: list[date], preset: str, cache_mb: float) -> li
     own = {"PREFECT_HOME": str(folder / "prefect"), "IONOGIM_DOWNLOAD__CACHE_LIMIT_GB": str(cache_mb / 1000)}
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=folder / "source")) as web:
         threading.Thread(target=web.serve_forever, daemon=True).start()
-        command = [sys.executable, "-m", "flows.cli", "backfill", str(days[0]), str(days[-1])]
+        command = [sys.executable, "-m", "ionogim.deployments.cli", "backfill", str(days[0]), str(days[-1])]
         command += [f"--source=http://127.0.0.1:{web.server_port}/", f"--preset={preset}"]
         command += [f"--{name}={folder / name}" for name in ("store", "out", "cache")]
         process = psutil.Popen(command, env=inherited | own, stdout=subprocess.DEVNULL)

@@ -29,7 +29,7 @@ from ionocore.formats.compression import unpack
 
 STATIONS = 238
 BACKFILL_DAYS = 5
-IONOGIM = [sys.executable, "-m", "flows.cli"]
+IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
 # The progress line with which each stage begins.
 STAGES = {"reading": "stations", "solving": "solve", "publishing": "stack, archive, report"}
 PYGNSS_TEC = """
@@ -111,7 +111,9 @@ def measured(command, scratch):
         memory_gb = 0.0
         with suppress(psutil.Error):
             if len(members) == 1:  # the search is slow, and takes a core from what is measured
-                members += [c for c in process.children() if "flows.temporary_server" in c.cmdline()]
+                members += [
+                    c for c in process.children() if "ionogim.deployments.server.temporary" in c.cmdline()
+                ]
             for member in members:
                 cpu_s[member.pid] = sum(member.cpu_times()[:2])
                 memory_gb += member.memory_info().rss / 1e9

@@ -63,7 +63,13 @@ def _inputs(folder: Path, day) -> dict[str, Path]:
 
 
 def _our_map(arguments: argparse.Namespace, work: Path) -> Path:
-    command = [sys.executable, "-c", "from flows.cli import main; main()", "run", str(arguments.day)]
+    command = [
+        sys.executable,
+        "-c",
+        "from ionogim.deployments.cli.main import main; main()",
+        "run",
+        str(arguments.day),
+    ]
     command += ["--source", arguments.folder, "--exclude", arguments.stations, "--preset", arguments.preset]
     command += ["--store", work / "gim.zarr", "--out", work / "out", "--cache", work / "cache"]
     subprocess.run(command, check=True, stdout=sys.stderr)

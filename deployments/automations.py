@@ -7,10 +7,10 @@ from uuid import UUID
 from prefect.events.actions import DoNothing, SendNotification
 from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
 
-from flows.catch_up import catch_up
-from flows.daily import daily
-from flows.receivers import RMS_AUTOMATION
-from tasks.alert.messages import EXCEEDED, PUBLISHED
+from ionogim.flows.catch_up import catch_up
+from ionogim.flows.daily import daily
+from ionogim.tasks.alert.messages import EXCEEDED, PUBLISHED
+from ionogim.tasks.alert.receivers import RMS_AUTOMATION
 
 SILENCE = timedelta(hours=36)
 

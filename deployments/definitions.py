@@ -13,13 +13,13 @@ from prefect.events.schemas.automations import AutomationCore
 from prefect.exceptions import ObjectAlreadyExists
 from prefect.workers.process import ProcessWorker
 
-from deployments.automations import automations
-from flows.backfill import backfill
-from flows.catch_up import catch_up
-from flows.daily import daily
-from flows.receivers import receiver_blocks, save_receiver
-from flows.settings import OFF, Settings
 from ionocore.version import __version__
+from ionogim.deployments.automations import automations
+from ionogim.flows.backfill import backfill
+from ionogim.flows.catch_up import catch_up
+from ionogim.flows.daily import daily
+from ionogim.tasks.alert.receivers import receiver_blocks, save_receiver
+from ionogim.tasks.runtime.settings import OFF, Settings
 
 POOL = "ionogim"
 

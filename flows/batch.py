@@ -13,9 +13,9 @@ from typing import cast
 
 from prefect.artifacts import create_markdown_artifact
 
-from flows.daily import Outcome, no_map
 from ionocore.errors import DayError
-from tasks.job import log
+from ionogim.flows.daily import Outcome, no_map
+from ionogim.tasks.runtime.job import log
 
 _NAMED_DAYS = 5
 

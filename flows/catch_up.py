@@ -4,14 +4,14 @@ from datetime import date, timedelta
 
 from prefect import flow
 
-from flows.batch import Row, concluded, for_each_day
-from flows.daily import Run, attempt, revisit, run_name, update_index
-from flows.settings import load_settings
 from ionocore.archive import records, writer
 from ionocore.errors import IonogimError
 from ionocore.times import days_between, parse_day
-from tasks.job import Job, log
-from tasks.publish import outputs_are_current
+from ionogim.flows.batch import Row, concluded, for_each_day
+from ionogim.flows.daily import Run, attempt, revisit, run_name, update_index
+from ionogim.tasks.publish import outputs_are_current
+from ionogim.tasks.runtime.job import Job, log
+from ionogim.tasks.runtime.settings import load_settings
 
 
 def due_action(job: Job, record: records.DayRecord | None) -> str:

@@ -11,17 +11,17 @@ from prefect import State, flow
 from prefect.runtime import flow_run
 from prefect.states import Failed
 
-from flows.logs import send_logs_to_prefect
-from flows.reductions import Reductions, stacked_days
-from flows.settings import Settings, load_settings
-from flows.setup import check_dask, make_alerts, make_job, make_task_runner
 from ionocore.archive import records, writer
 from ionocore.errors import ArchiveError, DayError, IonogimError
 from ionocore.storage import Folder
 from ionocore.times import parse_day
-from tasks.job import log
-from tasks.lock import day_lock
-from tasks.publish import Metrics, day_folder, note_failure, publish, republish, write_index
+from ionogim.flows.reductions import Reductions, stacked_days
+from ionogim.tasks.publish import Metrics, day_folder, note_failure, publish, republish, write_index
+from ionogim.tasks.runtime.job import log
+from ionogim.tasks.runtime.lock import day_lock
+from ionogim.tasks.runtime.logs import send_logs_to_prefect
+from ionogim.tasks.runtime.settings import Settings, load_settings
+from ionogim.tasks.runtime.setup import check_dask, make_alerts, make_job, make_task_runner
 
 
 class Run:

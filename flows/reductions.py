@@ -9,10 +9,10 @@ from datetime import date, timedelta
 from ionocore.errors import DayError
 from ionocore.solve.screening import require_stations
 from ionocore.times import today
-from tasks.job import Job, log
-from tasks.preprocess import preprocess_all
-from tasks.products import download
-from tasks.solve import ReducedDay, reduce
+from ionogim.tasks.preprocess import preprocess_all
+from ionogim.tasks.products import download
+from ionogim.tasks.runtime.job import Job, log
+from ionogim.tasks.solve import ReducedDay, reduce
 
 
 def reduce_day(job: Job, day: date, turn: AbstractContextManager[object]) -> ReducedDay:

@@ -18,9 +18,9 @@ from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs, SystemArcs
 from ionocore.preprocess.station import preprocess_station
 from ionocore.products import InputFile
-from tasks.download.files import Fetched, Offer, StationPlan
-from tasks.job import Job, digest, log
-from tasks.products import DayProducts, download
+from ionogim.tasks.download.files import Fetched, Offer, StationPlan
+from ionogim.tasks.products import DayProducts, download
+from ionogim.tasks.runtime.job import Job, digest, log
 
 # Many threads wait for downloads. Few decode, always the same ones, so that their memory is used again.
 _DECODERS = ThreadPoolExecutor(CORES, "decoder")

@@ -18,8 +18,8 @@ from ionocore.formats.stations import parse_stations
 from ionocore.orbits.table import day_orbits
 from ionocore.preprocess.station import DayContext
 from ionocore.solve.signal_biases import SignalBiases
-from tasks.download.files import Fetched, Products, StationPlan
-from tasks.job import Job, digest, log
+from ionogim.tasks.download.files import Fetched, Products, StationPlan
+from ionogim.tasks.runtime.job import Job, digest, log
 
 _Parsed = TypeVar("_Parsed")
 _Key = TypeVar("_Key")

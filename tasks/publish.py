@@ -22,9 +22,9 @@ from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, day_metrics
 from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
-from tasks.download.files import Fetched
-from tasks.job import Job, log
-from tasks.solve import ReducedDay, solve
+from ionogim.tasks.download.files import Fetched
+from ionogim.tasks.runtime.job import Job, log
+from ionogim.tasks.solve import ReducedDay, solve
 
 Metrics = dict[str, Any]
 _FAILURES = "operations/failed"

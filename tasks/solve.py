@@ -16,9 +16,9 @@ from ionocore.solve.reduction import CLASSES, Reduction
 from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
 from ionocore.version import __version__
-from tasks.job import Job, digest, log
-from tasks.preprocess import load_arcs
-from tasks.products import DayProducts
+from ionogim.tasks.preprocess import load_arcs
+from ionogim.tasks.products import DayProducts
+from ionogim.tasks.runtime.job import Job, digest, log
 
 _SOLVING = threading.Lock()  # a solve takes every core and most of the memory
 

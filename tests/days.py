@@ -9,11 +9,11 @@ import numpy as np
 from ionocore.solve.day import reduce_day
 from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
-from tasks.download.inputs import Inputs
-from tasks.download.settings import DownloadSettings
-from tasks.job import Job
-from tasks.preprocess import load_arcs, station_result
-from tasks.products import download
+from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.preprocess import load_arcs, station_result
+from ionogim.tasks.products import download
+from ionogim.tasks.runtime.job import Job
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Alerts: each cause of each day is told once to each receiver, and once to Prefect as an event."""
 
-from tasks.alert.alerts import Alerts, Deliveries
-from tasks.alert.delivery import check_urls, receiver_key
-from tasks.alert.settings import AlertSettings
+from ionogim.tasks.alert.alerts import Alerts, Deliveries
+from ionogim.tasks.alert.delivery import check_urls, receiver_key
+from ionogim.tasks.alert.settings import AlertSettings
 
 __all__ = ["AlertSettings", "Alerts", "Deliveries", "check_urls", "receiver_key"]

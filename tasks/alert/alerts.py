@@ -10,11 +10,11 @@ from datetime import UTC, date, datetime, time
 from typing import Any
 
 from ionocore.errors import IonogimError
-from tasks.alert import messages
-from tasks.alert.delivery import deliver, emit, receiver_key, receiver_label
-from tasks.alert.ledger import Cause, DayState, Ledger
-from tasks.alert.messages import CLEARED, EXCEEDED, FAILED, UNVALIDATED, Message
-from tasks.alert.settings import AlertSettings
+from ionogim.tasks.alert import messages
+from ionogim.tasks.alert.delivery import deliver, emit, receiver_key, receiver_label
+from ionogim.tasks.alert.ledger import Cause, DayState, Ledger
+from ionogim.tasks.alert.messages import CLEARED, EXCEEDED, FAILED, UNVALIDATED, Message
+from ionogim.tasks.alert.settings import AlertSettings
 
 log = logging.getLogger(__name__)
 

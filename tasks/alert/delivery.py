@@ -10,7 +10,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from ionocore.errors import IonogimError
-from tasks.alert.messages import CLEARED, FAILED, Message
+from ionogim.tasks.alert.messages import CLEARED, FAILED, Message
 
 if TYPE_CHECKING:
     from apprise import Apprise

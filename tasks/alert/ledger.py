@@ -18,7 +18,7 @@ from typing import TypeVar
 from pydantic import BaseModel, ValidationError
 
 from ionocore.storage import Folder
-from tasks.alert.messages import CLEARED, Message
+from ionogim.tasks.alert.messages import CLEARED, Message
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date
 
 from ionocore.errors import ArchiveError
-from tasks.download.folders import Entry, ListedFolder
-from tasks.renewal import renewed
+from ionogim.tasks.download.folders import Entry, ListedFolder
+from ionogim.tasks.runtime.renewal import renewed
 
 FOLDER_NAME = "ionogim-cache"
 UNDATED = "undated"

@@ -5,7 +5,7 @@ from datetime import date
 from functools import cache
 from typing import Literal
 
-from tasks.download.settings import (
+from ionogim.tasks.download.settings import (
     DownloadSettings,
     Listing,
     SourceSettings,
@@ -14,7 +14,7 @@ from tasks.download.settings import (
     Templates,
     packaged_catalogue,
 )
-from tasks.download.urls import child_url, folder_url
+from ionogim.tasks.download.urls import child_url, folder_url
 
 
 class Product(Table):

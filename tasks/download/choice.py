@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from tasks.download.files import Offer, Position, StationPlan
+from ionogim.tasks.download.files import Offer, Position, StationPlan
 
 
 def plan_stations(

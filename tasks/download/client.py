@@ -8,14 +8,14 @@ from urllib.parse import unquote, urlencode
 from ionocore.errors import ArchiveError, FormatError
 from ionocore.formats.compression import unpack
 from ionocore.formats.text import decoded
-from tasks.download import listings
-from tasks.download.failures import DownloadError, Outcome
-from tasks.download.folders import Entry, ListedFolder
-from tasks.download.hosts import host, in_background
-from tasks.download.logins import Logins
-from tasks.download.settings import DownloadSettings, Listing
-from tasks.download.transfer import Body, Wanted
-from tasks.download.urls import host_of
+from ionogim.tasks.download import listings
+from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.folders import Entry, ListedFolder
+from ionogim.tasks.download.hosts import host, in_background
+from ionogim.tasks.download.logins import Logins
+from ionogim.tasks.download.settings import DownloadSettings, Listing
+from ionogim.tasks.download.transfer import Body, Wanted
+from ionogim.tasks.download.urls import host_of
 
 _NETWORK = ("http://", "https://", "ftp://")
 _PATIENCE = 0.1  # of the time-out, before the other hosts are sounded
@@ -57,9 +57,9 @@ class Client:
 
     def _ask(self, wanted: Wanted) -> Body:
         if wanted.url.startswith("ftp://"):
-            from tasks.download.ftp import get
+            from ionogim.tasks.download.ftp import get
         else:
-            from tasks.download.web import get
+            from ionogim.tasks.download.web import get
         request = partial(get, wanted, self._logins, self._settings.timeout_s)
         return host(host_of(wanted.url), self._settings).ask(request)
 

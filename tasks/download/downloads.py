@@ -11,14 +11,14 @@ from ionocore.errors import FormatError
 from ionocore.formats.identify import FileInfo, identify
 from ionocore.formats.text import normalised
 from ionocore.products import InputFile
-from tasks.download.cache import UNDATED, Cache, Shelf
-from tasks.download.client import Client
-from tasks.download.failures import DownloadError, Outcome
-from tasks.download.files import Fetched, in_place
-from tasks.download.preference import Known, covers
-from tasks.download.settings import DownloadSettings
-from tasks.download.transfer import Wanted
-from tasks.download.urls import is_local, name_of
+from ionogim.tasks.download.cache import UNDATED, Cache, Shelf
+from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.files import Fetched, in_place
+from ionogim.tasks.download.preference import Known, covers
+from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.transfer import Wanted
+from ionogim.tasks.download.urls import is_local, name_of
 
 Objection = Callable[[FileInfo], str]  # why a file is not the one asked for; empty where it is
 Tried = dict[str, DownloadError]  # by URL

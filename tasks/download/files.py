@@ -10,7 +10,7 @@ from typing import Literal
 from ionocore.errors import ArchiveError, FormatError
 from ionocore.products import InputFile
 from ionocore.storage import Folder
-from tasks.download.urls import is_local
+from ionogim.tasks.download.urls import is_local
 
 Position = tuple[float, float, float]  # Earth-fixed, metres
 OrbitClass = Literal["final", "rapid", "broadcast"]

@@ -4,10 +4,10 @@ import ftplib
 from contextlib import closing, suppress
 from urllib.parse import unquote, urlsplit
 
-from tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
-from tasks.download.hosts import Answered
-from tasks.download.logins import Logins
-from tasks.download.transfer import Body, Wanted, broken, receive
+from ionogim.tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
+from ionogim.tasks.download.hosts import Answered
+from ionogim.tasks.download.logins import Logins
+from ionogim.tasks.download.transfer import Body, Wanted, broken, receive
 
 
 def get(wanted: Wanted, logins: Logins, timeout_s: float, answered: Answered) -> Body:

@@ -8,10 +8,10 @@ from datetime import date
 from ionocore.errors import DayError, FormatError, StationError
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import day_in_name, station_name
-from tasks.download.downloads import Downloads
-from tasks.download.failures import DownloadError
-from tasks.download.files import Fetched, Offer, Position, Products, ReferenceFiles, in_place
-from tasks.download.preference import (
+from ionogim.tasks.download.downloads import Downloads
+from ionogim.tasks.download.failures import DownloadError
+from ionogim.tasks.download.files import Fetched, Offer, Position, Products, ReferenceFiles, in_place
+from ionogim.tasks.download.preference import (
     Known,
     bare,
     best_first,
@@ -23,8 +23,8 @@ from tasks.download.preference import (
     orbit_class,
     station_file_rank,
 )
-from tasks.download.survey import Sighting, survey
-from tasks.download.urls import is_local, name_of
+from ionogim.tasks.download.survey import Sighting, survey
+from ionogim.tasks.download.urls import is_local, name_of
 
 _log = logging.getLogger(__name__)
 

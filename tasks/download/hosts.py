@@ -8,8 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
-from tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
+from ionogim.tasks.download.settings import DownloadSettings
 
 T = TypeVar("T")
 Answered = Callable[[], None]  # called by a request once the host has begun its answer

@@ -8,17 +8,17 @@ from datetime import date
 
 from ionocore.errors import DayError, FormatError, StationError
 from ionocore.formats.stations import parse_stations
-from tasks.download import catalogue
-from tasks.download.cache import Cache
-from tasks.download.choice import plan_stations
-from tasks.download.client import Client
-from tasks.download.downloads import Downloads
-from tasks.download.files import Fetched, Offer, Position, Products, ReferenceFiles, StationPlan
-from tasks.download.given import GivenFolders
-from tasks.download.logins import Logins
-from tasks.download.public import PublicArchives
-from tasks.download.settings import DownloadSettings
-from tasks.download.urls import folder_url, is_local
+from ionogim.tasks.download import catalogue
+from ionogim.tasks.download.cache import Cache
+from ionogim.tasks.download.choice import plan_stations
+from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.downloads import Downloads
+from ionogim.tasks.download.files import Fetched, Offer, Position, Products, ReferenceFiles, StationPlan
+from ionogim.tasks.download.given import GivenFolders
+from ionogim.tasks.download.logins import Logins
+from ionogim.tasks.download.public import PublicArchives
+from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.urls import folder_url, is_local
 
 _log = logging.getLogger(__name__)
 

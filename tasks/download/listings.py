@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from urllib.parse import unquote, urljoin, urlsplit
 
-from tasks.download.failures import DownloadError, Outcome, TransientError
-from tasks.download.folders import Entry
+from ionogim.tasks.download.failures import DownloadError, Outcome, TransientError
+from ionogim.tasks.download.folders import Entry
 
 _LINK = re.compile(r"""<a\s[^<>]*?href\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))""", re.IGNORECASE)
 _PASSWORD_FIELD = re.compile(r"""type\s*=\s*["']?password""", re.IGNORECASE)

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from tasks.download.catalogue import Source
-from tasks.download.urls import host_of, without_secrets
+from ionogim.tasks.download.catalogue import Source
+from ionogim.tasks.download.urls import host_of, without_secrets
 
 
 class Logins:

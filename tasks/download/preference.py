@@ -6,7 +6,7 @@ from datetime import date
 
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import day_in_name
-from tasks.download.files import Fetched, OrbitClass
+from ionogim.tasks.download.files import Fetched, OrbitClass
 
 Known = tuple[Fetched, FileInfo]
 

@@ -9,20 +9,20 @@ from ionocore.errors import DayError, FormatError
 from ionocore.formats.compression import unpack_head
 from ionocore.formats.names import station_name
 from ionocore.formats.text import normalised
-from tasks.download import catalogue
-from tasks.download.catalogue import Product, Source
-from tasks.download.client import Client
-from tasks.download.downloads import unreadable
-from tasks.download.failures import DownloadError, Outcome
-from tasks.download.given import GivenFolders
-from tasks.download.hosts import in_background
-from tasks.download.inputs import Inputs
-from tasks.download.preference import covers
-from tasks.download.public import PublicArchives, asked_for
-from tasks.download.report import dated
-from tasks.download.survey import survey
-from tasks.download.transfer import Wanted
-from tasks.download.urls import child_url, name_of
+from ionogim.tasks.download import catalogue
+from ionogim.tasks.download.catalogue import Product, Source
+from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.downloads import unreadable
+from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.given import GivenFolders
+from ionogim.tasks.download.hosts import in_background
+from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.download.preference import covers
+from ionogim.tasks.download.public import PublicArchives, asked_for
+from ionogim.tasks.download.report import dated
+from ionogim.tasks.download.survey import survey
+from ionogim.tasks.download.transfer import Wanted
+from ionogim.tasks.download.urls import child_url, name_of
 
 OK = "ok"
 NOT_ASKED = "not asked"

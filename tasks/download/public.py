@@ -13,14 +13,14 @@ from ionocore.errors import DayError, StationError
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import station_name
 from ionocore.times import today
-from tasks.download import catalogue
-from tasks.download.cache import UNDATED, month_shelf
-from tasks.download.catalogue import Product, Source
-from tasks.download.downloads import Downloads, Tried
-from tasks.download.failures import DownloadError, Outcome
-from tasks.download.files import Fetched, Offer, Products, ReferenceFiles
-from tasks.download.hosts import in_background
-from tasks.download.preference import (
+from ionogim.tasks.download import catalogue
+from ionogim.tasks.download.cache import UNDATED, month_shelf
+from ionogim.tasks.download.catalogue import Product, Source
+from ionogim.tasks.download.downloads import Downloads, Tried
+from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles
+from ionogim.tasks.download.hosts import in_background
+from ionogim.tasks.download.preference import (
     OUR_AGENCY,
     Known,
     bare,
@@ -30,8 +30,8 @@ from tasks.download.preference import (
     orbit_class,
     station_file_rank,
 )
-from tasks.download.report import dated, nothing_found
-from tasks.download.urls import child_url, host_of, name_of
+from ionogim.tasks.download.report import dated, nothing_found
+from ionogim.tasks.download.urls import child_url, host_of, name_of
 
 _SLIDING_DAYS = 45  # a sliding solution serves this long after its last day, and is asked for this long
 _REMEMBERED_S = 30 * 86400.0  # what a settled day lacks, and what its folders list

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from ionocore.times import today
-from tasks.download.catalogue import Product, Source
-from tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.catalogue import Product, Source
+from ionogim.tasks.download.failures import DownloadError, Outcome
 
 _ADVICE = {
     Outcome.NOT_YET: "The day is too recent: run it again later.",

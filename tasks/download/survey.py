@@ -10,12 +10,12 @@ from pathlib import Path
 from ionocore.errors import FormatError
 from ionocore.formats.identify import FileInfo, identify
 from ionocore.formats.text import normalised
-from tasks.download.downloads import Downloads
-from tasks.download.failures import DownloadError
-from tasks.download.files import Fetched, read_local
-from tasks.download.preference import covers, is_daily_name
-from tasks.download.urls import child_url, is_local, name_of
-from tasks.download.walk import Listed, walk_local, walk_remote
+from ionogim.tasks.download.downloads import Downloads
+from ionogim.tasks.download.failures import DownloadError
+from ionogim.tasks.download.files import Fetched, read_local
+from ionogim.tasks.download.preference import covers, is_daily_name
+from ionogim.tasks.download.urls import child_url, is_local, name_of
+from ionogim.tasks.download.walk import Listed, walk_local, walk_remote
 
 _HEAD_BYTES = 32 << 10
 _LARGEST_WHOLE_BYTES = 256 << 20  # of a file whose head tells nothing

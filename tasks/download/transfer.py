@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tasks.download.failures import DownloadError, Outcome, TransientError
+from ionogim.tasks.download.failures import DownloadError, Outcome, TransientError
 
 MAX_FILE_BYTES = 2 << 30
 _SLOWEST_BYTES_PER_S = 1000

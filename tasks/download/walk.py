@@ -12,10 +12,10 @@ from pathlib import Path
 
 from ionocore.errors import DayError
 from ionocore.formats.names import day_in_name
-from tasks.download.cache import FOLDER_NAME
-from tasks.download.client import Client
-from tasks.download.failures import DownloadError, Outcome
-from tasks.download.urls import child_url
+from ionogim.tasks.download.cache import FOLDER_NAME
+from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.urls import child_url
 
 _SEVERAL_DAYS = re.compile(r"_\d{11}_(\d\d[WLY]|(?!01)\d\dD)_")  # such a name gives only the first
 _DAY_FOLDER = re.compile(r"(?:^|/)((?:19|20)\d\d)[-_/]?(\d{3}|\d\d[-_/]\d\d)$")

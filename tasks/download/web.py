@@ -11,11 +11,11 @@ import urllib3
 from requests.adapters import HTTPAdapter
 
 from ionocore.version import __version__
-from tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
-from tasks.download.hosts import Answered
-from tasks.download.logins import Logins
-from tasks.download.transfer import Body, Wanted, broken, receive
-from tasks.download.urls import host_of, without_secrets
+from ionogim.tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
+from ionogim.tasks.download.hosts import Answered
+from ionogim.tasks.download.logins import Logins
+from ionogim.tasks.download.transfer import Body, Wanted, broken, receive
+from ionogim.tasks.download.urls import host_of, without_secrets
 
 _MAX_HOPS = 12
 _CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}

@@ -5,13 +5,13 @@ from datetime import date
 
 import pytest
 
-from flows.commands import UsageError
-from flows.commands.export import export
-from flows.commands.status import status
-from flows.commands.vtec import vtec
 from ionocore import IonogimError, NoMapError
 from ionocore.archive.files import product_files
 from ionocore.archive.writer import publish
+from ionogim.deployments.cli.export import export
+from ionogim.deployments.cli.status import status
+from ionogim.deployments.cli.vtec import vtec
+from ionogim.tasks.runtime.errors import UsageError
 from tests.solutions import make_solution
 
 RAPID, FINAL = make_solution(product_class="rapid", seed=1), make_solution()
@@ -95,7 +95,7 @@ def test_wrong_calls_of_vtec(url, wrong):
 def test_vtec_imports_nothing_heavy(url, ionex):
     script = f"""
 import sys
-from flows.commands import export, status, vtec
+from ionogim.deployments.cli import export, status, vtec
 assert "numpy" not in sys.modules
 for store in sys.argv[1:]:
     vtec.vtec(**{PLACE}, time="2020-01-01", store=store)

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 from prefect.flows import load_flow_from_entrypoint
 
-from flows import setup
-from flows.receivers import Receivers, deployed_receivers
-from flows.settings import load_settings
-from tasks.alert import receiver_key
+from ionogim.flows import setup
+from ionogim.tasks.alert import receiver_key
+from ionogim.tasks.alert.receivers import Receivers, deployed_receivers
+from ionogim.tasks.runtime.settings import load_settings
 
 OTHER = "json://user:hunter2@127.0.0.1:1/other"
 

@@ -1,9 +1,9 @@
 import re
 import tomllib
 
-from flows.settings import ScheduleSettings, Settings, load_settings
-from tasks.alert.settings import AlertSettings
-from tasks.download.settings import DownloadSettings, SourceSettings
+from ionogim.tasks.alert.settings import AlertSettings
+from ionogim.tasks.download.settings import DownloadSettings, SourceSettings
+from ionogim.tasks.runtime.settings import ScheduleSettings, Settings, load_settings
 from tests.flows.support import ROOT
 
 EXAMPLE = ROOT / "deployments/ionogim.example.toml"

@@ -11,9 +11,9 @@ import prefect.main  # noqa: F401  (sets up its logging now, and not on one test
 import pytest
 from prefect.settings import temporary_settings
 
-from flows.cli import main
-from flows.temporary_server import TemporaryServer
 from ionocore.times import days_between
+from ionogim.deployments.cli.main import main
+from ionogim.deployments.server.temporary import TemporaryServer
 from tests.flows.support import places, simulate
 from tests.s3 import bucket, s3_server  # noqa: F401
 from tests.tasks.alert.conftest import webhook  # noqa: F401

@@ -17,7 +17,7 @@ from ionocore.simulate.day import simulate_day
 from ionocore.simulate.scenario import Scenario
 
 ROOT = Path(__file__).resolve().parents[2]
-IONOGIM = [sys.executable, "-m", "flows.cli"]
+IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
 
 long_check = pytest.mark.skipif(
     not os.environ.get("LONG_CHECKS"), reason="takes minutes; set LONG_CHECKS=1 to run it"

@@ -41,7 +41,8 @@ def test_a_wrong_call_exits_2(call, tmp_path, arguments, cause):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, flows.cli; print({'prefect', 'numba', 'xarray', 'scipy'} & sys.modules.keys())"
+    heavy = {"prefect", "numba", "xarray", "scipy"}
+    code = f"import sys, ionogim.deployments.cli.main; print({heavy} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], env=environment(), text=True) == "set()\n"
 
 

@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from flows.commands import UsageError
-from flows.settings import flags_in_environment, load_settings
+from ionogim.tasks.runtime.errors import UsageError
+from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
 TEXT = '# Zürich\nstore = "file.zarr"\nout = "file"\nexclude = ["algo"]\n[download]\nretries = 5\npin = ["KOKB"]\n'
 

@@ -162,8 +162,13 @@ def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webh
         assert up.ending(doomed)["state_name"] == "Crashed"
         assert next_title() == "ionogim: run 'daily 2020-01-02' crashed"
 
-        hurry = "import datetime, deployments.automations as a; a.SILENCE = datetime.timedelta(seconds=18)"
-        deploy = [sys.executable, "-c", f"{hurry}; from flows.cli import main; main()", "deploy"]
+        hurry = "import datetime, ionogim.deployments.automations as a; a.SILENCE = datetime.timedelta(seconds=18)"
+        deploy = [
+            sys.executable,
+            "-c",
+            f"{hurry}; from ionogim.deployments.cli.main import main; main()",
+            "deploy",
+        ]
         variables = environment(
             **up.variables, IONOGIM_SCHEDULE__DAILY="off", IONOGIM_SCHEDULE__CATCH_UP="off"
         )

@@ -9,8 +9,8 @@ from datetime import date
 import pytest
 
 from ionocore.storage import Folder
-from tasks import lock
-from tasks.lock import day_lock
+from ionogim.tasks import lock
+from ionogim.tasks.runtime.lock import day_lock
 from tests.flows.support import environment
 from tests.s3 import bucket, s3_server  # noqa: F401
 
@@ -50,7 +50,7 @@ def test_other_days_do_not_wait(tmp_path):
 
 def test_a_killed_run_blocks_nobody_on_its_machine(tmp_path, caplog):
     code = (
-        "import datetime, os, sys; from tasks.lock import day_lock\n"
+        "import datetime, os, sys; from ionogim.tasks.runtime.lock import day_lock\n"
         "with day_lock(sys.argv[1], datetime.date(2020, 1, 1)): os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", code, tmp_path], env=environment()).returncode == -9

@@ -4,11 +4,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flows.commands.compare import compare
 from ionocore.errors import IonogimError, NoMapError
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Bias, Maps
 from ionocore.validate.compare import compare_biases, compare_maps
 from ionocore.validate.regions import BANDS, boxes
+from ionogim.deployments.cli.compare import compare
 
 EPOCHS = np.datetime64("2020-01-01", "s") + np.arange(25) * np.timedelta64(1, "h")
 

@@ -7,7 +7,7 @@ import pytest
 
 from ionocore.errors import IonogimError
 from ionocore.times import today
-from tasks.alert import Alerts, AlertSettings, check_urls, receiver_key
+from ionogim.tasks.alert import Alerts, AlertSettings, check_urls, receiver_key
 from tests.validate.days import metrics_of
 
 DAY = date(2020, 1, 1)

@@ -12,8 +12,8 @@ from urllib.parse import urlsplit
 
 import ncompress
 
-from tasks.download import catalogue, hosts
-from tasks.download.settings import DownloadSettings
+from ionogim.tasks.download import catalogue, hosts
+from ionogim.tasks.download.settings import DownloadSettings
 from tests.tasks.download.servers import FtpServer, WebServer
 
 LISTINGS = {"aiub": None, "cddis": "cddis", "ga": "s3"}

@@ -5,8 +5,8 @@ import numpy as np
 
 from ionocore.formats.stations import parse_stations
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
-from tasks.download.choice import plan_stations
-from tasks.download.files import Offer
+from ionogim.tasks.download.choice import plan_stations
+from ionogim.tasks.download.files import Offer
 from tests.tasks.download.stubs import DAY
 
 

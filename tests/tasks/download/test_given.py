@@ -9,10 +9,10 @@ from datetime import date, timedelta
 import pytest
 
 from ionocore.errors import DayError, StationError
-from tasks.download import survey
-from tasks.download.inputs import Inputs
-from tasks.download.probe import probe
-from tasks.download.settings import DownloadSettings
+from ionogim.tasks.download import survey
+from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.download.probe import probe
+from ionogim.tasks.download.settings import DownloadSettings
 from tests.tasks.download.servers import LOGIN_PAGE, FtpServer, WebServer
 from tests.tasks.download.stubs import (
     DAY,
@@ -166,7 +166,7 @@ def test_a_wrong_source_is_a_clear_error(given, folder):
 
 def test_a_local_source_imports_no_network_library(folder, tmp_path):
     code = (
-        "import sys, datetime; from tasks.download.inputs import Inputs, DownloadSettings\n"
+        "import sys, datetime; from ionogim.tasks.download.inputs import Inputs, DownloadSettings\n"
         "Inputs(DownloadSettings(), sys.argv[1], sys.argv[2:]).products(datetime.date(2020, 1, 1), 'GR')\n"
         "assert not {'requests', 's3fs', 'prefect', 'numba'} & sys.modules.keys()"
     )

@@ -10,10 +10,10 @@ from email.utils import formatdate
 import pytest
 
 from ionocore.errors import DayError, StationError
-from tasks.download import catalogue, listings
-from tasks.download.inputs import Inputs
-from tasks.download.settings import DownloadSettings
-from tasks.download.web import next_hop, retry_after_s
+from ionogim.tasks.download import catalogue, listings
+from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.web import next_hop, retry_after_s
 from tests.tasks.download.mirrors import Mirrors, assert_loopback
 from tests.tasks.download.servers import earthdata, redirect, stall, status
 from tests.tasks.download.stubs import DAY, orbit, write, write_stations

@@ -8,7 +8,7 @@ import pytest
 
 from ionocore.errors import DayError, StationError
 from ionocore.times import today
-from tasks.download.probe import probe
+from ionogim.tasks.download.probe import probe
 from tests.tasks.download.servers import login_page, status
 from tests.tasks.download.stubs import (
     DAY,

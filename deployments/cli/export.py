@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from flows.commands import UsageError
 from ionocore.times import parse_day
+from ionogim.tasks.runtime.errors import UsageError
 
 
 def export(
@@ -29,10 +29,10 @@ def export(
     config
         A TOML configuration file.
     """
-    from flows.settings import load_settings
     from ionocore.archive.files import product_files
     from ionocore.archive.load import load_solution
     from ionocore.storage import Folder
+    from ionogim.tasks.runtime.settings import load_settings
 
     try:
         wanted = parse_day(day)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
-from flows.commands import UsageError
 from ionocore.errors import IonogimError
 from ionocore.times import parse_day
+from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
-    from flows.settings import Settings
+    from ionogim.tasks.runtime.settings import Settings
 
 
 Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
@@ -64,10 +64,10 @@ class Options:
 @contextmanager
 def applied(options: Options | None) -> Iterator["Settings"]:
     """The checked settings, which flows started within this find too."""
-    from flows.settings import flags_in_environment, load_settings
     from ionocore.storage import Folder
-    from tasks.alert import check_urls
-    from tasks.download.inputs import Inputs
+    from ionogim.tasks.alert import check_urls
+    from ionogim.tasks.download.inputs import Inputs
+    from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
     flags = asdict(options or Options())
     if flags["config"]:

@@ -12,12 +12,12 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
-from flows.commands import UsageError
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import text
-from tasks.alert.settings import AlertSettings
-from tasks.download.settings import DownloadSettings, Table
+from ionogim.tasks.alert.settings import AlertSettings
+from ionogim.tasks.download.settings import DownloadSettings, Table
+from ionogim.tasks.runtime.errors import UsageError
 
 PREFIX = "IONOGIM_"
 OFF = "off"

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
-from flows.commands import UsageError
 from ionocore.errors import FormatError, NoMapError
 from ionocore.times import parse_day
+from ionogim.tasks.runtime.errors import UsageError
 
 _UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 _MOST_VALUES = 2_000_000
@@ -77,7 +77,7 @@ def vtec(
 def _store(config: Path | None, store: str | None) -> str:
     if store and not config:  # the flag beats every setting, and loading them takes a third of the time
         return store
-    from flows.settings import load_settings
+    from ionogim.tasks.runtime.settings import load_settings
 
     return load_settings(config, store=store).store
 

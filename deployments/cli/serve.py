@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, validators
 
-from flows.commands import UsageError
-from flows.commands.options import Options, Repeated, applied
 from ionocore.errors import IonogimError
+from ionogim.deployments.cli.options import Options, Repeated, applied
+from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
-    from flows.settings import Settings
+    from ionogim.tasks.runtime.settings import Settings
 
 Port = Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65535))]
 
@@ -33,9 +33,9 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         _keep_prefect_private()
         from prefect.settings import get_current_settings
 
-        from flows.server import lasting_server, require_server
-        from flows.settings import flags_in_environment
         from ionocore.archive.writer import check_store
+        from ionogim.deployments.server.lasting import lasting_server, require_server
+        from ionogim.tasks.runtime.settings import flags_in_environment
 
         check_store(settings.store)
         home = _made(get_current_settings().home.absolute() / "ionogim")
@@ -46,8 +46,8 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
             print(f"Starting a Prefect server, with its database in {home}", flush=True)
             server = stack.enter_context(lasting_server(home, port))
         require_server()
-        from deployments.definitions import apply
-        from deployments.worker import work
+        from ionogim.deployments.definitions import apply
+        from ionogim.deployments.server.worker import work
 
         print(*apply(settings), f"Prefect's UI: {get_current_settings().ui_url}", sep="\n", flush=True)
         work(keep_going=lambda: server is None or server.poll() is None)
@@ -69,14 +69,14 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
         _keep_prefect_private()
         from prefect.settings import get_current_settings
 
-        from flows.server import require_server
+        from ionogim.deployments.server.lasting import require_server
 
         if not get_current_settings().api.url:
             raise UsageError(
                 "set PREFECT_API_URL to a Prefect server, or use 'ionogim serve', which starts one"
             )
         require_server()
-        from deployments.definitions import POOL, apply
+        from ionogim.deployments.definitions import POOL, apply
 
         print(*apply(settings), f"A worker runs them: prefect worker start --pool {POOL}", sep="\n")
 

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ionocore.solve.method import Method
 from ionocore.validate.metrics import Threshold
 from ionocore.version import __version__
-from tasks.download.inputs import Inputs
+from ionogim.tasks.download.inputs import Inputs
 
 log = logging.getLogger("ionogim")
 

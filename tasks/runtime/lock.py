@@ -14,9 +14,9 @@ from random import uniform
 from filelock import FileLock, Timeout
 
 from ionocore.storage import Folder
-from tasks.download.folders import ListedFolder
-from tasks.job import log
-from tasks.renewal import renewed
+from ionogim.tasks.download.folders import ListedFolder
+from ionogim.tasks.runtime.job import log
+from ionogim.tasks.runtime.renewal import renewed
 
 _LOCKS = "operations/locks"
 _RENEW_S = 10.0

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flows.commands import UsageError
 from ionocore.times import parse_day
+from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
     from ionocore.archive.records import DayRecord
@@ -32,9 +32,9 @@ def status(
     config
         A TOML configuration file.
     """
-    from flows.settings import load_settings
     from ionocore.archive import layout, records
     from ionocore.storage import Folder
+    from ionogim.tasks.runtime.settings import load_settings
 
     try:
         first = parse_day(start) if start else None

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from flows.commands import UsageError
-from flows.commands.options import Options, applied, day_argument
+from ionogim.deployments.cli.options import Options, applied, day_argument
+from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
-    from flows.batch import Row
-    from flows.settings import Settings
-    from flows.temporary_server import TemporaryServer
+    from ionogim.deployments.server.temporary import TemporaryServer
+    from ionogim.flows.batch import Row
+    from ionogim.tasks.runtime.settings import Settings
 
 
 def run(date: str, /, *, options: Options | None = None) -> None:
@@ -25,7 +25,7 @@ def run(date: str, /, *, options: Options | None = None) -> None:
     date
         2020-01-01, 2020-001 or yesterday.
     """
-    from flows.temporary_server import prefect_api
+    from ionogim.deployments.server.temporary import prefect_api
 
     day = day_argument(date)
     with applied(options) as settings, prefect_api() as server:
@@ -54,7 +54,7 @@ def backfill(
     dry_run
         Only say what would be done.
     """
-    from flows.temporary_server import prefect_api
+    from ionogim.deployments.server.temporary import prefect_api
 
     first, last = day_argument(start), day_argument(end)
     if last < first:
@@ -65,7 +65,7 @@ def backfill(
             return
         with prefect_api() as server:
             _get_ready(settings, server, None)
-            from flows.backfill import backfill as flow
+            from ionogim.flows.backfill import backfill as flow
 
             _print_table(lambda: flow(str(first), str(last), force))
 
@@ -80,32 +80,32 @@ def catch_up(*, days: int | None = None, end: str = "yesterday", options: Option
     end
         The last of them.
     """
-    from flows.temporary_server import prefect_api
+    from ionogim.deployments.server.temporary import prefect_api
 
     last = day_argument(end)
     if days is not None and days < 1:
         raise UsageError("--days is at least 1")
     with applied(options) as settings, prefect_api() as server:
         _get_ready(settings, server, None)
-        from flows.catch_up import catch_up as flow
+        from ionogim.flows.catch_up import catch_up as flow
 
         _print_table(lambda: flow(days, str(last)))
 
 
 def run_day(settings: "Settings", server: "TemporaryServer | None", day: date) -> None:
     _get_ready(settings, server, day)
-    from flows.daily import daily
+    from ionogim.flows.daily import daily
 
     print(_summary(settings, daily(str(day))))
 
 
 def _get_ready(settings: "Settings", server: "TemporaryServer | None", first: date | None) -> None:
     """Wait for a temporary server, using the time to read the first day's stations."""
-    from flows.logs import show_progress
-    from flows.server import require_server
-    from flows.setup import make_job
-    from tasks.job import log
-    from tasks.preprocess import read_ahead
+    from ionogim.deployments.server.lasting import require_server
+    from ionogim.tasks.preprocess import read_ahead
+    from ionogim.tasks.runtime.job import log
+    from ionogim.tasks.runtime.logs import show_progress
+    from ionogim.tasks.runtime.setup import make_job
 
     gc.freeze()  # what the imports made will stay, so the collector need not walk it again and again
     show_progress()
@@ -120,7 +120,7 @@ def _get_ready(settings: "Settings", server: "TemporaryServer | None", first: da
 
 
 def _print_table(flow: Callable[[], list["Row"]]) -> None:
-    from flows.batch import UnfinishedError, table
+    from ionogim.flows.batch import UnfinishedError, table
 
     try:
         print(table(flow()))
@@ -130,8 +130,8 @@ def _print_table(flow: Callable[[], list["Row"]]) -> None:
 
 
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
-    from flows.backfill import plan
-    from flows.setup import make_job
+    from ionogim.flows.backfill import plan
+    from ionogim.tasks.runtime.setup import make_job
 
     for day, (action, reason) in plan(make_job(settings), first, last, force).items():
         print(f"{day}  would {action:8}  {reason}")

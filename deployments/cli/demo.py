@@ -4,8 +4,8 @@ import os
 from datetime import date
 from pathlib import Path
 
-from flows.commands.options import Options, applied
-from flows.commands.run import run_day
+from ionogim.deployments.cli.options import Options, applied
+from ionogim.deployments.cli.run import run_day
 
 _DAY = date(2020, 1, 1)
 
@@ -18,7 +18,7 @@ def demo(*, folder: Path = Path("ionogim-demo")) -> None:
     folder
         Where the simulated files, the archive and the results go.
     """
-    from flows.temporary_server import prefect_api
+    from ionogim.deployments.server.temporary import prefect_api
 
     for name in [name for name in os.environ if name.upper().startswith("IONOGIM_")]:
         del os.environ[name]  # simulated days must reach neither the user's archive nor their alert receivers

@@ -7,16 +7,16 @@ from typing import Any
 from prefect.runtime import deployment
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from flows.commands import UsageError
-from flows.receivers import deployed_receivers
-from flows.settings import Settings
 from ionocore.parallel import CORES
 from ionocore.solve.method import PRESETS
 from ionocore.storage import Folder
 from ionocore.validate.metrics import Threshold
-from tasks.alert import Alerts
-from tasks.download.inputs import Inputs
-from tasks.job import Job
+from ionogim.tasks.alert import Alerts
+from ionogim.tasks.alert.receivers import deployed_receivers
+from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.runtime.errors import UsageError
+from ionogim.tasks.runtime.job import Job
+from ionogim.tasks.runtime.settings import Settings
 
 _WAITING_THREADS = 14  # for downloads, besides one per core
 # The cache is cut between days, to this share of its limit; the rest is room for the days in work.
@@ -55,7 +55,7 @@ def make_alerts(settings: Settings, *, for_digest: bool = False) -> Alerts:
 def check_dask(address: str) -> None:
     if not find_spec("prefect_dask"):
         raise UsageError("a Dask scheduler needs the extra: pip install 'ionogim[dask]'")
-    from flows.cluster import check_cluster
+    from ionogim.tasks.runtime.cluster import check_cluster
 
     check_cluster(address)
 
@@ -63,7 +63,7 @@ def check_dask(address: str) -> None:
 def make_task_runner(settings: Settings) -> TaskRunner[Any]:
     """Threads, as the kernels release the GIL; or Dask's workers."""
     if settings.dask_scheduler:
-        from flows.cluster import cluster_runner
+        from ionogim.tasks.runtime.cluster import cluster_runner
 
         return cluster_runner(settings.dask_scheduler)
     return ThreadPoolTaskRunner(max_workers=CORES + _WAITING_THREADS)

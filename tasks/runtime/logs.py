@@ -6,7 +6,7 @@ import sys
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.logging.handlers import APILogHandler
 
-_OURS = [logging.getLogger(name) for name in ("ionogim", "tasks")]
+_OURS = [logging.getLogger("ionogim")]
 _TO_PREFECT = APILogHandler()
 _TO_PREFECT.addFilter(lambda _: bool(FlowRunContext.get() or TaskRunContext.get()))
 

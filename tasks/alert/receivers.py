@@ -10,9 +10,9 @@ from prefect.client.schemas.objects import BlockDocument
 from prefect.events.actions import SendNotification
 from pydantic import SecretStr
 
-from tasks.alert import receiver_key
-from tasks.alert.delivery import receiver_label
-from tasks.job import log
+from ionogim.tasks.alert import receiver_key
+from ionogim.tasks.alert.delivery import receiver_label
+from ionogim.tasks.runtime.job import log
 
 RMS_AUTOMATION = "ionogim: RMS exceeded"
 

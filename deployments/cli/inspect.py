@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from flows.commands import UsageError
 from ionocore.errors import FormatError
+from ionogim.tasks.runtime.errors import UsageError
 
 
 def inspect(*files: Path, json: Annotated[bool, Parameter(negative="")] = False) -> None:

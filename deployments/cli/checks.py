@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from flows.commands import UsageError
-from flows.commands.options import Options, Repeated, applied, day_argument
 from ionocore.errors import IonogimError
+from ionogim.deployments.cli.options import Options, Repeated, applied, day_argument
+from ionogim.tasks.runtime.errors import UsageError
 
 
 def sources(
@@ -23,8 +23,8 @@ def sources(
     config
         A TOML configuration file.
     """
-    from tasks.download.inputs import Inputs
-    from tasks.download.probe import OK, probe
+    from ionogim.tasks.download.inputs import Inputs
+    from ionogim.tasks.download.probe import OK, probe
 
     day = day_argument(date)
     with applied(Options(source=source, cache=cache, config=config)) as settings:
@@ -47,7 +47,7 @@ def test_alert(*, alert: Repeated = None, config: Path | None = None) -> None:
     config
         A TOML configuration file.
     """
-    from tasks.alert import Alerts
+    from ionogim.tasks.alert import Alerts
 
     with applied(Options(alert=alert, config=config)) as settings:
         urls = settings.alert_urls

@@ -10,9 +10,9 @@ from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
-from flows.commands import UsageError
 from ionocore.errors import IonogimError
-from tasks.job import log
+from ionogim.tasks.runtime.errors import UsageError
+from ionogim.tasks.runtime.job import log
 
 
 class ClusterRunner(DaskTaskRunner):

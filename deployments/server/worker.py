@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from prefect.workers.process import ProcessWorker
 
-from deployments.definitions import POOL
+from ionogim.deployments.definitions import POOL
 
 _POLL_S = 1.0
 

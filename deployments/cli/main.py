@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError
 
-from flows.commands import UsageError, checks, compare, demo, export, inspect, run, serve, status, vtec
-from flows.memory import reuse_freed_memory
 from ionocore.errors import IonogimError
 from ionocore.version import __version__
+from ionogim.deployments.cli import checks, compare, demo, export, inspect, run, serve, status, vtec
+from ionogim.deployments.cli.memory import reuse_freed_memory
+from ionogim.tasks.runtime.errors import UsageError
 
 app = App(
     name="ionogim",
@@ -51,7 +52,3 @@ def main(arguments: Sequence[str] | None = None) -> None:
         os._exit(130)  # a solve in another thread cannot be stopped, and nothing is lost by leaving it
     except BrokenPipeError:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    main()
