@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ionocore.arrays import Floats, Ints, Times
-from ionocore.constants import SHELL_HEIGHT_KM
+from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
 
 # The IGS grid. The last column repeats the first.
 GRID_LAT_DEG: Floats = np.linspace(87.5, -87.5, 71)
@@ -43,6 +43,27 @@ class Bias:
     prn: str = ""  # G01
     station: str = ""  # four characters, upper case
     svn: str = ""  # G063, where known
+    # The part of the day that the value is for, in seconds of GPS time since midnight.
+    start_s: int = 0
+    end_s: int = DAY_S
+    source: str = ""  # where a value that the solve did not estimate came from, such as a file's name
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that was dropped, mended or doubted, and that an operator should know of."""
+
+    subject: str  # a station, a satellite, a system or a file: ALIC, G20, GLONASS, brdc0010.20n.gz
+    cause: str  # a whole sentence that reads well after the subject and a colon
+
+
+@dataclass(frozen=True)
+class Producer:
+    """Who publishes the files. It shapes their names and headers, and never a solution."""
+
+    agency: str = "IGM"  # three capitals or digits
+    name: str = ""
+    contact: str = ""
 
 
 @dataclass(frozen=True)
@@ -120,6 +141,28 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Shell:
+    """One layer's correction to the vertical TEC, on an Earth-fixed grid and linear between its nodes."""
+
+    height_km: float
+    epochs: Times  # datetime64[s], evenly spaced from midnight to midnight
+    lat_deg: Floats  # geocentric, evenly spaced from north to south
+    lon_deg: Floats  # evenly spaced from -180 to 180; the last column repeats the first
+    correction_tecu: Floats  # (epoch, latitude, longitude)
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """What the layered model adds to a day's degree-15 map."""
+
+    shells: tuple[Shell, ...]
+    fine: Maps  # one shell with local detail: 97 epochs on the IGS grid, with their RMS
+    biases: tuple[Bias, ...]  # refitted against the layers; the same rows as the solution's
+    further_biases: tuple[Bias, ...] = ()
+    diagnostics: dict[str, Any] = field(default_factory=dict)  # plain JSON
+
+
+@dataclass(frozen=True)
 class Solution:
     """One day's result: 25 hourly maps on the IGS grid, equal to ``harmonics`` with negatives set to zero."""
 
@@ -135,3 +178,8 @@ class Solution:
     diagnostics: dict[str, Any] = field(default_factory=dict)  # plain JSON
     gps_only: Harmonics | None = None  # from the same normal equations
     held_out: HeldOut | None = None
+    # ``biases`` has one row for each satellite, and one for each system of each station. These are all the
+    # others that the solve used: other parts of the day, other signal pairs, and station-satellite links.
+    further_biases: tuple[Bias, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    refinement: Refinement | None = None
