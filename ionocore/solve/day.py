@@ -17,7 +17,7 @@ from ionocore.errors import DayError
 from ionocore.model.frames import Pole, frame_pole
 from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
-from ionocore.products import Harmonics
+from ionocore.products import Finding, Harmonics
 from ionocore.solve import statistics
 from ionocore.solve.fit import residuals, solve
 from ionocore.solve.method import Method
@@ -90,6 +90,11 @@ def reduce_day(
             },
             "prior": prior.summary() if isinstance(prior, EstimatedPrior) else None,
         },
+        warnings=(
+            *(Finding(station.name, cause) for station in stations for cause in station.warnings),
+            *(Finding(name, f"left out, because {reason}") for name, reason in rejected.items()),
+        ),
+        network=network,
     )
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from ionocore.arrays import Floats, Ints
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import each, pieces
-from ionocore.products import Bias, Harmonics, HeldOut, StationFit
+from ionocore.products import Bias, Finding, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
+from ionocore.solve.network import Network, Receiver
 from ionocore.solve.normals import Normals, node_columns, node_shares
 from ionocore.solve.prior import EstimatedPrior, Prior
 
@@ -49,9 +50,12 @@ class Reduction:
     held_out: HeldOut | None
     simulated: bool
     diagnostics: dict[str, Any]
+    further_biases: tuple[Bias, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    network: Network | None = None  # the screened observations of the final fit; stacking does not need them
 
 
-CLASSES = (Reduction, Shared, Harmonics, HeldOut, Bias, StationFit)
+CLASSES = (Reduction, Shared, Harmonics, HeldOut, Bias, StationFit, Finding, Network, Receiver)
 
 
 @dataclass(frozen=True)

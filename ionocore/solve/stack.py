@@ -49,6 +49,8 @@ def stack_days(
         diagnostics=day.diagnostics | {"negative_share": grid.negative_share(harmonics)},
         gps_only=gps_only,
         held_out=day.held_out,
+        further_biases=day.further_biases,
+        warnings=day.warnings,
     )
 
 
