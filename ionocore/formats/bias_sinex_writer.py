@@ -1,11 +1,12 @@
 """Writes a day's differential code biases as Bias-SINEX 1.00 (Schaer 2016)."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 
 from ionocore.constants import DAY_S
+from ionocore.formats.producer import agency_code
 from ionocore.formats.prose import wrapped
-from ionocore.products import Bias
+from ionocore.products import Bias, Producer
 from ionocore.version import __version__
 
 _SOLUTION_TITLES = (
@@ -14,15 +15,26 @@ _SOLUTION_TITLES = (
 
 
 def format_bias_sinex(
-    day: date, biases: Iterable[Bias], *, description: Sequence[str], agency: str = "IGM", created: datetime
+    day: date,
+    biases: Iterable[Bias],
+    *,
+    description: Sequence[str],
+    agency: str = "IGM",
+    created: datetime,
+    producer: Producer | None = None,
 ) -> bytes:
-    """The file's text: one DSB for each bias, valid from the day's midnight to the next."""
-    ordered = sorted(biases, key=lambda bias: (bias.station, bias.system, bias.prn, bias.pair))
-    period = f"{day:%Y:%j}:00000 {day + timedelta(days=1):%Y:%j}:00000"
-    stamp = f"{created:%Y:%j}:{created.hour * 3600 + created.minute * 60 + created.second:05d}"
+    """The file's text, in ASCII: one DSB row for each bias, valid for that bias's part of the day.
+
+    A ``producer`` overrules ``agency``. The comments name the source of every value that was not estimated.
+    """
+    agency = agency_code(producer, agency)
+    name, contact = (producer.name.strip(), producer.contact) if producer else ("", "")
+    ordered = sorted(biases, key=lambda bias: (bias.station, bias.system, bias.prn, bias.pair, bias.start_s))
+    period, stamp = _period(day, 0, DAY_S), _time(created)
     reference = {
-        "DESCRIPTION": f"Analysis centre {agency}",
+        "DESCRIPTION": name or f"Analysis centre {agency}",
         "OUTPUT": "Daily differential code biases of an ionosphere solution",
+        "CONTACT": contact,
         "SOFTWARE": f"ionogim {__version__}",
         "INPUT": "GNSS code and carrier phase observations",
     }
@@ -37,15 +49,15 @@ def format_bias_sinex(
         *_block(
             "FILE/REFERENCE",
             f"{'*INFO_TYPE':_<19} {'INFO':_<60}",
-            *(f" {key:18} {value:.60}" for key, value in reference.items()),
+            *(f" {key:18} {line}" for key, value in reference.items() for line in wrapped([value], 60)),
         ),
-        *_block("FILE/COMMENT", *(f" {line}" for line in wrapped(description, 79))),
+        *_block("FILE/COMMENT", *(f" {line}" for line in wrapped([*description, *_sources(ordered)], 79))),
         *_block(
             "BIAS/DESCRIPTION",
             f"{'*KEYWORD':_<40} {'VALUE(S)':_<39}",
             *(f" {key:39} {value}" for key, value in keywords.items()),
         ),
-        *_block("BIAS/SOLUTION", _SOLUTION_TITLES, *(_row(bias, period) for bias in ordered)),
+        *_block("BIAS/SOLUTION", _SOLUTION_TITLES, *(_row(bias, day) for bias in ordered)),
         "%=ENDBIA",
     ]
     return "".join(f"{line}\n" for line in lines).encode("ascii", "replace")
@@ -55,8 +67,27 @@ def _block(title: str, *lines: str) -> list[str]:
     return ["*" + "-" * 79, f"+{title}", *lines, f"-{title}"] if lines else []
 
 
-def _row(bias: Bias, period: str) -> str:
+def _time(moment: datetime) -> str:
+    return f"{moment:%Y:%j}:{moment.hour * 3600 + moment.minute * 60 + moment.second:05d}"
+
+
+def _period(day: date, start_s: int, end_s: int) -> str:
+    midnight = datetime.combine(day, time())
+    return " ".join(_time(midnight + timedelta(seconds=int(time_s))) for time_s in (start_s, end_s))
+
+
+def _sources(biases: Iterable[Bias]) -> list[str]:
+    """One sentence for each signal pair and source, since the format has no column for a row's origin."""
+    owners: dict[tuple[str, str], dict[str, None]] = {}
+    for bias in biases:
+        if bias.source:
+            owners.setdefault((bias.pair, bias.source), {})[f"{bias.station} {bias.prn}".strip()] = None
+    return [f"Source of {pair} for {' '.join(names)}: {source}" for (pair, source), names in owners.items()]
+
+
+def _row(bias: Bias, day: date) -> str:
     """The system's letter stands in for an SVN or a PRN that is unknown or does not apply."""
     first, second = bias.pair.split("-")
+    period = _period(day, bias.start_s, bias.end_s)
     owner = f"{bias.svn or bias.system:4} {bias.prn or bias.system:3} {bias.station:9}"
     return f" DSB  {owner} {first:4} {second:4} {period} ns   {bias.value_ns:21.4f} {bias.sigma_ns:11.4f}"

@@ -6,10 +6,12 @@ from datetime import datetime
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import BASE_RADIUS_KM, SYSTEM_NAMES
+from ionocore.constants import BASE_RADIUS_KM
 from ionocore.formats.ionex import MISSING, VALUES_PER_LINE
+from ionocore.formats.ionex_biases import bias_block, rows_for_ionex
+from ionocore.formats.producer import agency_code, credits_of
 from ionocore.formats.prose import wrapped
-from ionocore.products import Bias, Maps
+from ionocore.products import Bias, Maps, Producer
 from ionocore.version import __version__
 
 _EXPONENT = -1
@@ -25,9 +27,14 @@ def format_ionex(
     stations: int,
     agency: str = "IGM",
     created: datetime,
+    producer: Producer | None = None,
 ) -> bytes:
-    """The file's text. IONEX holds one inter-frequency bias per satellite, and per station and system."""
-    chosen = _one_each(biases)
+    """The file's text, in ASCII. A ``producer`` overrules ``agency``, and is named in the description.
+
+    IONEX holds one bias for each satellite, and one for each station and system: see ``rows_for_ionex``.
+    """
+    agency = agency_code(producer, agency)
+    chosen = rows_for_ionex(biases)
     satellites = [bias for bias in chosen if bias.prn]
     system = {"G": "GPS", "R": "GLO"}.get("".join({bias.system for bias in chosen}), "GNS")
     epochs: list[datetime] = maps.epochs.astype("datetime64[s]").tolist()
@@ -36,12 +43,12 @@ def format_ionex(
     header = [
         _record(f"{1.0:8.1f}{'':12}{'IONOSPHERE MAPS':20}{system}", "IONEX VERSION / TYPE"),
         _record(f"{'ionogim ' + __version__:20.19}{agency:20.19}{stamp}", "PGM / RUN BY / DATE"),
-        *(_record(line, "DESCRIPTION") for line in wrapped(description, 60)),
+        *(_record(line, "DESCRIPTION") for line in wrapped([*description, *credits_of(producer)], 60)),
         _record(_epoch(epochs[0]), "EPOCH OF FIRST MAP"),
         _record(_epoch(epochs[-1]), "EPOCH OF LAST MAP"),
         _record(f"{steps_s.pop() if len(steps_s) == 1 else 0:6.0f}", "INTERVAL"),
         _record(f"{len(epochs):6d}", "# OF MAPS IN FILE"),
-        _record("  COSZ", "MAPPING FUNCTION"),
+        _record("  NONE", "MAPPING FUNCTION"),
         _record(f"{cutoff_deg:8.1f}", "ELEVATION CUTOFF"),
         _record("Carrier phase levelled to code", "OBSERVABLES USED"),
         _record(f"{stations:6d}", "# OF STATIONS"),
@@ -53,7 +60,7 @@ def format_ionex(
         _record(_grid(*_axis(maps.lon_deg)), "LON1 / LON2 / DLON"),
         _record(f"{_EXPONENT:6d}", "EXPONENT"),
         _record(f"Maps are in 0.1 TECU; {MISSING} marks a missing value", "COMMENT"),
-        *(_bias_block(chosen) if chosen else ()),
+        *(_record(content, label) for content, label in (bias_block(chosen) if chosen else ())),
         _record("", "END OF HEADER"),
     ]
     body = list(_maps("TEC", maps, epochs, maps.vtec_tecu))
@@ -76,35 +83,6 @@ def _grid(*numbers: float) -> str:
 
 def _axis(nodes_deg: Floats) -> tuple[float, float, float]:
     return nodes_deg[0], nodes_deg[-1], (nodes_deg[-1] - nodes_deg[0]) / max(len(nodes_deg) - 1, 1)
-
-
-def _one_each(biases: Iterable[Bias]) -> list[Bias]:
-    """Satellites first. Other programs would let a satellite's second row replace its first."""
-    chosen: dict[tuple[str, int, str], Bias] = {}
-    systems = "".join(SYSTEM_NAMES)
-    for bias in biases:
-        if not (bias.prn and bias.station) and bias.pair[1] != bias.pair[5]:
-            chosen.setdefault((bias.station, systems.index(bias.system), bias.prn), bias)
-    return [chosen[key] for key in sorted(chosen)]
-
-
-def _bias_block(biases: Sequence[Bias]) -> Iterator[str]:
-    """Each bias's signals are named in a comment, in the form that CODE's files have."""
-    yield _record("DIFFERENTIAL CODE BIASES", "START OF AUX DATA")
-    previous = ""
-    for bias in biases:
-        owner = f"{SYSTEM_NAMES[bias.system].upper():7}" if bias.prn else f"{bias.station:14} ({bias.system})"
-        comment = f"Reference observables for {owner}: {bias.pair}"
-        if comment != previous:
-            yield _record(comment, "COMMENT")
-        previous = comment
-        values = f"{bias.value_ns:10.3f}{min(bias.sigma_ns, 99_999):10.3f}"
-        if bias.prn:
-            yield _record(f"   {bias.prn}{values}", "PRN / BIAS / RMS")
-        else:
-            yield _record(f"   {bias.system}  {bias.station:20}{values}", "STATION / BIAS / RMS")
-    yield _record("Biases and their RMS errors are in nanoseconds", "COMMENT")
-    yield _record("DIFFERENTIAL CODE BIASES", "END OF AUX DATA")
 
 
 def _maps(kind: str, maps: Maps, epochs: Sequence[datetime], values_tecu: Floats) -> Iterator[str]:

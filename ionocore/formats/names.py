@@ -4,7 +4,8 @@ import re
 from datetime import date, timedelta
 from typing import Literal
 
-from ionocore.products import ProductClass
+from ionocore.formats.producer import agency_code
+from ionocore.products import Producer, ProductClass
 from ionocore.times import GPS_EPOCH, from_day_of_year, full_year
 
 _LONG_STATION = re.compile(r"([A-Z0-9]{4})\d\d[A-Z]{3}_[RSU]_\d{11}_")
@@ -30,12 +31,22 @@ _SHORT_PRODUCTS = {
 
 
 def long_name(
-    day: date, content: Literal["GIM", "DCB"], product_class: ProductClass, agency: str = "IGM"
+    day: date,
+    content: Literal["GIM", "DCB"],
+    product_class: ProductClass,
+    agency: str = "IGM",
+    producer: Producer | None = None,
+    *,
+    fine: bool = False,
 ) -> str:
-    """The IGS long name of one of a day's two products."""
+    """The IGS long name of a day's map (``GIM``) or biases (``DCB``).
+
+    A ``producer`` overrules ``agency``. The fine map's name gives its 15-minute spacing; its biases are
+    daily values like the others, so only their folder tells them apart.
+    """
     solution = {"final": "FIN", "rapid": "RAP"}[product_class]
-    ending = {"GIM": "01H_GIM.INX", "DCB": "01D_DCB.BIA"}[content]
-    return f"{agency}0OPS{solution}_{day:%Y%j}0000_01D_{ending}.gz"
+    ending = {"GIM": "15M_GIM.INX" if fine else "01H_GIM.INX", "DCB": "01D_DCB.BIA"}[content]
+    return f"{agency_code(producer, agency)}0OPS{solution}_{day:%Y%j}0000_01D_{ending}.gz"
 
 
 def station_name(file_name: str, marker: str) -> str:

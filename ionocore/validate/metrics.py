@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -65,6 +65,8 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
         "simulated": provenance.simulated,
         "solution_id": provenance.solution_id,
         "software_version": provenance.software_version,
+        "warnings": [asdict(finding) for finding in dict.fromkeys(solution.warnings)],
+        "orbits": _orbits(solution),
         "threshold": _plain(
             {"rms_tecu": threshold.rms_tecu, "relative": threshold.relative, "limit_tecu": limit_tecu}
         ),
@@ -94,6 +96,24 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
 def station_coordinates_deg(solution: Solution) -> list[tuple[float, float]]:
     positions = (geocentric_deg(np.array(station.position_m)) for station in solution.stations)
     return [(float(lat_deg), float(lon_deg)) for lat_deg, lon_deg in positions]
+
+
+def _orbits(solution: Solution) -> dict[str, Any]:
+    """The files that gave positions, and the satellites that had only a broadcast orbit.
+
+    A solution of release 1.0.0 does not say which files served, so all that were fetched are named.
+    """
+    broadcast = list(solution.diagnostics.get("broadcast_orbits", ()))
+    served = solution.diagnostics.get("orbit_files")
+    kinds = ("orbit", "navigation") if broadcast else ("orbit",)
+    return {
+        "files": [
+            {"name": file.name, "kind": file.kind, "product_class": file.product_class}
+            for file in solution.provenance.inputs
+            if file.kind in kinds and (served is None or file.name in served)
+        ],
+        "broadcast_satellites": broadcast,
+    }
 
 
 def _of_this_day(solution: Solution, reference: Reference | None) -> Reference | None:

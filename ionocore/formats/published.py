@@ -1,0 +1,95 @@
+"""The text of a solution's IONEX and Bias-SINEX files, with the descriptions in their headers.
+
+No clock enters: the files are dated at the end of their day, so a solution always gives the same bytes.
+"""
+
+from datetime import UTC, datetime, time, timedelta
+from math import isqrt
+
+from ionocore.constants import BASE_RADIUS_KM
+from ionocore.errors import NoMapError
+from ionocore.formats.bias_sinex_writer import format_bias_sinex
+from ionocore.formats.ionex_writer import format_ionex
+from ionocore.products import Producer, Refinement, Solution
+
+_USE_OF_BIASES = (
+    "A bias is that of OBS1 minus that of OBS2, between its start and end in GPS time. Add the rows of the "
+    "receiver and of the satellite, following the satellite's rows from one signal to the next until they "
+    "lead to the receiver's pair."
+)
+_USE_OF_LINKS = (
+    "A row that names both a station and a satellite is the receiver's whole bias for that satellite. "
+    "Use it instead of the station's own row."
+)
+
+
+def ionex_text(solution: Solution, producer: Producer | None = None, *, fine: bool = False) -> bytes:
+    """The IONEX file of the degree-15 map, or with ``fine`` that of the fine map, not yet compressed.
+
+    Raises ``NoMapError`` if the fine map is asked of a solution that has none.
+    """
+    estimate = _refinement(solution) if fine else solution
+    geometry = solution.geometry
+    maps = estimate.fine if isinstance(estimate, Refinement) else estimate.maps
+    mapping = (
+        "Slant TEC is vertical TEC times the modified single-layer mapping function",
+        "F = 1 / sqrt(1 - (R / (R + H) * sin(0.9782 * z))^2),",
+        f"with R = {BASE_RADIUS_KM:g} km, H = {geometry.mapping_height_km:g} km, and z the zenith angle from "
+        "the ellipsoid's normal at the receiver. IONEX has no keyword for it, hence NONE below.",
+        f"Pierce points lie on a sphere of radius {BASE_RADIUS_KM + maps.height_km:g} km, and their "
+        "latitudes are geocentric. Epochs are in GPS time.",
+    )
+    return format_ionex(
+        maps,
+        (*estimate.biases, *estimate.further_biases),
+        description=[*_origin(solution), _model(solution, fine), *mapping],
+        cutoff_deg=geometry.cutoff_deg,
+        stations=len(solution.stations),
+        created=_created(solution),
+        producer=producer,
+    )
+
+
+def bias_sinex_text(solution: Solution, producer: Producer | None = None, *, fine: bool = False) -> bytes:
+    """The Bias-SINEX file with every bias that the solve used, not yet compressed.
+
+    With ``fine`` it holds the biases that were refitted against the layers, and raises ``NoMapError`` if
+    the solution has none.
+    """
+    estimate = _refinement(solution) if fine else solution
+    biases = (*estimate.biases, *estimate.further_biases)
+    model = "Biases refitted against the layered model" if fine else _model(solution, fine)
+    links = [_USE_OF_LINKS] if any(bias.prn and bias.station for bias in biases) else []
+    return format_bias_sinex(
+        solution.day,
+        biases,
+        description=[*_origin(solution), model, _USE_OF_BIASES, *links],
+        created=_created(solution),
+        producer=producer,
+    )
+
+
+def _refinement(solution: Solution) -> Refinement:
+    if solution.refinement is None:
+        raise NoMapError(f"the solution of {solution.day} has no layers, and so no fine map")
+    return solution.refinement
+
+
+def _created(solution: Solution) -> datetime:
+    return datetime.combine(solution.day + timedelta(days=1), time(), UTC)
+
+
+def _origin(solution: Solution) -> list[str]:
+    provenance = solution.provenance
+    return [
+        *(["SIMULATED: made from synthetic observations"] if provenance.simulated else []),
+        f"ionogim {provenance.software_version}, preset {provenance.settings['preset']}",
+        f"{provenance.product_class.capitalize()} solution {provenance.solution_id}",
+    ]
+
+
+def _model(solution: Solution, fine: bool) -> str:
+    harmonics = solution.harmonics
+    degree = isqrt(harmonics.coefficients_tecu.shape[1]) - 1
+    model = f"Spherical harmonics to degree {degree}, solar-{harmonics.frame} frame"
+    return f"{model}, plus one shell of local detail (the fine map)" if fine else model
