@@ -4,7 +4,6 @@ IONEX has room for one value for each satellite, and one for each station and sy
 station's value to a satellite's, so all rows of a system must be for the same two frequencies.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ionocore.constants import DAY_S, SYSTEM_NAMES
@@ -17,13 +16,10 @@ _TITLE = "DIFFERENTIAL CODE BIASES"
 def rows_for_ionex(biases: Iterable[Bias]) -> list[Bias]:
     """Of each owner's biases, the first that is for its system's frequencies. Satellites come first.
 
-    A system's frequencies are those of its first satellite, unless more satellites have another pair.
+    A system's frequencies are those of its first satellite's row, which the solver makes the most used pair.
     """
     usable = [bias for bias in biases if not (bias.prn and bias.station) and len(set(_bands(bias))) == 2]
-    owners = dict.fromkeys((bias.system, _bands(bias), bias.prn) for bias in usable if bias.prn)
-    bands: dict[str, str] = {}
-    for (system, pair), _ in Counter(owner[:2] for owner in owners).most_common():
-        bands.setdefault(system, pair)
+    bands = {bias.system: _bands(bias) for bias in reversed(usable) if bias.prn}
     chosen: dict[tuple[str, int, str], Bias] = {}
     systems = "".join(SYSTEM_NAMES)
     for bias in usable:
@@ -53,7 +49,7 @@ def bias_block(rows: Sequence[Bias]) -> Iterator[tuple[str, str]]:
     notes = (
         "Biases and their RMS errors are in nanoseconds",
         "The Bias-SINEX file has the other signals and other parts of the day. Where a station's signals "
-        "are not the satellites', it has the satellites' rows that lead to them.",
+        "differ from the satellites', take the satellites' rows for those signals from there.",
     )
     yield from ((line, "COMMENT") for line in wrapped(notes, 60))
     yield _TITLE, "END OF AUX DATA"

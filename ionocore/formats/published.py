@@ -13,9 +13,8 @@ from ionocore.formats.ionex_writer import format_ionex
 from ionocore.products import Producer, Refinement, Solution
 
 _USE_OF_BIASES = (
-    "A bias is that of OBS1 minus that of OBS2, between its start and end in GPS time. Add the rows of the "
-    "receiver and of the satellite, following the satellite's rows from one signal to the next until they "
-    "lead to the receiver's pair."
+    "A bias is that of OBS1 minus that of OBS2, between its start and end in GPS time. The bias in an "
+    "observation is the receiver's row plus the satellite's row for the same two signals."
 )
 _USE_OF_LINKS = (
     "A row that names both a station and a satellite is the receiver's whole bias for that satellite. "

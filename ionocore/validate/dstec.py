@@ -22,15 +22,22 @@ VtecAt = Callable[[Times, Floats, Floats], Floats]
 
 
 def dstec_errors_tecu(held_out: HeldOut, day: date, vtec_at: VtecAt, mapping_height_km: float) -> Floats:
-    """One error per observation; NaN below the cutoff, where the map has no value, and at each arc's top.
-
-    The top is the arc's reference. Its error is zero for any map, so it is not counted.
-    """
+    """The errors of a single-layer map, as ``arc_errors_tecu`` gives them."""
     if not held_out.arc.size:
         return np.empty(0)
     times = np.datetime64(day, "ms") + np.rint(held_out.time_s * 1e3).astype("timedelta64[ms]")
     vtec_tecu = vtec_at(times, held_out.lat_deg, held_out.lon_deg)
-    residual = held_out.slant_tecu - mapping(held_out.elevation_rad, mapping_height_km) * vtec_tecu
+    return arc_errors_tecu(held_out, mapping(held_out.elevation_rad, mapping_height_km) * vtec_tecu)
+
+
+def arc_errors_tecu(held_out: HeldOut, predicted_slant_tecu: Floats) -> Floats:
+    """One error per observation; NaN below the cutoff, where there is no prediction, and at each arc's top.
+
+    The top is the arc's reference. Its error is zero for any model, so it is not counted.
+    """
+    if not held_out.arc.size:
+        return np.empty(0)
+    residual = held_out.slant_tecu - predicted_slant_tecu
     starts_arc = np.r_[True, (np.diff(held_out.arc) != 0) | (np.diff(held_out.station) != 0)]
     arc = np.cumsum(starts_arc) - 1
     tops = np.lexsort((-held_out.elevation_rad, arc))[starts_arc]
