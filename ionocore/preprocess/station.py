@@ -1,12 +1,12 @@
 """One station's file to its levelled arcs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from ionocore.arrays import Bools, Floats
+from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import SHELL_HEIGHT_KM, SPEED_OF_LIGHT_M_S, SYSTEM_NAMES
 from ionocore.errors import StationError
 from ionocore.formats.observations.reader import parse_observations
@@ -14,7 +14,7 @@ from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import geodetic, pierce_direction
 from ionocore.orbits.table import Orbits
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
-from ionocore.preprocess.levelling import level_arcs
+from ionocore.preprocess.levelling import Levels, level_arcs
 from ionocore.preprocess.signals import (
     REFERENCE_SIGNALS,
     Signal,
@@ -45,6 +45,12 @@ class DayContext:
     spare_glonass_channels: Mapping[str, int] = field(default_factory=dict)  # these fill a header's gaps
     listed_positions_m: Mapping[str, Position] = field(default_factory=dict)
     reader: Literal["native", "georinex"] = "native"
+    network_glonass_channels: Mapping[str, int] = field(default_factory=dict)  # these overrule a header too
+
+
+def preprocess_files(station: str, files: Iterable[tuple[bytes, str]], context: DayContext) -> StationArcs:
+    """Read and level a station's day from the first of its files, given as content and name."""
+    return preprocess_station(station, *next(iter(files)), context)
 
 
 def preprocess_station(station: str, data: bytes, file_name: str, context: DayContext) -> StationArcs:
@@ -67,7 +73,12 @@ def preprocess_station(station: str, data: bytes, file_name: str, context: DayCo
 def level_station(station: str, observations: Observations, context: DayContext) -> StationArcs:
     header = observations.header
     position_m = _position(station, observations, context)
-    channels = {**context.spare_glonass_channels, **header.glonass_channels, **context.glonass_channels}
+    channels = {
+        **context.spare_glonass_channels,
+        **header.glonass_channels,
+        **context.network_glonass_channels,
+        **context.glonass_channels,
+    }
     systems = [system for system in context.systems if system in observations.systems]
     sky = Sky(observations, position_m, context.orbits, channels)
     if not len(observations.epochs):
@@ -155,7 +166,17 @@ def _level_system(
         ),
         slant_tecu=(tracks.phase_tecu[rows] + levels.offset_tecu[levels.arc[rows]]).astype(np.float32),
         signal_differences_ns=_signal_differences(system, codes, tracks, above),
+        code_excess_tecu=_code_excess_tecu(tracks, levels, above, rows),
     )
+
+
+def _code_excess_tecu(tracks: Tracks, levels: Levels, above: Bools, rows: Ints) -> Floats:
+    window = np.floor((tracks.time_s + 15) / SAMPLE_S)
+    group = np.cumsum(tracks.starts | (np.diff(window, prepend=0) != 0))
+    good = above & ~tracks.code_outlier
+    excess_tecu = tracks.code_tecu - tracks.phase_tecu - levels.offset_tecu[levels.arc]
+    total, count = (np.bincount(group, values)[group[rows]] for values in (excess_tecu * good, good))
+    return (total / np.where(count > 0, count, np.nan)).astype(np.float32)
 
 
 def _signal_differences(

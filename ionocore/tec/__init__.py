@@ -1,0 +1,1 @@
+"""Calibrated TEC of one station, from its observation files and an archived day."""
