@@ -1,6 +1,7 @@
 """Synthetic solutions with every field filled, made in milliseconds and without observations."""
 
 import hashlib
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,12 +12,15 @@ from ionocore.products import (
     GRID_LAT_DEG,
     GRID_LON_DEG,
     Bias,
+    Finding,
     Geometry,
     Harmonics,
     HeldOut,
     InputFile,
     Maps,
     Provenance,
+    Refinement,
+    Shell,
     Solution,
     StationFit,
 )
@@ -34,8 +38,12 @@ def make_solution(
     simulated=True,
     stations=8,
     degree=15,
+    layers=False,
 ):
-    """The same arguments give the same solution; any other day, seed, class or preset gives another id."""
+    """The same arguments give the same solution; any other day, seed, class or preset gives another id.
+
+    ``layers`` adds a refinement, further biases and a warning, and changes nothing else, not even the id.
+    """
     rng = np.random.default_rng([day.toordinal(), seed])
     epochs = np.datetime64(day, "s") + np.arange(25) * np.timedelta64(3600, "s")
     nodes = epochs[:: 2 if preset == "classic" else 1]
@@ -43,7 +51,7 @@ def make_solution(
     vtec = np.maximum(on_grid(harmonics, epochs), 0.0)
     fits = tuple(_station(rng, number) for number in range(stations))
     identity = repr((day, seed, product_class, preset, simulated, stations, degree))
-    return Solution(
+    solution = Solution(
         day=day,
         harmonics=harmonics,
         maps=Maps(epochs, GRID_LAT_DEG, GRID_LON_DEG, vtec, 0.5 + 0.05 * vtec),
@@ -68,6 +76,48 @@ def make_solution(
         gps_only=_near(rng, harmonics),
         held_out=_held_out(rng, _near(rng, harmonics), tuple(fit.name for fit in fits[:2])),
     )
+    return _with_layers(rng, solution) if layers else solution
+
+
+def _with_layers(rng, solution):
+    station = solution.stations[-1].name
+    further = (
+        Bias("G", PAIRS["G"], 12.5, 0.2, station=station, start_s=64800),
+        Bias("G", "C1C-C1W", -1.25, 0.01, prn="G01", svn="G041", source="P1C12001.DCB"),
+    )
+    biases = tuple(
+        replace(bias, end_s=64800) if (bias.station, bias.system) == (station, "G") else bias
+        for bias in solution.biases
+    )
+    shells = tuple(
+        _shell(rng, solution.day, height_km, step_s)
+        for height_km, step_s in ((270.0, 900), (450.0, 900), (1100.0, 3600), (5000.0, 3600))
+    )
+    epochs = shells[1].epochs
+    vtec = np.maximum(on_grid(solution.harmonics, epochs) + shells[1].correction_tecu, 0.0)
+
+    def refitted(rows):
+        return tuple(row if row.source else replace(row, value_ns=row.value_ns + 0.125) for row in rows)
+
+    fine = Maps(epochs, GRID_LAT_DEG, GRID_LON_DEG, vtec, 0.3 + 0.04 * vtec)
+    return replace(
+        solution,
+        biases=biases,
+        further_biases=further,
+        warnings=(Finding(station, "Its GPS bias stepped at 18:00."),),
+        refinement=Refinement(shells, fine, refitted(biases), refitted(further), {"iterations": 40}),
+    )
+
+
+def _shell(rng, day, height_km, step_s):
+    """A travelling wave of about 1 TECU, in the archive's steps of 0.02 TECU."""
+    time_s = np.arange(0, 86401, step_s)
+    lat, lon = np.radians(GRID_LAT_DEG)[:, None], np.radians(GRID_LON_DEG)
+    phase = rng.integers(2, 9) * lon + time_s[:, None, None] / rng.uniform(3000, 9000)
+    wave = np.cos(lat) * np.sin(rng.uniform(4, 12) * lat + rng.uniform(0, 6)) * np.sin(phase)
+    wave[..., -1] = wave[..., 0]
+    epochs = np.datetime64(day, "s") + time_s.astype("timedelta64[s]")
+    return Shell(height_km, epochs, GRID_LAT_DEG, GRID_LON_DEG, np.rint(wave * 50).astype(int) * 0.02)
 
 
 def _digest(text):

@@ -4,7 +4,7 @@ import hashlib
 import io
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from datetime import date
 from typing import Any
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ionocore.archive import chunks, layout, records
+from ionocore.archive import chunks, layout, parts, records
 from ionocore.archive.cube import HOUR, ORIGIN, day_epochs
 from ionocore.products import (
     GRID_LAT_DEG,
     GRID_LON_DEG,
-    Bias,
+    Finding,
     Geometry,
     Harmonics,
     HeldOut,
@@ -27,7 +27,7 @@ from ionocore.products import (
 )
 from ionocore.storage import Folder
 
-BIAS_FIELDS = tuple(field.name for field in fields(Bias))
+BIAS_FIELDS = tuple(name for name in parts.BIAS_FIELDS if f"bias_{name}" in chunks.ARRAYS)
 BIAS_ARRAYS = tuple(f"bias_{name}" for name in BIAS_FIELDS)
 _HELD_OUT_COLUMNS = tuple(
     field.name for field in fields(HeldOut) if field.name not in ("stations", "harmonics")
@@ -45,8 +45,10 @@ def write_group(store: Folder, solution: Solution, metrics: dict[str, Any]) -> s
     """
     values = _arrays(solution)
     arrays = {name: chunks.array_metadata(name, array.shape) for name, array in values.items()}
-    members = chunks.array_files(arrays, values)
-    metadata = chunks.group_metadata(_attributes(solution), arrays)
+    inside = parts.part_files(solution)
+    members = chunks.array_files(arrays, values) | inside
+    part_names = sorted({key.partition("/")[0] for key in inside})
+    metadata = chunks.group_metadata(_attributes(solution, part_names), arrays)
     checks = _pack_checks(solution)
     digest = hashlib.sha256(b"".join((*members.values(), metadata, checks))).hexdigest()
     group = f"{solution.provenance.solution_id}.{digest[:8]}"
@@ -61,34 +63,41 @@ def write_group(store: Folder, solution: Solution, metrics: dict[str, Any]) -> s
     return group
 
 
-def read_arrays(store: Folder, day: date, group: str, names: Iterable[str]) -> tuple[dict[str, Any], _Arrays]:
+def read_arrays(store: Folder, day: date, group: str, names: Sequence[str]) -> tuple[dict[str, Any], _Arrays]:
     """A group's attributes and some of its arrays, in TECU and as times where that applies."""
     metadata = records.group_metadata(store, day, group)
     folder = layout.key("group", day=day, group=group)
-    arrays = {}
-    for name in names:
-        shape = metadata["consolidated_metadata"]["metadata"][name]["shape"]
-        values = chunks.read_chunk(store, folder, name).reshape(shape) if shape[0] else np.empty(shape)
-        if name in ("vtec", "vtec_rms"):
-            values = chunks.to_tecu(values)
-        arrays[name] = ORIGIN + values * _SECOND if name == "node" else values
+    arrays = chunks.read_whole(store, folder, metadata, names)
+    arrays |= {name: chunks.to_tecu(arrays[name]) for name in ("vtec", "vtec_rms") if name in arrays}
+    if "node" in arrays:
+        arrays["node"] = ORIGIN + arrays["node"] * _SECOND
     return metadata["attributes"], arrays
 
 
+def read_biases(store: Folder, day: date, group: str) -> parts.BiasRows:
+    """The biases of the degree-15 solve: the main rows, and the further ones."""
+    metadata = records.group_metadata(store, day, group)
+    folder = layout.key("group", day=day, group=group)
+    if "biases" in metadata["attributes"].get("parts", ()):
+        return parts.read_biases(store, folder, "biases")
+    return parts.bias_rows(chunks.read_whole(store, folder, metadata, BIAS_ARRAYS)), ()
+
+
 def read_group(store: Folder, day: date, group: str) -> Solution:
-    names = ("vtec", "vtec_rms", "pierce_points", "node", "coefficients", *BIAS_ARRAYS)
+    names = ("vtec", "vtec_rms", "pierce_points", "node", "coefficients")
     attributes, arrays = read_arrays(store, day, group, names)
     rms_tecu = None if np.isnan(arrays["vtec_rms"]).all() else arrays["vtec_rms"]
     frame = (attributes[name] for name in ("frame", "pole_lat_deg", "pole_lon_deg"))
     gps_only, held_out = _read_checks(store, layout.key("checks", day=day, group=group))
+    biases, further_biases = read_biases(store, day, group)
+    has_layers = "layered" in attributes.get("parts", ())
+    folder = layout.key("group", day=day, group=group)
     return Solution(
         day=day,
         harmonics=Harmonics(arrays["node"], arrays["coefficients"], *frame),
         maps=Maps(day_epochs(day), GRID_LAT_DEG, GRID_LON_DEG, arrays["vtec"], rms_tecu),
         geometry=Geometry(**attributes["geometry"]),
-        biases=tuple(
-            Bias(*row) for row in zip(*(arrays[name].tolist() for name in BIAS_ARRAYS), strict=True)
-        ),
+        biases=biases,
         stations=tuple(_station(fit) for fit in attributes["stations"]),
         rejected=attributes["rejected"],
         pierce_points=arrays["pierce_points"],
@@ -96,25 +105,27 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         diagnostics=attributes["diagnostics"],
         gps_only=gps_only,
         held_out=held_out,
+        further_biases=further_biases,
+        warnings=tuple(Finding(**finding) for finding in attributes.get("warnings", ())),
+        refinement=parts.read_refinement(store, folder) if has_layers else None,
     )
 
 
 def _arrays(solution: Solution) -> _Arrays:
     maps = solution.maps
-    rms_tecu = np.full_like(maps.vtec_tecu, np.nan) if maps.rms_tecu is None else maps.rms_tecu
     return {
         "time": (maps.epochs - ORIGIN) // HOUR,
         "lat": maps.lat_deg,
         "lon": maps.lon_deg,
-        "vtec": chunks.to_steps(maps.vtec_tecu),
-        "vtec_rms": chunks.to_steps(rms_tecu),
+        **chunks.map_arrays(maps),
         "pierce_points": solution.pierce_points,
         "node": (solution.harmonics.epochs - ORIGIN) // _SECOND,
         "coefficients": solution.harmonics.coefficients_tecu,
     } | {f"bias_{name}": np.array([getattr(bias, name) for bias in solution.biases]) for name in BIAS_FIELDS}
 
 
-def _attributes(solution: Solution) -> dict[str, Any]:
+def _attributes(solution: Solution, part_names: list[str]) -> dict[str, Any]:
+    optional = {"warnings": [asdict(finding) for finding in solution.warnings], "parts": part_names}
     return {
         "day": solution.day.isoformat(),
         "frame": solution.harmonics.frame,
@@ -125,7 +136,7 @@ def _attributes(solution: Solution) -> dict[str, Any]:
         "rejected": solution.rejected,
         "provenance": asdict(solution.provenance),
         "diagnostics": solution.diagnostics,
-    }
+    } | {name: value for name, value in optional.items() if value}
 
 
 def _station(fit: dict[str, Any]) -> StationFit:
@@ -159,8 +170,8 @@ def _read_checks(store: Folder, key: str) -> tuple[Harmonics | None, HeldOut | N
     gps_only, without = _harmonics(arrays, "gps_only"), _harmonics(arrays, "held_out")
     if without is None:
         return gps_only, None
-    columns = (arrays[name] for name in _HELD_OUT_COLUMNS)
-    return gps_only, HeldOut(tuple(arrays["stations"].tolist()), without, *columns)
+    columns = {name: arrays[name] for name in _HELD_OUT_COLUMNS if name in arrays}
+    return gps_only, HeldOut(tuple(arrays["stations"].tolist()), without, **columns)
 
 
 def _harmonics(arrays: dict[str, Any], prefix: str) -> Harmonics | None:

@@ -59,6 +59,13 @@ def read_json(store: Folder, name: str) -> dict[str, Any] | None:
     return value
 
 
+def require_json(store: Folder, name: str) -> dict[str, Any]:
+    value = read_json(store, name)
+    if value is None:
+        raise damaged(store, name, "is missing")
+    return value
+
+
 def read_marker(store: Folder) -> dict[str, Any] | None:
     """The marker of an archive that this version can use, or None for a place that is still empty."""
     marker = read_json(store, MARKER)

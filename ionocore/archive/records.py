@@ -32,6 +32,12 @@ class DayRecord:
     simulated: bool
     geometry: Geometry
     store: Folder = field(compare=False, repr=False)
+    layers: bool = False  # whether the solution has the fine map and the layered model
+
+    @property
+    def folder(self) -> str:
+        """The key of the solution's group."""
+        return layout.key("group", day=self.day, group=self.group)
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
@@ -91,7 +97,9 @@ def read_record(store: Folder, day: date, product_class: ProductClass) -> DayRec
         fields["geometry"] = Geometry(**record["geometry"])
     except (KeyError, TypeError, ValueError):
         raise layout.damaged(store, key, "is damaged") from None
-    return DayRecord(day=day, product_class=product_class, store=store, **fields)
+    return DayRecord(
+        day=day, product_class=product_class, store=store, layers=bool(record.get("layers")), **fields
+    )
 
 
 def whole_groups(store: Folder, day: date, solution_id: str | None = None) -> list[str]:
@@ -120,11 +128,7 @@ def id_of(group: str) -> str:
 
 
 def group_metadata(store: Folder, day: date, group: str) -> dict[str, Any]:
-    key = f"{layout.key('group', day=day, group=group)}/zarr.json"
-    metadata = layout.read_json(store, key)
-    if metadata is None:
-        raise layout.damaged(store, key, "is missing")
-    return metadata
+    return layout.require_json(store, f"{layout.key('group', day=day, group=group)}/zarr.json")
 
 
 def provenance_from(attributes: dict[str, Any]) -> Provenance:

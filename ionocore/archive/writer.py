@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ionocore.archive import cube, layout, records
+from ionocore.archive import cube, layout, parts, records
 from ionocore.archive.group import read_group, write_group
 from ionocore.archive.load import locate
 from ionocore.errors import ArchiveError
@@ -39,17 +39,17 @@ def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
     """Store a solution and make it the day's current one of its class.
 
     A solution that is there already is left alone, with its metrics; only what a failed run left
-    undone is written.
+    undone is written. The exception is one that was stored without layers and now comes with them.
     """
     store, day, provenance = Folder(url), solution.day, solution.provenance
     _check_fit(store, solution)
     _prepare(store, day, provenance.simulated)
     stored = _intact_group(store, solution)
-    group = stored or write_group(store, solution, metrics)
+    group, layers = stored or (write_group(store, solution, metrics), solution.refinement is not None)
     is_named = _named_group(store, solution) == group
     if not is_named:
         _write_metrics(store, day, group, metrics)
-        _write_record(store, solution, group)
+        _write_record(store, solution, group, layers)
     filled = cube.fill(store, day)
     record = records.read_current(store, day)
     return Published(
@@ -92,6 +92,12 @@ def _check_fit(store: Folder, solution: Solution) -> None:
             r"[\w-]{1,128}", solution.provenance.solution_id, re.A
         ),
     }
+    if refinement := solution.refinement:
+        needs[f"shells whose corrections lie within {parts.LARGEST_CORRECTION_TECU:.0f} TECU"] = all(
+            (np.abs(shell.correction_tecu) <= parts.LARGEST_CORRECTION_TECU).all()
+            for shell in refinement.shells
+        )
+        needs["a value at every node of the fine map"] = np.isfinite(refinement.fine.vtec_tecu).all()
     if unmet := [need for need, is_met in needs.items() if not is_met]:
         raise ArchiveError(
             f"the solution for {solution.day} does not fit {store.url}, which needs {' and '.join(unmet)}"
@@ -106,12 +112,16 @@ def _prepare(store: Folder, day: date, simulated: bool) -> None:
     cube.create(store, simulated)
 
 
-def _intact_group(store: Folder, solution: Solution) -> str | None:
+def _intact_group(store: Folder, solution: Solution) -> tuple[str, bool] | None:
+    """The stored group that can stand for a solution, and whether it has layers."""
     day, provenance = solution.day, solution.provenance
     with suppress(layout.DamagedError):
-        group = records.find_group(store, day, provenance.solution_id)
-        if group and read_group(store, day, group).provenance.product_class == provenance.product_class:
-            return group
+        if group := records.find_group(store, day, provenance.solution_id):
+            stored = read_group(store, day, group)
+            layers = stored.refinement is not None
+            same_class = stored.provenance.product_class == provenance.product_class
+            if same_class and (layers or solution.refinement is None):
+                return group, layers
     return None
 
 
@@ -128,7 +138,7 @@ def _write_metrics(store: Folder, day: date, group: str, metrics: dict[str, Any]
         store.write(key, data, durable=True)
 
 
-def _write_record(store: Folder, solution: Solution, group: str) -> None:
+def _write_record(store: Folder, solution: Solution, group: str, layers: bool) -> None:
     provenance = solution.provenance
     record = {
         "group": group,
@@ -138,6 +148,6 @@ def _write_record(store: Folder, solution: Solution, group: str) -> None:
         "software_version": provenance.software_version,
         "simulated": provenance.simulated,
         "geometry": asdict(solution.geometry),
-    }
+    } | ({"layers": True} if layers else {})
     key = layout.key("record", day=solution.day, product_class=provenance.product_class)
     store.write(key, layout.to_json(record), durable=True)

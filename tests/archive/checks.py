@@ -22,6 +22,8 @@ def assert_holds(url, solution, solution_id=None):
     stored, given = asdict(load_solution(url, solution.day, solution_id)), asdict(solution)
     for name in ("vtec_tecu", "rms_tecu"):
         assert_rounded(stored["maps"].pop(name), given["maps"].pop(name))
+        if solution.refinement:
+            assert_rounded(*(each["refinement"]["fine"].pop(name) for each in (stored, given)))
     np.testing.assert_equal(stored, given)
 
 

@@ -14,6 +14,7 @@ from tests.archive.checks import DAY, assert_cube_holds, assert_holds, snapshot
 from tests.solutions import make_solution
 
 SOLUTION = make_solution()
+LAYERED = make_solution(layers=True)
 
 
 def test_every_field_comes_back(anywhere):
@@ -24,6 +25,41 @@ def test_every_field_comes_back(anywhere):
     record = records.current(anywhere, DAY)
     assert (record.provenance, record.metrics) == (SOLUTION.provenance, {"status": "ok"})
     assert records.history(anywhere) == [record]
+
+
+def test_layers_further_biases_warnings_and_long_names_come_back(anywhere):
+    nine = replace(LAYERED.biases[-2], station="ALIC00AUS")
+    solution = replace(LAYERED, biases=(*LAYERED.biases, nine))
+    publish(anywhere, solution, {})
+    assert_holds(anywhere, solution)
+    assert records.current(anywhere, DAY).layers
+
+
+def test_the_same_solution_gains_layers_and_never_loses_them(store):
+    publish(store, SOLUTION, {"made": "first"})
+    assert not records.current(store, DAY).layers
+    assert publish(store, LAYERED, {"made": "again"}) == Published(changed=True, current=True)
+    assert publish(store, SOLUTION, {}) == Published(changed=False, current=True)
+    assert_holds(store, LAYERED)
+    assert records.current(store, DAY).metrics == {"made": "again"}
+
+
+@pytest.mark.parametrize("product_class", ["final", "rapid"])
+def test_a_solution_from_better_inputs_replaces_that_of_its_class(store, product_class):
+    first, better = (make_solution(seed=seed, product_class=product_class) for seed in (1, 2))
+    publish(store, first, {})
+    assert publish(store, better, {}) == Published(changed=True, current=True)
+    assert_holds(store, better)
+    assert_cube_holds(store, better)
+
+
+@pytest.mark.parametrize("value_tecu", [np.nan, 700.0])
+def test_shells_that_do_not_fit_are_refused_before_any_write(store, value_tecu):
+    shell = LAYERED.refinement.shells[-1]
+    shells = (replace(shell, correction_tecu=shell.correction_tecu + value_tecu),)
+    with pytest.raises(ArchiveError, match="corrections lie within 655 TECU"):
+        publish(store, replace(LAYERED, refinement=replace(LAYERED.refinement, shells=shells)), {})
+    assert not store.exists()
 
 
 def test_what_is_optional_may_be_absent(store):

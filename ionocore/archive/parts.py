@@ -1,0 +1,113 @@
+"""The groups inside a solution's group: all its bias rows, its fine map and its shells.
+
+Release 1.0.0 wrote none of them and does not look for them, so they leave the format's version alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ionocore.archive import chunks, layout
+from ionocore.archive.cube import ORIGIN
+from ionocore.constants import DAY_S
+from ionocore.products import Bias, Maps, Refinement, Shell, Solution
+from ionocore.storage import Folder
+
+CORRECTION_STEP_TECU: float = chunks.PART_ARRAYS["correction"]["attributes"]["scale_factor"]
+LARGEST_CORRECTION_TECU = CORRECTION_STEP_TECU * np.iinfo(np.int16).max
+BIAS_FIELDS = tuple(field.name for field in fields(Bias))
+_SECOND = np.timedelta64(1, "s")
+
+Arrays = dict[str, NDArray[Any]]
+BiasRows = tuple[tuple[Bias, ...], tuple[Bias, ...]]  # the main rows, and the further ones
+
+
+def part_files(solution: Solution) -> dict[str, bytes]:
+    """The files of the parts that a solution needs, by their keys inside its group."""
+    files: dict[str, bytes] = {}
+    if solution.further_biases or not all(_is_plain(bias) for bias in solution.biases):
+        files |= _files("biases", {}, _bias_arrays(solution.biases, solution.further_biases))
+    if refinement := solution.refinement:
+        fine = refinement.fine
+        files |= _files("fine", {"height_km": fine.height_km}, _axes(fine) | chunks.map_arrays(fine))
+        shells = {f"shell_{number}": shell for number, shell in enumerate(refinement.shells)}
+        attributes = {"shells": list(shells), "diagnostics": refinement.diagnostics}
+        files |= _files("layered", attributes, _bias_arrays(refinement.biases, refinement.further_biases))
+        for name, shell in shells.items():
+            arrays = _axes(shell) | {"correction": np.rint(shell.correction_tecu / CORRECTION_STEP_TECU)}
+            files |= _files(f"layered/{name}", {"height_km": shell.height_km}, arrays)
+    return files
+
+
+def read_refinement(store: Folder, folder: str) -> Refinement:
+    """``folder`` is the key of a solution's group, here and below."""
+    main, further = read_biases(store, folder, "layered")
+    diagnostics = layout.require_json(store, f"{folder}/layered/zarr.json")["attributes"]["diagnostics"]
+    return Refinement(read_shells(store, folder), read_fine(store, folder), main, further, diagnostics)
+
+
+def read_biases(store: Folder, folder: str, part: str) -> BiasRows:
+    _, arrays = _read(store, f"{folder}/{part}")
+    rows = bias_rows(arrays)
+    main = tuple(row for row, is_main in zip(rows, arrays["bias_main"], strict=True) if is_main)
+    return main, rows[len(main) :]
+
+
+def read_fine(store: Folder, folder: str, *, with_rms: bool = True) -> Maps:
+    attributes, arrays = _read(store, f"{folder}/fine", without=() if with_rms else ("vtec_rms",))
+    rms_tecu = chunks.to_rms_tecu(arrays["vtec_rms"]) if with_rms else None
+    return Maps(*_read_axes(arrays), chunks.to_tecu(arrays["vtec"]), rms_tecu, attributes["height_km"])
+
+
+def read_shells(store: Folder, folder: str) -> tuple[Shell, ...]:
+    def read(name: str) -> Shell:
+        attributes, arrays = _read(store, f"{folder}/layered/{name}")
+        correction_tecu = arrays["correction"] * CORRECTION_STEP_TECU
+        return Shell(attributes["height_km"], *_read_axes(arrays), correction_tecu)
+
+    names = layout.require_json(store, f"{folder}/layered/zarr.json")["attributes"]["shells"]
+    return tuple(store.each(read, names))
+
+
+def bias_rows(arrays: Arrays) -> tuple[Bias, ...]:
+    """The rows of a group's ``bias_*`` arrays. A field that has no array keeps its default."""
+    columns = {name: arrays[f"bias_{name}"].tolist() for name in BIAS_FIELDS if f"bias_{name}" in arrays}
+    return tuple(Bias(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
+
+
+def _is_plain(bias: Bias) -> bool:
+    """Whether the arrays of the solution's own group can say everything about a bias."""
+    return (bias.start_s, bias.end_s, bias.source) == (0, DAY_S, "")
+
+
+def _bias_arrays(main: Sequence[Bias], further: Sequence[Bias]) -> Arrays:
+    rows = (*main, *further)
+    arrays = {f"bias_{name}": np.array([getattr(row, name) for row in rows]) for name in BIAS_FIELDS}
+    return arrays | {"bias_main": np.arange(len(rows)) < len(main)}
+
+
+def _axes(grid: Maps | Shell) -> Arrays:
+    return {"time": (grid.epochs - ORIGIN) // _SECOND, "lat": grid.lat_deg, "lon": grid.lon_deg}
+
+
+def _read_axes(arrays: Arrays) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    return ORIGIN + arrays["time"] * _SECOND, arrays["lat"], arrays["lon"]
+
+
+def _files(part: str, attributes: dict[str, Any], values: Arrays) -> dict[str, bytes]:
+    table = chunks.PART_ARRAYS
+    arrays = {name: chunks.array_metadata(name, array.shape, table=table) for name, array in values.items()}
+    files = chunks.array_files(arrays, values, table) | {
+        "zarr.json": chunks.group_metadata(attributes, arrays)
+    }
+    return {f"{part}/{key}": data for key, data in files.items()}
+
+
+def _read(store: Folder, part: str, without: Sequence[str] = ()) -> tuple[dict[str, Any], Arrays]:
+    metadata = layout.require_json(store, f"{part}/zarr.json")
+    listed = metadata["consolidated_metadata"]["metadata"]
+    names = [name for name in listed if name in chunks.PART_ARRAYS and name not in without]
+    return metadata["attributes"], chunks.read_whole(store, part, metadata, names, chunks.PART_ARRAYS)
