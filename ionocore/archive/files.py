@@ -2,48 +2,34 @@
 
 import gzip
 from dataclasses import replace
-from datetime import UTC, datetime, time, timedelta
-from math import isqrt
 
-from ionocore.archive.chunks import to_steps, to_tecu
-from ionocore.formats.bias_sinex_writer import format_bias_sinex
-from ionocore.formats.ionex_writer import format_ionex
+from ionocore.archive.chunks import map_arrays, to_rms_tecu, to_tecu
 from ionocore.formats.names import long_name
-from ionocore.products import Solution
+from ionocore.formats.published import bias_sinex_text, ionex_text
+from ionocore.products import Maps, Producer, Solution
 
 
-def product_files(solution: Solution) -> dict[str, bytes]:
-    """Gzipped files by IGS long name. No clock enters: they are dated at the end of their day."""
-    day, maps = solution.day, solution.maps
-    created = datetime.combine(day + timedelta(days=1), time(), UTC)
-    as_stored = replace(
-        maps,
-        vtec_tecu=to_tecu(to_steps(maps.vtec_tecu)),
-        rms_tecu=None if maps.rms_tecu is None else to_tecu(to_steps(maps.rms_tecu)),
-    )
-    ionex = format_ionex(
-        as_stored,
-        solution.biases,
-        description=_description(solution),
-        cutoff_deg=solution.geometry.cutoff_deg,
-        stations=len(solution.stations),
-        created=created,
-    )
-    sinex = format_bias_sinex(day, solution.biases, description=_description(solution), created=created)
-    product_class = solution.provenance.product_class
-    return {
-        long_name(day, "GIM", product_class): gzip.compress(ionex, 6, mtime=0),
-        long_name(day, "DCB", product_class): gzip.compress(sinex, 6, mtime=0),
-    }
+def product_files(solution: Solution, producer: Producer | None = None) -> dict[str, bytes]:
+    """Gzipped files by their paths inside the day's folder; the names are IGS long names.
+
+    The degree-15 map and its biases come first. A solution with layers also has its fine map and its
+    refitted biases, under ``fine/``.
+    """
+    solution = replace(solution, maps=_as_stored(solution.maps))
+    if refinement := solution.refinement:
+        solution = replace(solution, refinement=replace(refinement, fine=_as_stored(refinement.fine)))
+    day, product_class = solution.day, solution.provenance.product_class
+    texts = {}
+    for fine in (False, True) if refinement else (False,):
+        folder = "fine/" if fine else ""
+        map_name = long_name(day, "GIM", product_class, producer=producer, fine=fine)
+        bias_name = long_name(day, "DCB", product_class, producer=producer, fine=fine)
+        texts[folder + map_name] = ionex_text(solution, producer, fine=fine)
+        texts[folder + bias_name] = bias_sinex_text(solution, producer, fine=fine)
+    return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
 
 
-def _description(solution: Solution) -> list[str]:
-    provenance, harmonics = solution.provenance, solution.harmonics
-    degree = isqrt(harmonics.coefficients_tecu.shape[1]) - 1
-    return [
-        *(["SIMULATED: made from synthetic observations"] if provenance.simulated else []),
-        f"ionogim {provenance.software_version}, preset {provenance.settings['preset']}",
-        f"{provenance.product_class.capitalize()} solution {provenance.solution_id}",
-        f"Spherical harmonics to degree {degree}, solar-{harmonics.frame} frame",
-        f"Modified single-layer mapping, H = {solution.geometry.mapping_height_km:g} km",
-    ]
+def _as_stored(maps: Maps) -> Maps:
+    """The maps rounded as the archive rounds them."""
+    steps = map_arrays(maps)
+    return replace(maps, vtec_tecu=to_tecu(steps["vtec"]), rms_tecu=to_rms_tecu(steps["vtec_rms"]))

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ionocore.archive import chunks, cube, layout, records
+from ionocore.archive.load import load_solution
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DELAY_M_HZ2_PER_TECU
 from ionocore.errors import NoMapError
 from ionocore.model.geometry import earth_fixed, mapping, pierce_point
 from ionocore.model.interpolation import interpolate
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Geometry, Maps
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Geometry, Maps, Solution
 from ionocore.storage import Folder, Url
 from ionocore.times import parse_day
 
@@ -196,3 +197,8 @@ def _within(name: str, values: ArrayLike, low: float = -360, high: float = 360) 
 def _flattened(time: Instants, *numbers: Floats) -> tuple[tuple[int, ...], Times, list[Floats]]:
     times, *rest = np.broadcast_arrays(_times(time), *numbers)
     return times.shape, times.ravel(), [array.ravel() for array in rest]
+
+
+def solution_of(archive: Archive, day: date) -> Solution:
+    """A day's current solution as the value that was published, for use within ionogim."""
+    return load_solution(archive._store.url, day)

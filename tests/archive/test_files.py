@@ -9,7 +9,8 @@ from ionocore.archive.files import product_files
 from ionocore.archive.load import load_solution
 from ionocore.archive.writer import publish
 from ionocore.formats.ionex import parse_ionex
-from tests.archive.checks import DAY
+from ionocore.products import Producer
+from tests.archive.checks import DAY, assert_rounded
 from tests.solutions import make_solution
 
 IONEX, SINEX = "IGM0OPSFIN_20200010000_01D_01H_GIM.INX.gz", "IGM0OPSFIN_20200010000_01D_01D_DCB.BIA.gz"
@@ -33,3 +34,14 @@ def test_files_from_the_archive_are_the_same_bytes_also_at_ties_and_extremes(sto
 def test_simulated_files_say_so(simulated):
     files = product_files(make_solution(simulated=simulated))
     assert [b"SIMULATED" in gzip.decompress(data) for data in files.values()] == [simulated] * 2
+
+
+def test_a_layered_day_has_two_more_files_under_the_producers_name(store):
+    solution, producer = make_solution(layers=True), Producer("ABC")
+    publish(store, solution, {})
+    files = product_files(solution, producer)
+    names = [name.replace("IGM", "ABC") for name in (IONEX, SINEX)]
+    assert list(files) == [*names, *(f"fine/{name}".replace("01H", "15M") for name in names)]
+    assert product_files(load_solution(store, DAY), producer) == files
+    name = list(files)[2]
+    assert_rounded(parse_ionex(files[name], name).maps.vtec_tecu, solution.refinement.fine.vtec_tecu)
