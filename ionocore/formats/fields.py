@@ -13,6 +13,7 @@ from itertools import dropwhile
 from ionocore.errors import FormatError
 from ionocore.times import full_year
 
+_MOST_NAMED = 20
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([EeDd][-+]?\d+)?", re.ASCII)
 _SINEX_TIME = re.compile(r"(\d\d|\d{4}):(\d{3}):(\d{5})")
 _SATELLITE = re.compile(r"([A-Z ])([ \d]\d)", re.ASCII)
@@ -108,5 +109,8 @@ def days_covered(first: datetime, last: datetime) -> tuple[date, date]:
 
 
 def skipped(causes: Sequence[str]) -> tuple[str, ...]:
-    """One warning for all the records that could not be read."""
-    return (f"unreadable records left out: {len(causes)}; the first: {causes[0]}",) if causes else ()
+    """One warning that counts the records that could not be read, and names the first twenty."""
+    if not causes:
+        return ()
+    more = f"; and {len(causes) - _MOST_NAMED} more" if len(causes) > _MOST_NAMED else ""
+    return (f"unreadable records left out: {len(causes)} ({'; '.join(causes[:_MOST_NAMED])}{more})",)

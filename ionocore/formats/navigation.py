@@ -1,21 +1,20 @@
 """GPS and GLONASS navigation messages from RINEX 2, 3 and 4.
 
-georinex reads the ephemerides, but it refuses RINEX 4, counts on a fixed number of lines and drops a
-satellite that has a duplicate. So the records are first sifted here, and it is handed a clean RINEX 2 file.
+georinex reads them too, but it refuses RINEX 4, counts on a fixed number of lines, and drops a satellite that
+has two records for one epoch. Merged files have all three. The tests hold our numbers against its.
 """
 
-import io
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
+
+from ionocore.arrays import Floats
 from ionocore.formats import fields, text
-
-if TYPE_CHECKING:
-    import xarray
 
 MAX_RECORDS = 20_000  # of GPS and GLONASS; a day has under 2000
 
@@ -25,10 +24,17 @@ _LINES = {"G": 8, "R": 4}
 _HEALTH = {"G": 24, "R": 6}
 _NEEDED = {"G": (*range(4, 20), _HEALTH["G"]), "R": tuple(range(3, 14))}
 _CHANNEL = 10
+_KEPLER = "Crs DeltaN M0 Cuc Eccentricity Cus sqrtA Toe Cic Omega0 Cis Io Crc omega OmegaDot IDOT"
+_ELEMENTS = {
+    "G": {name: index for index, name in enumerate(_KEPLER.split(), 4)},
+    "R": {"X": 3, "dX": 4, "dX2": 5, "Y": 7, "dY": 8, "dY2": 9, "Z": 11, "dZ": 12, "dZ2": 13},
+}
+_TO_METRES = {"G": 1.0, "R": 1e3}
 _RINEX2_TYPES = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E"}
 _RINEX2_START = re.compile(r"[ \d]\d [ \d]\d [ \d]\d ")
 _RINEX3_START = re.compile(r"[A-Z][ \d]\d \d{4} ")
 _MARGIN = timedelta(hours=1)
+_AROUND_NOON = timedelta(hours=16)
 
 
 class Record(NamedTuple):
@@ -53,8 +59,9 @@ class NavigationHeader:
 @dataclass(frozen=True)
 class Navigation:
     header: NavigationHeader
-    records: tuple[Record, ...]  # GPS LNAV and GLONASS FDMA, one for each satellite and epoch
+    records: tuple[Record, ...]  # GPS LNAV and GLONASS FDMA, without exact copies
     warnings: tuple[str, ...]
+    name: str = "the navigation file"
 
     @property
     def systems(self) -> str:
@@ -71,40 +78,45 @@ class Navigation:
                     votes[prn][channel] += 1
         return {prn: counts.most_common(1)[0][0] for prn, counts in sorted(votes.items())}
 
-    def ephemerides(self, system: str, day: date) -> "xarray.Dataset":
-        """georinex's table over (time, sv) of one system, for the day and the hours around it."""
-        import georinex
+    def elements(self, system: str, day: date) -> tuple[list[str], Floats, dict[str, Floats]]:
+        """One system's records of the day and the hours around it, in the file's order.
 
-        noon = datetime.combine(day, time(12))
-        kind = {"G": "N", "R": "G"}[system]
-        lines = [f"{2.11:9.2f}{kind:>12}{'':39}RINEX VERSION / TYPE", f"{'':60}END OF HEADER"]
-        for prn, epoch, numbers in self.records:
-            if prn[0] == system and abs(epoch - noon) < timedelta(hours=16):
-                words = [f"{prn[1:]} {epoch:%y %m %d %H %M %S}.0", *(f"{x:19.12E}" for x in numbers)]
-                lines += ["   " * bool(at) + "".join(words[at : at + 4]) for at in range(0, len(words), 4)]
-        table: xarray.Dataset = georinex.rinexnav2(io.StringIO("\n".join(lines) + "\n"))
-        return table
+        Returns their satellites, their epochs in seconds since the day's midnight, and their orbital
+        elements in metres, seconds and radians, under the names that georinex gives them.
+        """
+        midnight = datetime.combine(day, time.min)
+        chosen = [
+            record
+            for record in self.records
+            if record.prn[0] == system and abs(record.epoch - midnight - timedelta(hours=12)) < _AROUND_NOON
+        ]
+        elements = {
+            name: np.array([record.numbers[index] for record in chosen]) * _TO_METRES[system]
+            for name, index in _ELEMENTS[system].items()
+        }
+        elements["health"] = np.array([record.numbers[_HEALTH[system]] for record in chosen])
+        epoch_s = np.array([(record.epoch - midnight).total_seconds() for record in chosen])
+        return [record.prn for record in chosen], epoch_s, elements
 
 
 def parse_navigation(data: bytes, name: str) -> Navigation:
     """Read a navigation file. An odd record is left out with a warning; other systems are passed over."""
     lines = fields.from_first_text(text.lines(data, name))
-    records: dict[tuple[str, datetime], Record] = {}
+    records: dict[Record, None] = {}  # a set that keeps the order
     causes = []
     with fields.refusing(name):
         header = navigation_header(lines)
         for block in _blocks(lines, header.version, header.system):
             if block[0][0] in _LINES:
                 try:
-                    record = _record(block)
-                    records.setdefault(record[:2], record)
+                    records[_record(block)] = None
                 except ValueError as error:
                     causes.append(f"{block[0][:23]}: {error}")
             if len(records) > MAX_RECORDS:
                 raise ValueError(f"holds more than the limit of {MAX_RECORDS} GPS and GLONASS records")
         if not records:
             raise ValueError("; ".join(("the file holds no GPS or GLONASS orbits", *fields.skipped(causes))))
-    return Navigation(header, tuple(records.values()), fields.skipped(causes))
+    return Navigation(header, tuple(records), fields.skipped(causes), name)
 
 
 def is_navigation(first_line: str) -> bool:

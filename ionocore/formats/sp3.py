@@ -39,6 +39,8 @@ class Sp3:
     prns: tuple[str, ...]
     position_m: Floats  # (epoch, satellite, 3), Earth-fixed; NaN where absent or zero
     warnings: tuple[str, ...] = ()
+    name: str = "the orbit file"
+    unknown: tuple[str, ...] = ()  # satellites with nothing but zeros, which is how SP3 says "no position"
 
 
 def parse_sp3(data: bytes, name: str) -> Sp3:
@@ -46,7 +48,7 @@ def parse_sp3(data: bytes, name: str) -> Sp3:
     lines = fields.from_first_text(text.lines(data, name))
     with fields.refusing(name):
         header = sp3_header(lines, name)
-        records, causes = _records(lines)
+        records, named, causes = _records(lines)
         prns = sorted({prn for positions in records.values() for prn in positions})
         if not prns:
             raise ValueError("the SP3 file holds no positions")
@@ -62,7 +64,8 @@ def parse_sp3(data: bytes, name: str) -> Sp3:
     if fields.days_covered(times[0], times[-1])[1] < header.last_day or not _closed(lines):
         warnings += (f"the file may be cut off: its last epoch is {times[-1]}",)
     epochs = np.array([_gps_time(time, header.time_system) for time in times], "datetime64[ms]")
-    return Sp3(header, epochs, tuple(prns), position_km * 1e3, warnings)
+    unknown = tuple(sorted(named.difference(prns)))
+    return Sp3(header, epochs, tuple(prns), position_km * 1e3, warnings, name, unknown)
 
 
 def sp3_header(lines: Sequence[str], name: str) -> Sp3Header:
@@ -100,9 +103,10 @@ def _product_class(orbit_type: str, comments: Sequence[str]) -> str:
     return found or ("predicted" if orbit_type == "EXT" else "")
 
 
-def _records(lines: Sequence[str]) -> tuple[dict[datetime, dict[str, list[float]]], list[str]]:
-    """Positions in km by epoch and satellite, and why any record was left out."""
+def _records(lines: Sequence[str]) -> tuple[dict[datetime, dict[str, list[float]]], set[str], list[str]]:
+    """Positions in km by epoch and satellite, every satellite named, and why any record was left out."""
     records: dict[datetime, dict[str, list[float]]] = {}
+    named: set[str] = set()
     causes = []
     current: dict[str, list[float]] = {}
     seen: set[str] = set()
@@ -117,11 +121,12 @@ def _records(lines: Sequence[str]) -> tuple[dict[datetime, dict[str, list[float]
                     current = {}
                     raise ValueError(f"{prn} comes twice in one epoch")
                 seen.add(prn)
+                named.add(prn)
                 if any(position):
                     current.setdefault(prn, position)
         except ValueError as error:
             causes.append(str(error))
-    return records, causes
+    return records, named, causes
 
 
 def _position(line: str) -> tuple[str, list[float]]:

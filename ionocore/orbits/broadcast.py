@@ -1,4 +1,7 @@
-"""Positions from broadcast ephemerides: which record serves at which time."""
+"""Positions from broadcast ephemerides: which records are believed, and which serves at which time.
+
+Merged navigation files carry records that are doubled, damaged, or filed under another satellite.
+"""
 
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -9,11 +12,16 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
 from ionocore.formats.navigation import Navigation
+from ionocore.orbits import vote
 from ionocore.orbits.dynamics import glonass_position_m, gps_position_m
+from ionocore.orbits.tracks import Tracks
+from ionocore.products import Finding
 from ionocore.times import gps_minus_utc_s, gps_week
 
 _WEEK_S = 7 * DAY_S
-_AGREEMENT_M = 1000.0
+_AGREEMENT_M = 10_000.0  # between neighbours; a record dated 1 s early is 3.6 km off, and harmless for TEC
+_SAME_EPOCH_S = 60.0  # copies of one record lie within this, and count as one vote
+_FOREIGN = -1.0  # the score of a record that is another satellite's
 _RADIUS_RANGE_M = (2.4e7, 2.8e7)
 
 
@@ -25,25 +33,57 @@ class _Model(NamedTuple):
 _MODELS = {"G": _Model(gps_position_m, 9000.0), "R": _Model(glonass_position_m, 1800.0)}
 
 
-def broadcast_positions(day: date, navigation: Navigation, system: str, time_s: Floats) -> dict[str, Floats]:
-    """Positions (time, 3) from each time's nearest record; NaN where that is unhealthy or too far away."""
+class _Records:
+    """One system's records in the file's order, as arrays."""
+
+    def __init__(self, navigation: Navigation, system: str, day: date) -> None:
+        prns, epoch_s, self._elements = navigation.elements(system, day)
+        self._model = _MODELS[system]
+        self.prn = np.array(prns, str)
+        self.reach_s = self._model.reach_s
+        self.healthy = self._elements["health"] == 0
+        if system == "G":
+            self.time_s = _time_of_ephemeris_s(day, epoch_s, self._elements["Toe"])
+        else:
+            self.time_s = epoch_s + gps_minus_utc_s(day)
+
+    def position_m(self, rows: Ints, when_s: Floats) -> Floats:
+        chosen = {name: values[rows] for name, values in self._elements.items()}
+        return self._model.position_m(chosen, when_s - self.time_s[rows])
+
+    def at_noon_m(self) -> Floats:
+        """Where each record puts its satellite at noon; NaN for one that is not at a satellite's height."""
+        rows = np.arange(len(self.prn))
+        before_m, now_m, after_m = (self.position_m(rows, self.time_s + step_s) for step_s in (-0.5, 0, 0.5))
+        radius_m = np.linalg.norm(now_m, axis=1)
+        now_m[(radius_m < _RADIUS_RANGE_M[0]) | (radius_m > _RADIUS_RANGE_M[1])] = np.nan
+        return vote.at_noon_m(now_m, after_m - before_m, self.time_s)
+
+
+def broadcast_tracks(day: date, navigation: Navigation, system: str, time_s: Floats) -> Tracks:
+    """Positions from each time's nearest believed record; NaN where that is unhealthy or too far away."""
     header = navigation.header
     if system not in navigation.systems or not header.first_day <= day <= header.last_day:
-        return {}
-    table = navigation.ephemerides(system, day)
-    epoch_s = (table["time"].values - np.datetime64(day)) / np.timedelta64(1, "s")
-    columns = {str(name): variable.values for name, variable in table.items()}
-    positions = {}
-    for column, prn in enumerate(table["sv"].values):
-        rows = np.flatnonzero(np.isfinite(columns["health"][:, column]))
-        elements = {name: values[rows, column] for name, values in columns.items()}
-        if system == "G":
-            reference_s = _time_of_ephemeris_s(day, epoch_s[rows], elements["Toe"])
-        else:
-            reference_s = epoch_s[rows] + gps_minus_utc_s(day)
-        with np.errstate(all="ignore"):  # a damaged record gives NaN, and is dropped for that
-            positions[str(prn)] = _track(_MODELS[system], elements, reference_s, time_s)
-    return positions
+        return Tracks()
+    records = _Records(navigation, system, day)
+    position_m, warnings, unhealthy = {}, [], set()
+    with np.errstate(all="ignore"):  # a damaged record gives NaN, and is dropped for that
+        noon_m = records.at_noon_m()
+        score = _scores(records, noon_m)
+        for prn in np.unique(records.prn).tolist():
+            rows = np.flatnonzero(records.prn == prn)
+            believed = vote.winners(noon_m[rows], score[rows])
+            believed[believed] = _fit_their_neighbours(records, rows[believed])
+            # An unhealthy flag counts even on a nonsensical orbit, unless that is another satellite's.
+            own_flag = ~records.healthy[rows] & (score[rows] != _FOREIGN)
+            wrong, flagged = rows[~believed & ~own_flag], rows[~believed & own_flag]
+            if wrong.size:
+                warnings.append(_outvoted(prn, navigation.name, wrong.size, rows.size))
+            serving = np.concatenate([rows[believed], flagged])
+            position_m[prn] = _track(records, serving, time_s)
+            if not records.healthy[serving].all():
+                unhealthy.add(prn)
+    return Tracks(position_m, tuple(warnings), frozenset(unhealthy))
 
 
 def _time_of_ephemeris_s(day: date, clock_epoch_s: Floats, second_of_week: Floats) -> Floats:
@@ -52,38 +92,57 @@ def _time_of_ephemeris_s(day: date, clock_epoch_s: Floats, second_of_week: Float
     return clock_epoch_s + (ahead_s + _WEEK_S / 2) % _WEEK_S - _WEEK_S / 2
 
 
-def _track(model: _Model, elements: dict[str, Floats], reference_s: Floats, time_s: Floats) -> Floats:
-    def at(records: Ints, when_s: Floats) -> Floats:
-        chosen = {name: values[records] for name, values in elements.items()}
-        return model.position_m(chosen, when_s - reference_s[records])
+def _scores(records: _Records, noon_m: Floats) -> Floats:
+    """For each record, the number of its satellite's epochs that have a record on the same orbit.
 
-    records = np.argsort(reference_s)
-    healthy = elements["health"] == 0
-    records = records[_confirmed(at, records, reference_s[records], model.reach_s) | ~healthy[records]]
+    An orbit that more epochs of another satellite lie on is that satellite's, and cannot win here.
+    One that the two share equally loses half a vote, so that an orbit of the satellite's own wins a tie.
+    """
+    own, foreign = np.zeros((2, len(records.prn)))
+    for prn in np.unique(records.prn):
+        rows = np.flatnonzero(records.prn == prn)
+        rows = rows[np.argsort(records.time_s[rows], kind="stable")]
+        epochs = np.flatnonzero(np.diff(records.time_s[rows], prepend=-np.inf) > _SAME_EPOCH_S)
+        agreeing = vote.same_orbit(noon_m, noon_m[rows])
+        votes = np.logical_or.reduceat(agreeing, epochs, axis=1).sum(axis=1)
+        own[rows] = votes[rows]
+        votes[rows] = 0
+        foreign = np.maximum(foreign, votes)
+    return np.where(foreign > own, _FOREIGN, own - 0.5 * (foreign == own))
+
+
+def _fit_their_neighbours(records: _Records, rows: Ints) -> Bools:
+    """False for a record at odds with the one before and the one after: a finer test than the vote."""
+    order = np.argsort(records.time_s[rows], kind="stable")
+    rows, when_s = rows[order], records.time_s[rows[order]]
+    opposed, backed = np.zeros((2, len(rows)), bool)
+    before = np.searchsorted(when_s, when_s - _SAME_EPOCH_S) - 1
+    for neighbour in (before, np.searchsorted(when_s, when_s + _SAME_EPOCH_S)):
+        other = np.clip(neighbour, 0, len(rows) - 1)
+        compared = (other == neighbour) & (np.abs(when_s[other] - when_s) <= 2 * records.reach_s)
+        midway_s = (when_s + when_s[other]) / 2
+        apart_m = records.position_m(rows, midway_s) - records.position_m(rows[other], midway_s)
+        agree = compared & (np.linalg.norm(apart_m, axis=1) < _AGREEMENT_M)
+        opposed[order] |= compared
+        backed[order] |= agree
+        backed[order[other[agree]]] = True
+    return np.asarray(backed | ~opposed)
+
+
+def _track(records: _Records, rows: Ints, time_s: Floats) -> Floats:
+    """Of several ``rows`` with the same epoch, the first serves."""
+    when_s, first = np.unique(records.time_s[rows], return_index=True)
     position_m = np.full((len(time_s), 3), np.nan)
-    if len(records):
-        nearest = records[np.searchsorted(_midway(reference_s[records]), time_s)]
-        usable = healthy[nearest] & (np.abs(time_s - reference_s[nearest]) <= model.reach_s)
-        position_m[usable] = at(nearest[usable], time_s[usable])
+    if len(rows):
+        nearest = rows[first][np.searchsorted((when_s[1:] + when_s[:-1]) / 2, time_s)]
+        usable = records.healthy[nearest] & (np.abs(time_s - records.time_s[nearest]) <= records.reach_s)
+        position_m[usable] = records.position_m(nearest[usable], time_s[usable])
     return position_m
 
 
-def _confirmed(at: Callable[[Ints, Floats], Floats], records: Ints, when_s: Floats, reach_s: float) -> Bools:
-    """False for a record that is off the orbit's sphere, or at odds with every neighbour within reach.
-
-    Merged files carry the odd record that is corrupt or filed under another satellite.
-    """
-    radius_m = np.linalg.norm(at(records, when_s), axis=1)
-    midway_s = _midway(when_s)
-    compared = np.diff(when_s) <= 2 * reach_s
-    apart_m = np.linalg.norm(at(records[1:], midway_s) - at(records[:-1], midway_s), axis=1)
-    opposed, backed = np.zeros((2, len(records)), bool)
-    for side in (slice(1, None), slice(None, -1)):
-        opposed[side] |= compared
-        backed[side] |= compared & (apart_m < _AGREEMENT_M)
-    confirmed: Bools = (radius_m > _RADIUS_RANGE_M[0]) & (radius_m < _RADIUS_RANGE_M[1]) & (backed | ~opposed)
-    return confirmed
-
-
-def _midway(when_s: Floats) -> Floats:
-    return (when_s[1:] + when_s[:-1]) / 2
+def _outvoted(prn: str, file_name: str, wrong: int, total: int) -> Finding:
+    return Finding(
+        prn,
+        f"{wrong} of its {total} records in {file_name} did not fit the rest of its day and went unused. "
+        "Such a record is damaged, or belongs to another satellite.",
+    )

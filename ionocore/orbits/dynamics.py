@@ -1,4 +1,4 @@
-"""The two broadcast orbit models. Both take georinex's fields, one element for each position wanted."""
+"""The two broadcast orbit models. Both take ``Navigation.elements``, one value for each position wanted."""
 
 from collections.abc import Mapping
 
@@ -45,11 +45,16 @@ def gps_position_m(elements: Mapping[str, Floats], elapsed_s: Floats) -> Floats:
 
 
 def glonass_position_m(elements: Mapping[str, Floats], elapsed_s: Floats) -> Floats:
-    """Earth-fixed positions, by integrating the broadcast state with the classical Runge-Kutta rule."""
+    """Earth-fixed positions, ``elapsed_s`` after the epoch of the broadcast state."""
     state = np.stack([elements[name] for name in ("X", "Y", "Z", "dX", "dY", "dZ")])
     lunisolar_m_s2 = np.stack([elements[name] for name in ("dX2", "dY2", "dZ2")])
-    step_s = elapsed_s / _GLONASS_STEPS
-    for _ in range(_GLONASS_STEPS):
+    return integrated_m(state, lunisolar_m_s2, elapsed_s, _GLONASS_STEPS)
+
+
+def integrated_m(state: Floats, lunisolar_m_s2: Floats, elapsed_s: Floats, steps: int) -> Floats:
+    """Where Earth-fixed states (position and velocity, state) lead, by the classical Runge-Kutta rule."""
+    step_s = elapsed_s / steps
+    for _ in range(steps):
         first = _rates(state, lunisolar_m_s2)
         second = _rates(state + step_s / 2 * first, lunisolar_m_s2)
         third = _rates(state + step_s / 2 * second, lunisolar_m_s2)

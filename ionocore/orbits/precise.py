@@ -9,6 +9,9 @@ import numpy as np
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
 from ionocore.formats.sp3 import Sp3
+from ionocore.orbits.screen import wrong_nodes
+from ionocore.orbits.tracks import Tracks
+from ionocore.products import Finding
 
 NODES = 10  # degree 9: centimetres at 15 minutes (Schenewerk 2003, doi:10.1007/s10291-002-0036-0)
 _MIN_STEP_S = 30.0  # denser files are thinned
@@ -16,10 +19,8 @@ _MAX_STEP_S = 1800.0  # sparser ones cannot be interpolated
 _MIDNIGHT_S = 60.0  # a midnight in another time scale is still a midnight
 
 
-def precise_positions(
-    day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, time_s: Floats
-) -> dict[str, Floats]:
-    """Positions (time, 3) of the satellites that ``orbit`` has on the day.
+def precise_tracks(day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, time_s: Floats) -> Tracks:
+    """Positions of the satellites that ``orbit`` has on the day; all NaN for one that it only names.
 
     The other files continue it before its first epoch and after its last, so that the day's ends are
     interpolated where the neighbouring days are at hand.
@@ -30,7 +31,7 @@ def precise_positions(
     prns = [prn for column, prn in enumerate(orbit.prns) if prn[0] in systems and on_day[:, column].any()]
     step_s = float(np.median(np.diff(epoch_s))) if len(epoch_s) > 1 else 0.0
     if not prns or not 0 < step_s <= _MAX_STEP_S:
-        return {}
+        return Tracks()
     step_s *= math.ceil(_MIN_STEP_S / step_s)
     phase_s = np.sort(epoch_s[inside] % step_s)[inside.sum() // 2]  # one odd epoch does not shift the nodes
     node_s = phase_s + step_s * np.arange(-NODES, DAY_S / step_s + NODES)
@@ -38,7 +39,18 @@ def precise_positions(
     beyond = ((node_s < epoch_s[0]) | (node_s > epoch_s[-1]))[:, None, None]
     for other in others:
         nodes_m = np.where(beyond & np.isnan(nodes_m), _at_nodes(other, day, prns, node_s), nodes_m)
-    return dict(zip(prns, _interpolate(node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
+    wrong = wrong_nodes(node_s, nodes_m)
+    nodes_m[wrong] = np.nan
+    named = {prn: np.full((len(time_s), 3), np.nan) for prn in orbit.unknown if prn[0] in systems}
+    found = dict(zip(prns, _interpolate(node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
+    warnings = (
+        Finding(
+            prn, f"{count} of its positions in {orbit.name} did not fit the rest of its day and went unused."
+        )
+        for prn, count in zip(prns, (wrong & ~beyond[..., 0]).sum(axis=0), strict=True)
+        if count
+    )
+    return Tracks(named | found, tuple(warnings))
 
 
 def _seconds(orbit: Sp3, day: date) -> Floats:
@@ -58,12 +70,12 @@ def _at_nodes(orbit: Sp3, day: date, prns: list[str], node_s: Floats) -> Floats:
 
 
 def _interpolate(node_s: Floats, nodes_m: Floats, time_s: Floats) -> Floats:
-    """Each unbroken run of nodes stands alone. Less than one step is extrapolated, at the day's ends only."""
+    """Each unbroken run of nodes stands alone. About one step is extrapolated, at the day's ends only."""
     step_s = node_s[1] - node_s[0]
     position_m = np.full((len(time_s), *nodes_m.shape[1:]), np.nan)
     for (first, stop), columns in _runs(np.isfinite(nodes_m[..., 0])).items():
         from_s = 0 if node_s[first] < step_s else node_s[first]
-        to_s = DAY_S if node_s[stop - 1] >= DAY_S - step_s else node_s[stop - 1]
+        to_s = DAY_S if node_s[stop - 1] >= DAY_S - step_s - _MIDNIGHT_S else node_s[stop - 1]
         rows = np.flatnonzero((time_s >= from_s) & (time_s <= to_s))
         steps = (time_s[rows] - node_s[0]) / step_s
         start = np.clip(np.floor(steps).astype(int) - (NODES // 2 - 1), first, stop - NODES)

@@ -80,12 +80,15 @@ def test_real_channels_equal_those_of_the_satellite_metadata(samples, name):
     assert channels.items() <= metadata.glonass_channels(found.header.first_day).items()
 
 
-@pytest.mark.parametrize(
-    ("name", "system", "field"), [("brdc0910.09n", "G", "M0"), ("brdc0910.09g", "R", "dY")]
-)
-def test_sifting_a_real_file_changes_no_value(samples, name, system, field):
+@pytest.mark.parametrize(("name", "system"), [("brdc0910.09n", "G"), ("brdc0910.09g", "R")])
+def test_a_real_files_elements_are_those_that_georinex_reads(samples, name, system):
     import georinex
 
     found = read(parse_navigation, samples / "nav" / name)
-    ours = found.ephemerides(system, found.header.first_day)
-    np.testing.assert_array_equal(ours[field], georinex.rinexnav2(samples / "nav" / name)[field])
+    prns, epoch_s, elements = found.elements(system, found.header.first_day)
+    theirs = georinex.rinexnav2(samples / "nav" / name)
+    times = np.datetime64(found.header.first_day, "ns") + epoch_s.astype("timedelta64[s]")
+    at = theirs.indexes["time"].get_indexer(times), theirs.indexes["sv"].get_indexer(prns)
+    assert len(prns) == np.isfinite(theirs["health"]).sum()
+    for field, values in elements.items():
+        np.testing.assert_array_equal(values, theirs[field].values[at], field)

@@ -6,6 +6,7 @@ import pytest
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
 from ionocore.orbits.table import day_orbits
+from ionocore.products import Finding
 from tests.formats.product_files import DAY, circle_m, encoded, ephemeris, navigation, read, sp3
 
 TIME_S = np.arange(0, 86400, 30)
@@ -46,6 +47,90 @@ def test_a_record_filed_under_the_wrong_satellite_is_not_used():
     assert errors_m("G01", records).max() < 0.01
 
 
+def orbits_and_errors_m(records, prn):
+    table = day_orbits(DAY, [], [messages(*records)], prn[0])
+    return table, np.linalg.norm(table.position_m[:, table.prns.index(prn)] - circle_m(prn, TIME_S), axis=1)
+
+
+@pytest.mark.parametrize("early_first", [False, True])
+def test_glonass_records_doubled_with_a_copy_dated_a_second_early_all_serve(early_first):
+    records = []
+    for time_s in GLONASS_S:
+        record = ephemeris("R01", time_s)
+        early = [ephemeris("R01", time_s - 1)[0][:23] + record[0][23:], *record[1:]]
+        records += [early, record] if early_first else [record, early]
+    table, error_m = orbits_and_errors_m(records, "R01")
+    assert error_m.max() < 4000 and not table.warnings
+
+
+@pytest.mark.parametrize("owner_present", [False, True])
+@pytest.mark.parametrize(
+    ("prn", "owner", "times_s", "wrong"),
+    [
+        ("G05", "G07", GPS_S, slice(4, 6)),
+        ("G05", "G07", GPS_S, slice(0, 5)),
+        ("R05", "R07", GLONASS_S, slice(30, 48)),
+    ],
+)
+def test_a_run_of_another_satellites_records_standing_first_is_outvoted(
+    prn, owner, times_s, wrong, owner_present
+):
+    records = [ephemeris(prn, time_s, flies_as=owner) for time_s in times_s[wrong]]
+    records += [ephemeris(each, time_s) for each in (prn, owner)[: 1 + owner_present] for time_s in times_s]
+    table, error_m = orbits_and_errors_m(records, prn)
+    assert error_m.max() < 100
+    (finding,) = table.warnings
+    assert finding.subject == prn and finding.cause.startswith(f"{len(times_s[wrong])} of its")
+
+
+def test_a_majority_of_records_loses_if_it_is_another_satellites_orbit():
+    records = [ephemeris("G05", time_s, flies_as="G07" if time_s > 25000 else None) for time_s in GPS_S]
+    table, error_m = orbits_and_errors_m([*records, *(ephemeris("G07", time_s) for time_s in GPS_S)], "G05")
+    assert np.nanmax(error_m) < 0.01 and np.isfinite(error_m[TIME_S < 30000]).all()
+    assert {finding.subject for finding in table.warnings} == {"G05"}
+
+
+def test_a_record_that_is_off_by_too_little_for_the_vote_loses_to_its_neighbours():
+    records = [ephemeris("G01", time_s) for time_s in GPS_S]
+    anomaly = records[5][1][61:]
+    records[5][1] = records[5][1][:61] + f"{float(anomaly.replace('D', 'E')) + 1e-3:19.12E}"  # 26 km
+    table, error_m = orbits_and_errors_m(records, "G01")
+    assert error_m.max() < 0.01 and "1 of its 12" in table.warnings[0].cause
+
+
+def test_the_real_merged_file_that_mixes_up_r10_and_r26(samples):
+    found = read(parse_navigation, samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz")
+    table = day_orbits(found.header.first_day, [], [found], "R")
+    track_m = table.position_m[:, table.prns.index("R10")]
+    known = np.flatnonzero(np.isfinite(track_m[:, 0]))
+    speed_m_s = np.linalg.norm(np.diff(track_m[known], axis=0), axis=1) / np.diff(TIME_S[known])
+    assert speed_m_s.max() < 4000 and "R26" not in table.prns
+    assert {finding.subject for finding in table.warnings if "did not fit" in finding.cause} == {"R10", "R26"}
+
+
+@pytest.mark.parametrize(
+    ("records", "cause"),
+    [
+        ([], "there is no navigation file"),
+        ([ephemeris("G01", 0)], "nav has none of its satellites"),
+        ([ephemeris("R01", 900 - 2 * 86400)], "nav is for 2021-03-08"),
+        ([ephemeris("R01", 900, health=1)], "its records in nav are unhealthy"),
+    ],
+)
+def test_a_lost_constellation_is_named_with_its_cause(records, cause):
+    precise = [parse_sp3(encoded(sp3(["G01"])), "orbit")]
+    table = day_orbits(DAY, precise, [messages(*records)] if records else [], "GR")
+    (finding,) = table.warnings
+    assert finding.subject == "GLONASS" and table.files == ("orbit",)
+    assert "orbit has none of its satellites" in finding.cause and cause in finding.cause
+
+
+def test_a_satellite_that_is_unhealthy_for_a_while_is_named():
+    records = [ephemeris("G01", time_s, health=63 * (time_s == 43200)) for time_s in GPS_S]
+    cause = "It is flagged unhealthy in nav, so its observations are not used for 120 minutes."
+    assert orbits_and_errors_m(records, "G01")[0].warnings == (Finding("G01", cause),)
+
+
 @pytest.mark.parametrize("days", [-1, 1, 7])
 def test_another_days_file_gives_no_satellites(days):
     found = messages(*(ephemeris("G01", time_s) for time_s in GPS_S))
@@ -62,6 +147,7 @@ def test_broadcast_fills_only_systems_without_a_precise_orbit():
     broadcast = [messages(ephemeris("G02", 0), ephemeris("R03", 900))]
     table = day_orbits(DAY, precise, broadcast, "GRE")
     assert (table.prns, table.broadcast) == (("G01", "R03"), {"R03"})
+    assert table.files == ("orbit", "nav")
     assert day_orbits(DAY, precise, broadcast, "G").prns == ("G01",)
 
 

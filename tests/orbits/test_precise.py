@@ -48,8 +48,44 @@ def test_the_earlier_file_wins():
     assert errors_m(orbit(), late).max() < 2 < 2000 < errors_m(late, orbit()).min()
 
 
-def test_a_file_in_utc():
-    assert errors_m(orbit(system="UTC", behind_s=18)).max() < 2
+@pytest.mark.parametrize(("system", "behind_s"), [("UTC", 18), ("TAI", -19), ("BDT", 14)])
+def test_a_file_in_another_time_scale_covers_the_whole_day(system, behind_s):
+    assert errors_m(orbit(system=system, behind_s=behind_s)).max() < 3
+
+
+@pytest.mark.parametrize("wrong", [slice(40, 41), slice(20, 23), slice(30, 60), slice(70, 96)])
+def test_wrong_positions_are_outvoted_and_named(wrong):
+    found = orbit(prns=("G01", "G02"))
+    found.position_m[wrong, 0] = found.position_m[wrong, 1]
+    table = day_orbits(DAY, [found], [], "G")
+    error_m = np.linalg.norm(table.position_m[:, 0] - circle_m("G01", TIME_S), axis=1)
+    untouched = ((wrong.start - 1) * 900 >= TIME_S) | (wrong.stop * 900 <= TIME_S)
+    assert error_m[untouched].max() < 2 and np.isnan(error_m[~untouched]).all()
+    assert {finding.subject for finding in table.warnings} == {"G01"}
+    assert table.warnings[0].cause.startswith(f"{wrong.stop - wrong.start} of its positions in orbit")
+
+
+def test_a_satellite_whose_positions_are_all_zero_is_named():
+    lines = [
+        f"PG02{0:14.6f}{0:14.6f}{0:14.6f}" if line[:4] == "PG02" else line for line in sp3(("G01", "G02"))
+    ]
+    table = day_orbits(DAY, [parse_sp3(encoded(lines), "orbit")], [], "G")
+    assert table.prns == ("G01",)
+    assert [(finding.subject, "whole day" in finding.cause) for finding in table.warnings] == [("G02", True)]
+
+
+def test_an_orbit_that_ends_early_gives_one_finding_for_the_system():
+    table = day_orbits(DAY, [orbit(prns=("G01", "G02", "G03"), times_s=range(0, 64801, 900))], [], "G")
+    assert [(finding.subject, "360 minutes" in finding.cause) for finding in table.warnings] == [
+        ("GPS", True)
+    ]
+
+
+@pytest.mark.parametrize("day", ["2020-001", "2020-002", "2020-003"])
+def test_codes_real_orbits_give_no_finding(real_days, day):
+    found = read(parse_sp3, next((real_days / day).glob("COD*.EPH.Z")))
+    table = day_orbits(found.header.first_day, [found], [], "GR")
+    assert table.warnings == () and table.files == (found.name,)
 
 
 @pytest.mark.parametrize(

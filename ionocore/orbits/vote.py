@@ -1,0 +1,35 @@
+"""Which of a satellite's states belong to its orbit, decided by the rest of its day.
+
+Each state is carried to noon by the laws of motion. States of one orbit arrive at the same place, whatever
+their epochs; a damaged one, or one filed under the wrong satellite, arrives somewhere else.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ionocore.arrays import Bools, Floats
+from ionocore.constants import DAY_S
+from ionocore.orbits.dynamics import integrated_m
+
+# Sound broadcast records arrive within 10 km of each other; the rest is room for a small manoeuvre.
+# Seen from the ground, 100 km is 0.3 degrees.
+SAME_ORBIT_M = 100_000.0
+_STEPS = 100  # of the integration, over at most 16 hours
+
+
+def at_noon_m(position_m: Floats, velocity_m_s: Floats, time_s: Floats) -> Floats:
+    """Where Earth-fixed states (state, 3), each at its own second of the day, are at noon."""
+    state = np.concatenate([position_m.T, velocity_m_s.T])
+    return integrated_m(state, np.zeros((3, 1)), DAY_S / 2 - time_s, _STEPS)
+
+
+def same_orbit(one_m: Floats, other_m: Floats) -> Bools:
+    """For each pair of noon positions, whether they are of one orbit. NaN agrees with nothing."""
+    return np.asarray(cdist(one_m, other_m) < SAME_ORBIT_M)
+
+
+def winners(noon_m: Floats, score: Floats) -> Bools:
+    """The states on the orbit of the one with the best score; none if another orbit scores as well."""
+    best = np.argmax(score)
+    agreeing = same_orbit(noon_m[[best]], noon_m)[0]
+    return np.asarray(agreeing & (score[best] > score[~agreeing].max(initial=0)))
