@@ -39,6 +39,11 @@ class Truth:
     stations: dict[str, Position]
 
 
+def truth_of(day: date, scenario: Scenario = _DEFAULT) -> Truth:
+    """What ``simulate_day`` returns, without writing a file. ``ionosphere.slant_tec`` gives the truth of rays."""
+    return Truth(hourly_maps(scenario, day), true_biases(scenario), station_positions(scenario))
+
+
 def simulate_day(folder: Path | str, day: date, scenario: Scenario = _DEFAULT) -> Truth:
     """Write observations, orbits, P1-C1 biases and the reference map. The same call gives the same bytes.
 
@@ -46,7 +51,7 @@ def simulate_day(folder: Path | str, day: date, scenario: Scenario = _DEFAULT) -
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    truth = Truth(hourly_maps(scenario, day), true_biases(scenario), station_positions(scenario))
+    truth = truth_of(day, scenario)
     time_s = np.arange(0, DAY_S, scenario.interval_s, dtype=float)
     sky = [constellation(system, day, time_s) for system in scenario.systems]
     write_station = partial(_write_station, folder, day, scenario, sky)

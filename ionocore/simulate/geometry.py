@@ -27,6 +27,9 @@ def direction(lat_deg: Floats | float, lon_deg: Floats | float) -> Floats:
     )
 
 
+MAGNETIC_POLE = direction(79.0, -78.0)  # near the dipole's, but not the pole of the solver's frame
+
+
 def on_ellipsoid(directions: Floats) -> Floats:
     scaled = directions / _AXES_M
     return directions / np.sqrt(dot(scaled, scaled))[..., None]

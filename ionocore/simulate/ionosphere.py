@@ -1,27 +1,48 @@
-"""The true vertical TEC: an analytic field or given maps, plus a storm front. No harmonics are used."""
+"""The true TEC of a simulated day, vertical and along rays.
+
+The truth is a thin shell (an analytic field or given maps) or a volume, and either may carry a storm front.
+None of them is built from spherical harmonics, which would flatter the solver.
+"""
 
 from datetime import date
 
 import numpy as np
 
 from ionocore.arrays import Floats, Ints
-from ionocore.constants import DAY_S
+from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps
 from ionocore.simulate.constellations import elapsed_s
-from ionocore.simulate.geometry import SHELL_RADIUS_M, direction, dot
-from ionocore.simulate.scenario import Scenario, StormFront
+from ionocore.simulate.front import front_tecu
+from ionocore.simulate.geometry import MAGNETIC_POLE, direction, dot, pierce, slant_factor, zenith
+from ionocore.simulate.scenario import Scenario
 
-_MAGNETIC_POLE = direction(79.0, -78.0)  # near the dipole's, but not the pole of the solver's frame
 _YEAR_DAYS = 365.2422
 
 
 def vertical_tec(scenario: Scenario, day: date, time_s: Floats, where: Floats) -> Floats:
     """TECU at times since the day's start and at unit vectors from the geocentre; the two broadcast."""
+    if scenario.volume is not None:
+        return _through_volume(scenario, day, time_s, 1e3 * BASE_RADIUS_KM * where, where)
     if scenario.maps is None:
         tecu = scenario.level_tecu * _analytic(elapsed_s(day, time_s) / DAY_S, where)
     else:
         tecu = _interpolated(scenario.maps, time_s, where)
-    return tecu if scenario.storm is None else tecu + _front(scenario.storm, time_s, where)
+    return tecu if scenario.storm is None else tecu + front_tecu(scenario.storm, time_s, where)
+
+
+def slant_tec(scenario: Scenario, day: date, time_s: Floats, position_m: Floats, sight: Floats) -> Floats:
+    """TECU along the unit vectors ``sight`` from an Earth-fixed position; the arguments broadcast."""
+    if scenario.volume is not None:
+        return _through_volume(scenario, day, time_s, position_m, sight)
+    elevation_rad = np.arcsin(np.minimum(dot(sight, zenith(position_m)), 1))
+    vertical_tecu = vertical_tec(scenario, day, time_s, pierce(position_m, sight))
+    return vertical_tecu * slant_factor(elevation_rad, scenario.mapping_height_km)
+
+
+def _through_volume(scenario: Scenario, day: date, time_s: Floats, start_m: Floats, sight: Floats) -> Floats:
+    from ionocore.simulate.rays import integrate  # imports numba, which a thin shell can do without
+
+    return integrate(scenario, day, time_s, start_m, sight)
 
 
 def hourly_maps(scenario: Scenario, day: date) -> Maps:
@@ -42,7 +63,7 @@ def _analytic(days: Floats, where: Floats) -> Floats:
     """
     noon_deg = 180 - 360 * (days % 1)
     declination_deg = -23.44 * np.cos(2 * np.pi * (days + 10) / _YEAR_DAYS)
-    sin_magnetic = dot(where, _MAGNETIC_POLE)
+    sin_magnetic = dot(where, MAGNETIC_POLE)
     floor = 0.25 + 0.25 * (1 - sin_magnetic**2)
     bulge = 1 / (1 + np.exp(-4 * (dot(where, direction(0.6 * declination_deg, noon_deg + 30)) - 0.25)))
     afternoon = np.exp(2.5 * (dot(where, direction(0.0, noon_deg + 45)) - 1))
@@ -76,19 +97,3 @@ def _neighbours(axis: Floats, values: Floats) -> list[tuple[Ints, Floats]]:
     place = np.interp(values, axis[order], order)
     lower = np.minimum(place.astype(np.intp), len(axis) - 2)
     return [(lower, lower + 1 - place), (lower + 1, place - lower)]
-
-
-def _front(storm: StormFront, time_s: Floats, where: Floats) -> Floats:
-    """A flat-topped ridge, 2^-(2x/width)^4 across and Gaussian along, that grows and fades as cos^2."""
-    centre = direction(storm.lat_deg, storm.lon_deg)
-    north, east = direction(storm.lat_deg + 90, storm.lon_deg), direction(0.0, storm.lon_deg + 90)
-    heading = np.radians(storm.heading_deg)
-    forward = np.cos(heading) * north + np.sin(heading) * east
-    since_peak_s = time_s - 1800 * (storm.start_h + storm.end_h)
-    ahead_m = SHELL_RADIUS_M * np.arctan2(dot(where, forward), dot(where, centre))
-    aside_m = SHELL_RADIUS_M * np.arcsin(np.clip(dot(where, np.cross(centre, forward)), -1, 1))
-    across = (ahead_m - storm.speed_m_s * since_peak_s) / (500 * storm.width_km)
-    along = aside_m / (500 * storm.length_km)
-    age = np.clip(since_peak_s / (3600 * (storm.end_h - storm.start_h)), -0.5, 0.5)
-    ridge: Floats = storm.amplitude_tecu * np.cos(np.pi * age) ** 2 * np.exp2(-(across**4) - along**2)
-    return ridge

@@ -15,9 +15,9 @@ from ionocore.formats.rinex_writer import Records
 from ionocore.simulate import disturbances
 from ionocore.simulate.constellations import GLONASS_CHANNELS, Constellation
 from ionocore.simulate.disturbances import Tracks
-from ionocore.simulate.geometry import dot, pierce, slant_factor, unit, zenith
+from ionocore.simulate.geometry import dot, unit, zenith
 from ionocore.simulate.hardware import SIGNALS, receiver_delays_ns, satellite_delays_ns
-from ionocore.simulate.ionosphere import vertical_tec
+from ionocore.simulate.ionosphere import slant_tec
 from ionocore.simulate.scenario import Position, Scenario
 
 _MASK_DEG = 5.0
@@ -59,8 +59,7 @@ def _observe(
     sight = unit(ray_m)
     tracks = Tracks(satellite, satellites.time_s[epoch], np.arcsin(np.minimum(dot(sight, up), 1)))
     range_m = dot(ray_m, sight) + SPEED_OF_LIGHT_M_S * (clock_s[epoch] - satellites.clock_s[seen])
-    vertical_tecu = vertical_tec(scenario, day, tracks.time_s, pierce(position_m, sight))
-    slant_tecu = vertical_tecu * slant_factor(tracks.elevation_rad, scenario.mapping_height_km)
+    slant_tecu = slant_tec(scenario, day, tracks.time_s, position_m, sight)
     return _measure(scenario, rng, station, satellites, tracks, range_m, slant_tecu)
 
 

@@ -36,6 +36,29 @@ class StormFront:
 
 
 @dataclass(frozen=True)
+class Volume:
+    """An ionosphere in three dimensions, with a plasmasphere and travelling disturbances. It needs PyIRI.
+
+    The defaults describe a quiet day at solar maximum.
+    """
+
+    mean_vtec_tecu: float = 34.0  # over the globe and the day, before a storm changes it
+    solar_flux_sfu: float = 170.0  # the F10.7 index, which sets the layers' heights and shapes
+    plasmasphere_share: float = 0.12  # of the mean vertical TEC
+    wave_scale: float = 1.0  # multiplies the amplitudes of the travelling disturbances
+    stormy: bool = False  # a geomagnetic storm from 6 h to midnight, at its height at 15 h
+    grid_deg: float = 2.0  # the density table's step in latitude; tests take a coarser, quicker one
+
+    def __post_init__(self) -> None:
+        if self.mean_vtec_tecu <= 0 or self.wave_scale < 0 or not 0 <= self.plasmasphere_share < 1:
+            raise ValueError(
+                "a volume needs a positive mean, no negative waves and a share from 0 to below 1"
+            )
+        if self.grid_deg not in (1, 2, 3, 6, 9):
+            raise ValueError(f"grid_deg is 1, 2, 3, 6 or 9, not {self.grid_deg}")
+
+
+@dataclass(frozen=True)
 class Scenario:
     """Stations and biases follow from the seed alone; noise and faults from the seed and the day."""
 
@@ -53,6 +76,7 @@ class Scenario:
     with_reference: bool = True
     orbit_class: ProductClass = "final"
     reference_class: ProductClass = "final"
+    volume: Volume | None = None  # takes the thin shell's place; level_tecu and mapping_height_km then rest
 
     def __post_init__(self) -> None:
         if not self.systems or len(set(self.systems) & set(SYSTEM_NAMES)) != len(self.systems):
@@ -69,6 +93,8 @@ class Scenario:
                 _check_station(name, position_m)
         if self.maps is not None:
             _check_maps(self.maps)
+            if self.volume is not None:
+                raise ValueError("the truth is either maps or a volume, not both")
 
     def random(self, *purpose: object) -> np.random.Generator:
         """A stream for one purpose, so that adding a station or a system changes no other's numbers."""
