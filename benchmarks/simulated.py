@@ -1,6 +1,6 @@
 """Dense simulated days with a three-dimensional truth, made once and kept in a folder.
 
-    python -m benchmarks.simulated ../shared/data FOLDER maximum storm
+    python -m benchmarks.simulated ../shared/data FOLDER maximum storm tenfold
 
 The stations stand at real positions, which are read from the IGS station list among the sample data.
 """
@@ -26,6 +26,7 @@ _APART_M = 20e3  # nearer stations count as one site
 CASES = {
     "maximum": ({}, STATIONS),
     "storm": ({"volume": Volume(stormy=True), "storm": StormFront(amplitude_tecu=40.0), "seed": 1}, STATIONS),
+    "tenfold": ({}, 10 * STATIONS),
 }
 
 

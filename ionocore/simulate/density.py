@@ -28,6 +28,7 @@ _URSI_MAPS = 1  # of PyIRI's two sets of peak densities; the solver's background
 _DISPLACEMENT_DEG = 3.0  # RMS along each axis, and the whole is turned east by as much again
 _DENSITY_WEATHER = 0.15  # RMS of the logarithm
 _HEIGHT_WEATHER_KM = 20.0
+_STORM_START_H = 6
 _BUILDING = threading.Lock()  # stations are simulated on several threads, which share one table
 
 
@@ -57,7 +58,8 @@ def content_table(scenario: Scenario, day: date) -> Floats:
 
 def storm_phase(time_s: Floats) -> Floats:
     """A storm's strength: 0 until 6 h, 1 at 15 h, and 0 again at midnight."""
-    return np.asarray(np.sin(np.pi * np.clip((time_s / 3600 - 6) / 18, 0, 1)) ** 2)
+    age = np.clip((time_s / 3600 - _STORM_START_H) / (24 - _STORM_START_H), 0, 1)
+    return np.asarray(np.sin(np.pi * age) ** 2)
 
 
 @lru_cache(maxsize=2)
@@ -70,9 +72,8 @@ def _table(volume: Volume, front: StormFront | None, seed: int, day: date) -> Fl
     area = np.cos(np.radians(lat_deg))
 
     def scaled(content: Floats, mean_tecu: float) -> Floats:
-        return content * np.float32(
-            mean_tecu / np.average(content.sum(axis=1).mean(axis=(0, 2)), weights=area)
-        )
+        calm = content[time_s.ravel() <= 3600 * _STORM_START_H]
+        return content * np.float32(mean_tecu / np.average(calm.sum(axis=1).mean(axis=(0, 2)), weights=area))
 
     above_tecu = volume.plasmasphere_share * volume.mean_vtec_tecu
     table = scaled(_ionosphere(volume, day, nodes, storm, rng), volume.mean_vtec_tecu - above_tecu)

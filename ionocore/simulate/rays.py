@@ -66,9 +66,8 @@ def _integrate(
         x0, y0, z0 = start_km[ray, 0], start_km[ray, 1], start_km[ray, 2]
         dx, dy, dz = sight[ray, 0], sight[ray, 1], sight[ray, 2]
         along = x0 * dx + y0 * dy + z0 * dz
-        miss_squared = (
-            x0 * x0 + y0 * y0 + z0 * z0 - along * along
-        )  # of the line's least distance from the geocentre
+        # The square of the line's least distance from the geocentre.
+        miss_squared = x0 * x0 + y0 * y0 + z0 * z0 - along * along
         when = min(max(time_s[ray] / DAY_S, 0.0), 1.0) * (epochs - 1)
         epoch = min(int(when), epochs - 2)
         entry = math.sqrt((BASE_RADIUS_KM + edges_km[0]) ** 2 - miss_squared)

@@ -42,7 +42,7 @@ class Volume:
     The defaults describe a quiet day at solar maximum.
     """
 
-    mean_vtec_tecu: float = 34.0  # over the globe and the day, before a storm changes it
+    mean_vtec_tecu: float = 34.0  # over the globe and the first six hours, which a storm leaves alone
     solar_flux_sfu: float = 170.0  # the F10.7 index, which sets the layers' heights and shapes
     plasmasphere_share: float = 0.12  # of the mean vertical TEC
     wave_scale: float = 1.0  # multiplies the amplitudes of the travelling disturbances
@@ -76,7 +76,7 @@ class Scenario:
     with_reference: bool = True
     orbit_class: ProductClass = "final"
     reference_class: ProductClass = "final"
-    volume: Volume | None = None  # takes the thin shell's place; level_tecu and mapping_height_km then rest
+    volume: Volume | None = None  # replaces the thin shell, with its level_tecu and mapping_height_km
 
     def __post_init__(self) -> None:
         if not self.systems or len(set(self.systems) & set(SYSTEM_NAMES)) != len(self.systems):

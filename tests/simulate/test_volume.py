@@ -44,7 +44,7 @@ def test_a_ray_agrees_with_small_steps_through_scipys_interpolation():
 
 def test_the_mean_is_as_asked_and_waves_ripple_it_by_a_few_per_cent():
     vtec = hourly_maps(QUIET, DAY).vtec_tecu
-    mean = np.average(vtec.mean(axis=(0, 2)), weights=np.cos(np.radians(GRID_LAT_DEG)))
+    mean = np.average(vtec[:7].mean(axis=(0, 2)), weights=np.cos(np.radians(GRID_LAT_DEG)))
     assert mean == pytest.approx(34, rel=0.02)
     assert vtec.min() > 0
     assert 0.005 < np.std(vtec / hourly_maps(SMOOTH, DAY).vtec_tecu) < 0.04
@@ -58,7 +58,7 @@ def test_a_thin_shell_of_the_same_vertical_tec_misses_the_rays_by_some_per_cent(
 def test_a_storm_keeps_to_its_hours_and_its_front_stands_where_it_was_put():
     stormy = Scenario(volume=replace(SMOOTH.volume, stormy=True))
     quiet, storm = (hourly_maps(scenario, DAY).vtec_tecu for scenario in (SMOOTH, stormy))
-    np.testing.assert_allclose(storm[:6], quiet[:6], rtol=0.02)
+    np.testing.assert_allclose(storm[:6], quiet[:6], rtol=1e-5)
     assert (storm[15] / quiet[15]).min() < 0.7 and (storm[15] / quiet[15]).max() > 1.3
     front = StormFront(lat_deg=45, lon_deg=0, start_h=8, end_h=16)
     added = hourly_maps(replace(SMOOTH, storm=front), DAY).vtec_tecu - quiet
