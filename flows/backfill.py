@@ -7,9 +7,10 @@ from prefect import flow
 from ionocore.archive import records, writer
 from ionocore.storage import Folder
 from ionocore.times import days_between, parse_day
+from ionogim.flows import runs
 from ionogim.flows.batch import Row, concluded, for_each_day
-from ionogim.flows.daily import Run, attempt, revisit, update_index
-from ionogim.tasks.publish import outputs_are_current
+from ionogim.flows.runs import attempt, revisit, update_index
+from ionogim.tasks.report import outputs_are_current
 from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.runtime.settings import load_settings
 
@@ -37,19 +38,19 @@ def plan(job: Job, first: date, last: date, force: bool) -> dict[date, tuple[str
     return dict(zip(days, actions, strict=True))
 
 
-def run_backfill(run: Run, first: date, last: date, force: bool) -> list[Row]:
-    actions = {day: action for day, (action, _) in plan(run.job, first, last, force).items()}
+def run_backfill(job: Job, first: date, last: date, force: bool) -> list[Row]:
+    actions = {day: action for day, (action, _) in plan(job, first, last, force).items()}
     finished = [day for day, action in actions.items() if action == "skip"]
     due = [day for day, action in actions.items() if action != "skip"]
     log.info("%d days to do, %d finished already", len(due), len(finished))
 
     def work(day: date) -> Row:
-        return Row.of(actions[day], attempt(run, day, solve=actions[day] != "complete"))
+        return Row.of(actions[day], attempt(job, day, solve=actions[day] != "complete"))
 
-    rows = Folder(run.job.store).each(lambda day: Row.of("skip", revisit(run, day)), finished)
-    rows += for_each_day(due, work, run.settings.days_in_flight)
-    update_index(run)
-    run.alerts.digest(first, last, Folder(run.job.out).url_of("index.html"))
+    rows = Folder(job.store).each(lambda day: Row.of("skip", revisit(job, day)), finished)
+    rows += for_each_day(due, work, job.days_in_flight)
+    update_index(job)
+    job.alerts.digest(first, last, Folder(job.out).url_of("index.html"))
     return sorted(rows, key=lambda row: row.day)
 
 
@@ -69,5 +70,5 @@ def backfill(
 ) -> list[Row]:
     """Make every unfinished day from start to end, both included. Parameters must hold no secret."""
     flags = {"source": source, "store": store, "out": out, "cache": cache, "preset": preset}
-    run = Run(load_settings(config, **flags, systems=systems, exclude=exclude), digest=True)
-    return concluded(run_backfill(run, parse_day(start), parse_day(end), force))
+    job = runs.start(load_settings(config, **flags, systems=systems, exclude=exclude), for_digest=True)
+    return concluded(run_backfill(job, parse_day(start), parse_day(end), force))

@@ -14,7 +14,7 @@ from typing import cast
 from prefect.artifacts import create_markdown_artifact
 
 from ionocore.errors import DayError
-from ionogim.flows.daily import Outcome, no_map
+from ionogim.flows.runs import Outcome, no_map
 from ionogim.tasks.runtime.job import log
 
 _NAMED_DAYS = 5

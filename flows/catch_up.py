@@ -7,9 +7,10 @@ from prefect import flow
 from ionocore.archive import records, writer
 from ionocore.errors import IonogimError
 from ionocore.times import days_between, parse_day
+from ionogim.flows import runs
 from ionogim.flows.batch import Row, concluded, for_each_day
-from ionogim.flows.daily import Run, attempt, revisit, run_name, update_index
-from ionogim.tasks.publish import outputs_are_current
+from ionogim.flows.runs import attempt, revisit, run_name, update_index
+from ionogim.tasks.report import outputs_are_current
 from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.runtime.settings import load_settings
 
@@ -29,18 +30,18 @@ def due_action(job: Job, record: records.DayRecord | None) -> str:
 @flow(name="ionogim-catch-up", flow_run_name=run_name("catch-up to", "end"), persist_result=False)
 def catch_up(days: int | None = None, end: str = "yesterday", config: str | None = None) -> list[Row]:
     """Make missing days, validate against references that have appeared, and replace rapid by final."""
-    run = Run(load_settings(config, catch_up_days=days))
-    job, last = run.job, parse_day(end)
+    settings = load_settings(config, catch_up_days=days)
+    job, last = runs.start(settings), parse_day(end)
     writer.check_store(job.store)
 
     def work(day: date) -> Row:
         action = due_action(job, records.current(job.store, day))
-        outcome = revisit(run, day) if action == "skip" else attempt(run, day, solve=action != "validate")
+        outcome = revisit(job, day) if action == "skip" else attempt(job, day, solve=action != "validate")
         return Row.of(action, outcome)
 
-    recent = days_between(last - timedelta(days=run.settings.catch_up_days - 1), last)
-    rows = for_each_day(recent, work, run.settings.days_in_flight)
-    update_index(run)
+    recent = days_between(last - timedelta(days=settings.catch_up_days - 1), last)
+    rows = for_each_day(recent, work, job.days_in_flight)
+    update_index(job)
     return concluded(rows)
 
 

@@ -11,8 +11,8 @@ from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
 from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.step import day_files
 from ionogim.tasks.preprocess import load_arcs, station_result
-from ionogim.tasks.products import download
 from ionogim.tasks.runtime.job import Job
 
 
@@ -33,7 +33,8 @@ class Arcs:
 def arcs_of(folder, day, method):
     with tempfile.TemporaryDirectory() as cache:
         job = Job(Inputs(DownloadSettings(), cache, [str(folder)]), method, store="", out="")
-        products, plan = download.fn(job, day)
+        files = day_files(job, day)
+        products, plan = files.products, files.plan
         results = [station_result(job, products, offer, {}) for offer in plan.chosen]
         channels = {prn: k for result in results for prn, k in result.glonass_channels.items()}
         results = [

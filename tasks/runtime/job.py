@@ -1,4 +1,4 @@
-"""What the tasks of a run share."""
+"""The job: the one value that tells every step where to read and write, and by which method to solve."""
 
 import hashlib
 import json
@@ -9,13 +9,25 @@ from typing import Any, Literal
 from ionocore.solve.method import Method
 from ionocore.validate.metrics import Threshold
 from ionocore.version import __version__
+from ionogim.tasks.alert import Alerts, AlertSettings
 from ionogim.tasks.download.inputs import Inputs
 
 log = logging.getLogger("ionogim")
 
+Metrics = dict[str, Any]  # the content of a day's metrics.json
+
 
 class Job:
-    """Small and picklable, for Dask's workers. No dataclass, so that Prefect does not walk it for every task."""
+    """It is small, and can be pickled for Dask's workers.
+
+    A job holds secrets, namely the logins of sources and the addresses of alert receivers. Prefect records
+    the attributes of a flow's parameters. It cannot list those of a class with slots, and records "<Job>".
+    """
+
+    __slots__ = (
+        "__weakref__", "alerts", "dask_scheduler", "days_in_flight", "exclude", "inputs", "method", "out",
+        "reader", "stack", "store", "threshold",
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -28,6 +40,9 @@ class Job:
         stack: bool = False,
         reader: Literal["native", "georinex"] = "native",
         threshold: Threshold | None = None,
+        alerts: Alerts | None = None,
+        dask_scheduler: str | None = None,
+        days_in_flight: int = 1,
     ) -> None:
         self.inputs = inputs
         self.method = method
@@ -37,6 +52,9 @@ class Job:
         self.stack = stack
         self.reader = reader
         self.threshold = threshold or Threshold()
+        self.alerts = alerts or Alerts((), store, AlertSettings.model_validate({}))
+        self.dask_scheduler = dask_scheduler
+        self.days_in_flight = days_in_flight
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -45,7 +63,7 @@ class Job:
 
 
 def digest(*parts: Any) -> str:
-    """Names a result by what it is made from, this version of the software included."""
+    """Name a result by what it is made from, this version of the software included."""
     return hashlib.sha256(
         json.dumps([__version__, *parts], sort_keys=True, default=str).encode()
     ).hexdigest()[:20]

@@ -70,8 +70,8 @@ def fingerprint(*folders):
 
 
 def environment(**changes):
-    """This one's, with the checkout importable from any folder. A value of None removes a variable."""
-    variables = os.environ | {"PYTHONPATH": str(ROOT)} | changes
+    """This process's variables, with changes. A value of None removes a variable."""
+    variables = os.environ | changes
     return {name: str(value) for name, value in variables.items() if value is not None}
 
 

@@ -6,10 +6,7 @@ from datetime import date
 from functools import lru_cache, partial
 from typing import Literal, TypeVar
 
-from prefect import task
-from prefect.cache_policies import NO_CACHE
-
-from ionocore.errors import DayError, FormatError
+from ionocore.errors import FormatError
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.satellites import parse_satellite_metadata
@@ -18,7 +15,7 @@ from ionocore.formats.stations import parse_stations
 from ionocore.orbits.table import day_orbits
 from ionocore.preprocess.station import DayContext
 from ionocore.solve.signal_biases import SignalBiases
-from ionogim.tasks.download.files import Fetched, Products, StationPlan
+from ionogim.tasks.download.files import Fetched, Products
 from ionogim.tasks.runtime.job import Job, digest, log
 
 _Parsed = TypeVar("_Parsed")
@@ -50,18 +47,6 @@ class DayProducts:
         return _first_wins(
             table.svns(self.day) for table in _parsed(parse_satellite_metadata, self.files.metadata)
         )
-
-
-@task(name="download", task_run_name="download {day}", cache_policy=NO_CACHE)
-def download(job: Job, day: date) -> tuple[DayProducts, StationPlan]:
-    """Fetch the products and choose the stations, whose own files come with their tasks."""
-    products = DayProducts(job, day, job.inputs.products(day, job.method.systems))
-    if not products.context.orbits.prns:
-        names = ", ".join(file.origin.name for file in (*products.files.orbits, *products.files.navigation))
-        raise DayError(
-            f"no orbits for {day}: {names} hold none for the systems {','.join(job.method.systems)}"
-        )
-    return products, job.inputs.stations(day, job.exclude)
 
 
 @lru_cache(maxsize=4)

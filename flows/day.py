@@ -1,0 +1,56 @@
+"""One day's way from files to alerts. Daily runs, catch-ups and backfills all go through ``make_day``."""
+
+from datetime import date
+
+from prefect import flow
+
+from ionogim.tasks.alert.step import alert
+from ionogim.tasks.archive import archive, retrieve, update_archive
+from ionogim.tasks.download.step import download
+from ionogim.tasks.preprocess import preprocess_stations
+from ionogim.tasks.report import report
+from ionogim.tasks.runtime.job import Job, Metrics
+from ionogim.tasks.runtime.lock import day_lock
+from ionogim.tasks.runtime.results import Absent, required
+from ionogim.tasks.runtime.sharing import kept_in_cache, once_per_run
+from ionogim.tasks.solve import ReducedDay, days_to_stack, reduce, stack
+from ionogim.tasks.validate import validate
+
+
+@once_per_run
+def read_day(job: Job, day: date, optional: bool) -> ReducedDay | Absent:
+    """The first three steps, which the day's neighbours go through as well."""
+    files = download.submit(job, day, optional).result()
+    if isinstance(files, Absent):
+        return files
+    stations = preprocess_stations(job, files)
+    return reduce.submit(job, files, stations, optional).result()
+
+
+@flow(name="ionogim-day", flow_run_name="make {day}", validate_parameters=False, persist_result=False)
+def make_day(job: Job, day: date) -> Metrics:
+    """Download, preprocess, reduce, stack, refine, validate, archive, report, alert."""
+    with kept_in_cache(job, day):
+        own = required(read_day(job, day, optional=False))
+        others = [read_day(job, other, optional=True) for other in days_to_stack(job, day, own.product_class)]
+        solution = stack.submit(job, own, others).result()
+        validated = validate.submit(job, solution).result()
+        with day_lock(job.store, day):
+            current = archive.submit(job, validated).result()
+            report.submit(job, current).result()
+            alert(job, day, current.metrics)
+    return current.metrics
+
+
+@flow(
+    name="ionogim-validate", flow_run_name="validate {day}", validate_parameters=False, persist_result=False
+)
+def validate_day(job: Job, day: date) -> Metrics:
+    """Compare the archived solution with the references that exist now, without solving it again."""
+    with job.inputs.holding(day), day_lock(job.store, day):
+        solution = retrieve.submit(job, day).result()
+        validated = validate.submit(job, solution).result()
+        current = update_archive.submit(job, validated).result()
+        report.submit(job, current).result()
+        alert(job, day, current.metrics)
+    return current.metrics

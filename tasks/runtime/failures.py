@@ -1,0 +1,37 @@
+"""Why a day has no map. The reason is kept beside the archive, for ``ionogim status`` and the index page."""
+
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from datetime import date
+
+from ionocore.archive import writer
+from ionocore.errors import ArchiveError, IonogimError
+from ionocore.storage import Folder
+from ionogim.tasks.runtime.job import Job, log
+from ionogim.tasks.runtime.lock import day_lock
+
+_FAILURES = "operations/failed"
+
+
+def record_failure(job: Job, day: date, error: Exception) -> str:
+    """Note the reason, alert, and return the reason. The alert goes out even if the store is at fault."""
+    expected = isinstance(error, IonogimError)
+    reason = str(error) if expected else f"unexpected {type(error).__name__}: {error}"
+    if not expected:
+        log.error("%s failed unexpectedly", day, exc_info=error)
+    with ExitStack() as held:
+        with suppress(ArchiveError):
+            writer.check_store(job.store)
+            held.enter_context(day_lock(job.store, day))
+            Folder(job.store).write(f"{_FAILURES}/{day}", reason.encode())
+        job.alerts.day_failed(day, reason)
+    return reason
+
+
+def noted_failures(store_url: str, except_on: Collection[date]) -> dict[date, str]:
+    store = Folder(store_url)
+    days = {date.fromisoformat(name) for name in store.names(_FAILURES) if name[0].isdigit()}
+    return {
+        day: (store.read(f"{_FAILURES}/{day}") or b"").decode(errors="replace")
+        for day in sorted(days - set(except_on))
+    }
