@@ -7,7 +7,7 @@ RINEX 3's fields lie ``shift`` = 3 columns to the right of RINEX 2's.
 import numpy as np
 
 from ionocore.arrays import Bytes, Ints, kernel
-from ionocore.formats.observations.fields import AMPERSAND, BLANK, NINE, ZERO, number
+from ionocore.formats.observations.fields import AMPERSAND, BLANK, NINE, POINT, ZERO, number
 
 END, EVENT, CUT, DAMAGE = range(4)  # why a scan stopped
 TIME_NS, FLAG, FIRST_RECORD, FIRST_LINE = range(4)  # columns of the table of epochs
@@ -30,8 +30,9 @@ def scan(
     records: Ints,
     filled: Ints,
 ) -> tuple[int, int, int, int]:
-    """Append to both tables from ``line`` on; ``filled`` counts epochs, records and repeated satellites.
+    """Append to both tables from ``line`` on.
 
+    ``filled`` counts epochs, records, repeated satellites and epoch lines that had to be realigned.
     Returns why it stopped, at which line, and an event's flag and number of lines. The tables need a
     place for every line of the text.
     """
@@ -60,6 +61,10 @@ def scan(
                 current[column] = BLANK if text[at + column] == AMPERSAND else text[at + column]
         used = length if length > used else used
         flag, count, time_ns = _epoch_line(current, shift)
+        if not compact and (flag < 0 or current[shift + 28] == BLANK) and _realign(current, length, shift):
+            flag, count, time_ns = _epoch_line(current, shift)
+            used = _WIDTH
+            filled[3] += flag >= 0
         if flag < 0:
             return DAMAGE, line, 0, 0
         # Unless the writer spaces all epochs, a blank line may be a record's last, pushed out by another.
@@ -78,7 +83,7 @@ def scan(
         row, repeated = filled[1], 0
         for index in range(count):
             place = ids_at + 3 * index
-            if not compact:
+            if not compact and (shift > 0 or index >= 12):  # else the epoch line itself has the id
                 source = first + index if shift else line + index // 12
                 at = starts[source] + (0 if shift else 32 + 3 * (index % 12))
                 if at + 3 >= starts[source + 1]:
@@ -108,6 +113,42 @@ def scan(
         filled[2] += repeated
         line = first + count * record_lines
     return END, line, 0, 0
+
+
+@kernel
+def _realign(line: Bytes, length: int, shift: int) -> bool:
+    """Move the words of an epoch line into their columns; False if they are not those of an epoch line.
+
+    The words are the year, month, day, hour, minute, second, flag and count. Only the second has a
+    decimal point. An event of RINEX 3 may have just the last two.
+    """
+    if length > 100 or (shift > 0 and line[0] != _OPENING):
+        return False
+    aligned = np.full(140, BLANK, np.uint8)
+    aligned[0] = _OPENING if shift else BLANK
+    at, column = shift // 3, shift // 3
+    while at < length and line[at] == BLANK:
+        at += 1
+    undated = shift > 0 and at > 26
+    for word, width in enumerate((3 + 2 * shift // 3, 3, 3, 3, 3, 11, 3, 3)):
+        column += width
+        if undated and word < 6:
+            continue
+        while at < length and line[at] == BLANK:
+            at += 1
+        first, points = at, 0
+        while at < length and (ZERO <= line[at] <= NINE or line[at] == POINT) and (word != 6 or at == first):
+            points += line[at] == POINT
+            at += 1
+        if not 0 < at - first <= width or points != (word == 5):
+            return False
+        for index in range(at - first):
+            aligned[column - (at - first) + index] = line[first + index]
+    for index in range(length - at):  # RINEX 2 goes on with the satellites
+        aligned[column + index] = line[at + index]
+    for index in range(len(aligned)):
+        line[index] = aligned[index]
+    return True
 
 
 @kernel

@@ -74,6 +74,15 @@ def number(text: Bytes, start: int, stop: int) -> float:
 
 
 @kernel
+def _has_decimals(text: Bytes, start: int, end: int, line_end: int) -> bool:
+    """Whether a value has a decimal point and, if its line ends inside the field, three digits after it."""
+    for at in range((end if end < line_end else line_end) - 1, start - 1, -1):
+        if text[_at(at)] == POINT:
+            return end <= line_end or at + 3 < line_end
+    return False
+
+
+@kernel
 def decode_plain(
     text: Bytes, starts: Ints, lines: Ints, columns: Ints, wrapped: bool, values: Floats, lli: Bytes
 ) -> tuple[int, int, int]:
@@ -89,6 +98,8 @@ def decode_plain(
             if column >= 0:
                 end = at + VALUE_WIDTH
                 value = number(text, at, end if end < stop else stop)
+                if value == value and not _has_decimals(text, at, end, stop):
+                    value = np.inf
                 flag = text[_at(end)] if end < stop else BLANK
                 if value == np.inf or not (flag == BLANK or ZERO <= flag <= NINE):
                     first_line = first_line if unreadable else line

@@ -11,6 +11,7 @@ from ionocore.formats.observations.types import ObservationHeader
 from ionocore.formats.text import MAX_LINE_BYTES, decoded
 from ionocore.times import full_year, gps_minus_utc_s
 
+HEAD_BYTES = 512 << 10  # of text, which holds any real header
 MAX_HEADER_LINES = 50_000
 MAX_TYPES = 200  # of one system
 EVERY_SYSTEM = ""  # RINEX 2 has one list of types for all
@@ -21,10 +22,14 @@ _LABEL = re.compile(
     rb"(CRINEX VERS +/ TYPE|CRINEX PROG / DATE|RINEX VERSION / TYPE|COMMENT|MARKER NAME|MARKER NUMBER"
     rb"|REC # / TYPE / VERS|ANT # / TYPE|APPROX POSITION XYZ|# / TYPES OF OBSERV|SYS / # / OBS TYPES"
     rb"|SYS / SCALE FACTOR|OBS SCALE FACTOR|INTERVAL|TIME OF FIRST OBS|TIME OF LAST OBS"
-    rb"|GLONASS SLOT / FRQ #|END OF HEADER)"
+    rb"|GLONASS SLOT / FRQ #|SYS / DCBS APPLIED|END OF HEADER)"
 )
 _LABEL_AT_END = re.compile(_LABEL.pattern + rb"$")
-_EPOCH = re.compile(rb"^(?:> (\d{4})|[ &]([ \d]\d))((?: [ \d]\d){4}[ \d.]{11})  [01 ] {0,2}\d", re.MULTILINE)
+_EPOCH = re.compile(
+    rb"^(?:> ?(\d{4})|[ &]([ \d]\d))((?: {1,2}\d\d?){4} {1,3}\d{0,2}\.\d{1,7}) {1,7}[01 ] {0,2}\d",
+    re.MULTILINE,
+)
+_EQUIPMENT = {"REC # / TYPE / VERS": "receiver", "ANT # / TYPE": "antenna", "SYS / DCBS APPLIED": "dcbs"}
 _BEHIND_GPS_S = {"GPS": 0, "GAL": 0, "QZS": 0, "IRN": 0, "BDT": 14, "BDS": 14, "TAI": -19}
 _UTC = ("GLO", "UTC")
 _OWN_TIME = {"R": "GLO", "E": "GAL", "C": "BDT", "J": "QZS", "I": "IRN"}
@@ -84,8 +89,19 @@ def parse_header(text: bytes, name: str, start: int = 0) -> tuple[ObservationHea
         time_system=time_system,
         comments=tuple(content.rstrip() for label, content in records if label == "COMMENT"),
         compact=records[0][0].startswith("CRINEX"),
+        dcbs_applied=_dcbs_applied(records),
+        equipment=dict.fromkeys(_EQUIPMENT.values(), "") | equipment(records),
     )
     return header, layout, end
+
+
+def equipment(records: Iterable[Record]) -> dict[str, str]:
+    """What these records say of the receiver, the antenna and applied biases, with single blanks."""
+    words: dict[str, list[str]] = {}
+    for label, content in records:
+        if label in _EQUIPMENT:
+            words.setdefault(_EQUIPMENT[label], []).extend(content.split())
+    return {what: " ".join(said) for what, said in words.items()}
 
 
 def behind_gps_s(time_system: str, day: date) -> int:
@@ -203,6 +219,15 @@ def _position_m(content: str) -> tuple[float, float, float] | None:
         if len(xyz := _numbers(words)) == 3:
             return (xyz[0], xyz[1], xyz[2]) if any(xyz) else None
     return None
+
+
+def _dcbs_applied(records: Iterable[Record]) -> dict[str, str]:
+    """A record that names a system and nothing else means that no biases were applied to it."""
+    return {
+        content[0].strip() or "G": " ".join(content[1:].split())
+        for label, content in records
+        if label == "SYS / DCBS APPLIED" and content[1:].strip()
+    }
 
 
 def _channels(records: Iterable[Record]) -> dict[str, int]:

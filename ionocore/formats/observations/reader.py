@@ -13,7 +13,7 @@ from ionocore.formats.observations import fields, selection
 from ionocore.formats.observations.epochs import CONTINUED, EPOCH, FLAG, LINE, SATELLITE, TIME_NS
 from ionocore.formats.observations.header import Layout, behind_gps_s
 from ionocore.formats.observations.structure import Structure
-from ionocore.formats.observations.types import ObservationHeader, Observations, SystemRecords
+from ionocore.formats.observations.types import Change, ObservationHeader, Observations, SystemRecords
 from ionocore.formats.text import normalised
 
 MAX_VALUES = 400_000_000  # records times selected codes; every system at 1 s has about 130 million
@@ -31,8 +31,13 @@ def parse_observations(
     keep: Keep | None = None,
     step_s: float | None = None,
     reader: Literal["native", "georinex"] = "native",
+    drifting: bool = False,
 ) -> Observations:
-    """Read a file as it is on disk. ``keep(system, code)`` selects columns; ``step_s`` thins the epochs."""
+    """Read a file as it is on disk.
+
+    ``keep(system, code)`` selects columns. ``step_s`` thins the epochs, and ``drifting`` lets those that
+    are kept lie more than half a second off its multiples (see ``selection.on_grid``).
+    """
     if reader not in ("native", "georinex"):
         raise ValueError(f"reader must be 'native' or 'georinex', not {reader!r}")
     if step_s is not None and not 1e-3 <= step_s <= 86400:
@@ -53,15 +58,38 @@ def parse_observations(
     systems = _systems(structure, keep, decode, warnings)
     epochs = _gps_times(structure)
     warnings += _time_warnings(epochs, header)
-    result = Observations(header, epochs, structure.epochs[:, FLAG] == 1, systems)
+    changes = tuple(Change(epochs[at], *said) for at, *said in structure.changes if at < len(epochs))
+    result = Observations(header, epochs, structure.epochs[:, FLAG] == 1, systems, changes=changes)
     result = selection.selected(result, selection.first_of_each(epochs), carry=False)
     if step_s is not None:
-        result = selection.selected(result, selection.on_grid(result.epochs, step_s), carry=True)
-        if not len(result.epochs):
-            warnings.append(f"no epoch lies within 0.5 s of a multiple of {step_s:g} s of GPS time")
-    if len(warnings) > MAX_WARNINGS:
-        warnings[MAX_WARNINGS - 1 : -1] = [f"{len(warnings) - MAX_WARNINGS} more warnings are not shown"]
-    return replace(result, warnings=tuple(warnings))
+        result = _thinned(result, step_s, drifting, warnings)
+    return replace(result, warnings=abridged(warnings))
+
+
+def epoch_times(data: bytes, name: str) -> Times:
+    """Every whole epoch in GPS time, found without decoding any value."""
+    return _gps_times(Structure(normalised(data, name), name))
+
+
+def abridged(warnings: list[str]) -> tuple[str, ...]:
+    """The first warnings and the last one, with a count of those between."""
+    if len(warnings) <= MAX_WARNINGS:
+        return tuple(warnings)
+    hidden = f"{len(warnings) - MAX_WARNINGS} more warnings are not shown"
+    return (*warnings[: MAX_WARNINGS - 1], hidden, warnings[-1])
+
+
+def _thinned(observations: Observations, step_s: float, drifting: bool, warnings: list[str]) -> Observations:
+    kept = selection.on_grid(observations.epochs, step_s, drifting=drifting)
+    if not kept.any():
+        warnings.append(f"no epoch lies within 0.5 s of a multiple of {step_s:g} s of GPS time")
+    elif not drifting and (
+        lost := np.count_nonzero(selection.on_grid(observations.epochs, step_s, drifting=True) & ~kept)
+    ):
+        warnings.append(
+            f"{lost} multiples of {step_s:g} s are left out, as their time tags are over 0.5 s off"
+        )
+    return selection.selected(observations, kept, carry=True)
 
 
 def _decode(

@@ -17,15 +17,27 @@ def first_of_each(epochs: Times) -> Bools:
     return kept
 
 
-def on_grid(epochs: Times, step_s: float) -> Bools:
-    """For each multiple of the step, the nearest epoch if it is within half a second."""
-    step_ns, times_ns = round(step_s * 1e9), epochs.view(np.int64)
-    node = (times_ns + step_ns // 2) // step_ns
-    distance_ns = np.abs(times_ns - node * step_ns)
+def nodes(epochs: Times, step_s: float) -> Ints:
+    """Which multiple of the step each epoch is nearest to, counted from 1970."""
+    step_ns = round(step_s * 1e9)
+    return (epochs.view(np.int64) + step_ns // 2) // step_ns
+
+
+def on_grid(epochs: Times, step_s: float, *, drifting: bool = False) -> Bools:
+    """For each multiple of the step, the nearest epoch if it is within half a second.
+
+    With ``drifting`` it may be up to half the file's own interval away, so that time tags which wander
+    off the grid lose nothing, while a gap in the data is still not filled from its edges.
+    """
+    node = nodes(epochs, step_s)
+    distance_ns = np.abs(epochs.view(np.int64) - node * round(step_s * 1e9))
+    tolerance_ns = _TOLERANCE_NS
+    if drifting and len(epochs) > 1 and distance_ns.any():
+        tolerance_ns = max(tolerance_ns, int(np.median(np.diff(np.sort(epochs.view(np.int64))))) // 2)
     nearest_first = np.argsort(distance_ns, kind="stable")
     kept = np.zeros(len(epochs), bool)
     kept[nearest_first[np.unique(node[nearest_first], return_index=True)[1]]] = True
-    kept &= distance_ns <= _TOLERANCE_NS
+    kept &= distance_ns <= tolerance_ns
     return kept
 
 

@@ -12,6 +12,7 @@ from ionocore.formats.observations.fields import FIELD_WIDTH, VALUE_WIDTH
 from ionocore.formats.observations.header import (
     EVERY_SYSTEM,
     Layout,
+    equipment,
     parse_header,
     record,
     updated_layout,
@@ -26,7 +27,7 @@ MAX_LAYOUTS = 200
 
 _BLOCK_BYTES = 1 << 20
 _NEW_HEADER = rb".{60}(?:CRINEX VERS|RINEX VERSION)"
-_DATE = rb"(?: [ \d]\d){4}[ \d]{3}\."
+_DATE = rb"(?: {1,2}\d\d?){4} {1,3}\d{0,2}\."
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,25 @@ class Structure:
         self.starts = _line_starts(self.characters, name)
         self.warnings: list[str] = []
         self.runs: list[Run] = []
+        self.changes: list[tuple[int, str, str]] = []  # the next epoch's index, what changed, and to what
+        self._equipment = dict(self.header.equipment)
         self.miscounted = bool(self._layout.miscount)
         self.damaged_places = 0
         self.whole_bytes = len(text)  # up to the epoch inside which the file ends
         self._total = len(self.starts) - 1
         self._epochs = np.empty((self._total, 4), np.int64)  # pages that stay unused cost nothing
         self._records = np.empty((4, self._total), np.int32)
-        self._filled = np.zeros(3, np.int64)
+        self._filled = np.zeros(4, np.int64)
         self._run_start = self._event_lines = 0
         self._walk(self._line_at(body))
         self._close_run()
         self.epochs = self._epochs[: self._filled[0]]
         if self._filled[2]:
             self._warn(f"{self._filled[2]} records repeat a satellite within an epoch; the first is kept")
+        if self._filled[3]:
+            self._warn(
+                f"{self._filled[3]} epoch lines do not keep to their columns, and are read word by word"
+            )
 
     def line(self, index: int) -> bytes:
         return self.text[self.starts[index] : self.starts[index + 1] - 1]
@@ -84,12 +91,18 @@ class Structure:
         raise FormatError(f"{self.name}: has more than the limit of {MAX_EVENTS} events")
 
     def _last_line_is_cut(self) -> bool:
-        """Without its line end a Hatanaka line cannot be trusted; a plain one can if it ends with a field."""
+        """Whether a last line without a line end must be left out. A plain one stays if its fields are whole.
+
+        Hatanaka's fields have no fixed width, so nothing shows whether the last one is whole. That field
+        is dropped, and the rest of the line stays.
+        """
         last = self.line(self._total - 1)
         if self.text.endswith(b"\n") or record(last)[0]:
             return False
         if self.header.compact:
-            return True
+            self.starts[-1] = self.starts[-2] + max(last.rfind(b" "), 0) + 1
+            self._warn(f"the last line, {self._total}, has no line end and may lack values")
+            return False
         old = self.header.version < 3
         width = len(last) - (0 if old else 3)
         if width <= 0 or 0 < width % FIELD_WIDTH < VALUE_WIDTH:
@@ -106,6 +119,7 @@ class Structure:
             self._count_header_lines(count)
             records = [record(self.line(line + 1 + index)) for index in range(count)]
             self._use(updated_layout(self._layout, records, self.header.version, self.name))
+            self._note_changes(equipment(records))
         return line + 1 + count
 
     def _next_header(self, line: int) -> int:
@@ -115,7 +129,14 @@ class Structure:
             raise FormatError(f"{self.name}: a file of another station or format begins at line {line + 1}")
         self._count_header_lines(self._line_at(body) - line)
         self._use(layout)
+        self._note_changes(header.equipment)
         return self._line_at(body)
+
+    def _note_changes(self, announced: dict[str, str]) -> None:
+        for what, value in announced.items():
+            if value != self._equipment[what]:
+                self._equipment[what] = value
+                self.changes.append((int(self._filled[0]), what, value))
 
     def _count_header_lines(self, count: int) -> None:
         self._event_lines += count

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import numpy as np
+
 from ionocore.arrays import Bools, Bytes, Floats, Ints, Times
 
 
@@ -22,6 +24,8 @@ class ObservationHeader:
     interval_s: float | None = None
     time_system: str = "GPS"  # of the file's own time tags
     compact: bool = False  # Hatanaka-compressed
+    dcbs_applied: dict[str, str] = field(default_factory=dict)  # by system: the program and its source
+    equipment: dict[str, str] = field(default_factory=dict)  # whole records, by the ``what`` of a Change
 
     def band(self, system: str, code: str) -> str:
         """The band digit as RINEX 3.04 counts: up to 3.02, BeiDou's B1 may be written 1 instead of 2."""
@@ -43,9 +47,19 @@ class SystemRecords:
 
 
 @dataclass(frozen=True)
+class Change:
+    """An event record, or the header of a later file, announces something other than before."""
+
+    time: np.datetime64  # the first epoch after the change, in GPS time
+    what: str  # "receiver", "antenna" or "dcbs" (the code biases that were applied to the file)
+    value: str  # the new record, such as a receiver's number, type and firmware
+
+
+@dataclass(frozen=True)
 class Observations:
     header: ObservationHeader
     epochs: Times  # GPS time, none twice
     power_failure: Bools  # between the epoch before and this one
     systems: dict[str, SystemRecords]  # those with a record and a selected code
     warnings: tuple[str, ...] = ()
+    changes: tuple[Change, ...] = ()

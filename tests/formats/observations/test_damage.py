@@ -92,9 +92,7 @@ def test_a_cut_keeps_the_whole_epochs_and_says_so(version, compact):
         found, kept = table_of(observations), times[: len(observations.epochs)]
         expected = {key: value for key, value in table.items() if key[0] in kept}
         if "may lack values" in "".join(observations.warnings):
-            assert {key: value for key, (value, _) in found.items()}.items() <= {
-                key: value for key, (value, _) in expected.items()
-            }.items()
+            assert all(value in (None, expected.get(key, [None])[0]) for key, (value, _) in found.items())
         else:
             assert found.keys() == expected.keys()
             assert (
