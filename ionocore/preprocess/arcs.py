@@ -4,11 +4,17 @@ An arc is a stretch of one satellite's observations in which the carrier phase w
 Levelling adds one constant to the arc's phase so that its mean is that of the code.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
-from ionocore.arrays import Floats, Ints
+import numpy as np
+
+from ionocore.arrays import Bools, Floats, Ints
 
 SAMPLE_S = 300
+
+_PER_ARC = ("prn", "channel", "tecu_per_ns", "level_sigma_tecu", "wide_lane_cycles")
+_PER_SAMPLE = ("epoch", "elevation_rad", "pierce", "slant_tecu", "code_excess_tecu")
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,19 @@ class SystemArcs:
     # Per sample: the mean of the code minus the levelled phase from this sample until the next; NaN if there
     # is none. A bias that changes within an arc shows as a step in it.
     code_excess_tecu: Floats | None = None
+    # Per arc: the mean Melbourne-Wubbena combination, less its whole cycles.
+    wide_lane_cycles: Floats | None = None
+
+    def of_arcs(self, chosen: Bools) -> "SystemArcs":
+        """Only the chosen arcs, numbered anew."""
+        samples = chosen[self.arc]
+        fields = {
+            name: values[rows]
+            for names, rows in ((_PER_ARC, chosen), (_PER_SAMPLE, samples))
+            for name in names
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, arc=(np.cumsum(chosen, dtype=np.int32) - 1)[self.arc[samples]], **fields)
 
 
 @dataclass(frozen=True)
@@ -48,3 +67,17 @@ class StationArcs:
     simulated: bool
     receiver_changes_s: tuple[float, ...] = ()  # when the files announce another receiver or antenna
     unused_systems: dict[str, str] = field(default_factory=dict)  # why a system in the files gave no arcs
+
+
+def without_satellites(station: StationArcs, prns: Collection[str]) -> StationArcs:
+    """The station's day without the arcs of satellites named like G20. It may be left with no system."""
+    systems = []
+    for arcs in station.systems:
+        kept = ~np.isin(arcs.prn, [int(prn[1:]) for prn in prns if prn[0] == arcs.system])
+        differences_ns = {
+            pair: {prn: value for prn, value in values.items() if prn not in prns}
+            for pair, values in arcs.signal_differences_ns.items()
+        }
+        if kept.any():
+            systems.append(replace(arcs.of_arcs(kept), signal_differences_ns=differences_ns))
+    return replace(station, systems=tuple(systems))
