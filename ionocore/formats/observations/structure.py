@@ -58,7 +58,10 @@ class Structure:
         self._records = np.empty((4, self._total), np.int32)
         self._filled = np.zeros(4, np.int64)
         self._run_start = self._event_lines = 0
+        self._last_line_is_doubtful = False
         self._walk(self._line_at(body))
+        if self._last_line_is_doubtful and self.whole_bytes == len(text):
+            self._warn(f"the last line, {self._total}, has no line end and may lack values")
         self._close_run()
         self.epochs = self._epochs[: self._filled[0]]
         if self._filled[2]:
@@ -101,7 +104,7 @@ class Structure:
             return False
         if self.header.compact:
             self.starts[-1] = self.starts[-2] + max(last.rfind(b" "), 0) + 1
-            self._warn(f"the last line, {self._total}, has no line end and may lack values")
+            self._last_line_is_doubtful = True
             return False
         old = self.header.version < 3
         width = len(last) - (0 if old else 3)
@@ -109,7 +112,7 @@ class Structure:
             return True
         count = len(self._layout.codes(EVERY_SYSTEM if old else chr(last[0])))
         if width + 2 < FIELD_WIDTH * ((count - 1) % 5 + 1 if old else count):
-            self._warn(f"the last line, {self._total}, has no line end and may lack values")
+            self._last_line_is_doubtful = True
         return False
 
     def _event(self, line: int, flag: int, count: int) -> int:
