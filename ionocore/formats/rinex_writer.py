@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocore.arrays import Bools, Bytes, Floats, Ints
 
-_FIELD_WIDTH = 16  # F14.3, the loss-of-lock digit and the signal strength digit
+FIELD_WIDTH = 16  # F14.3, the loss-of-lock digit and the signal strength digit
 _EPOCH_WIDTH = 35
 
 
@@ -51,8 +51,8 @@ def format_rinex(
         (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
         *((f"{p.system}{len(p.codes):5d} {' '.join(p.codes)}", "SYS / # / OBS TYPES") for p in records),
         (f"{interval_s:10.3f}", "INTERVAL"),
-        (_header_time(epochs[0]), "TIME OF FIRST OBS"),
-        (_header_time(epochs[-1]), "TIME OF LAST OBS"),
+        (header_time(epochs[0]), "TIME OF FIRST OBS"),
+        (header_time(epochs[-1]), "TIME OF LAST OBS"),
         *((part.system, "SYS / PHASE SHIFT") for part in records),
         *_glonass_header(glonass_channels),
         ("", "END OF HEADER"),
@@ -65,8 +65,10 @@ def format_rinex(
     return text + _body(seconds, epoch_lines, records)
 
 
-def _header_time(epoch: datetime) -> str:
-    return "".join(f"{number:6d}" for number in epoch.timetuple()[:5]) + f"{epoch.second:13.7f}     GPS"
+def header_time(epoch: datetime) -> str:
+    """The content of a TIME OF FIRST OBS or TIME OF LAST OBS line."""
+    seconds = epoch.second + epoch.microsecond / 1e6
+    return "".join(f"{number:6d}" for number in epoch.timetuple()[:5]) + f"{seconds:13.7f}     GPS"
 
 
 def _glonass_header(channels: Mapping[str, int]) -> list[tuple[str, str]]:
@@ -97,12 +99,12 @@ def _body(seconds: Ints, epoch_lines: Sequence[str], records: Sequence[Records])
 
 def _record_lines(records: Records) -> Bytes:
     names = _characters([f"{records.system}{prn:02d}" for prn in range(100)], 3)
-    fields = _fields(records.values.ravel())
+    fields = format_fields(records.values.ravel())
     fields[records.lost_lock.ravel(), 14] = ord("1")
-    return np.hstack([names[records.prn], fields.reshape(-1, _FIELD_WIDTH * len(records.codes))])
+    return np.hstack([names[records.prn], fields.reshape(-1, FIELD_WIDTH * len(records.codes))])
 
 
-def _fields(values: Floats) -> Bytes:
+def format_fields(values: Floats) -> Bytes:
     """F14.3 and two blanks. Values from 1e6 up, which ranges and phases are, come from look-up tables."""
     if np.any((values >= 9_999_999_999.999) | (values <= -999_999_999.999)):
         raise ValueError("an observation does not fit RINEX's 14 columns")
@@ -115,7 +117,7 @@ def _fields(values: Floats) -> Bytes:
         rest = higher
     fields = words.view(np.uint8)
     others = ["" if np.isnan(value) else f"{value:14.3f}" for value in values[~large]]
-    fields[~large] = _characters(others, _FIELD_WIDTH)
+    fields[~large] = _characters(others, FIELD_WIDTH)
     return fields
 
 
