@@ -62,3 +62,32 @@ def parse_day(text: str) -> date:
     except (ValueError, OverflowError):
         pass
     raise ValueError(f"{text!r} is not a date; write it as 2020-01-01, 2020-001 or yesterday")
+
+
+def parse_time(text: str) -> datetime:
+    """Read a day in any form that ``parse_day`` or ISO 8601 knows, then perhaps a time of day and an offset.
+
+    The result is in UTC and has no zone. ``24:00`` is the midnight that ends the day.
+    """
+    try:
+        return _in_utc(datetime.fromisoformat(text.strip()))
+    except (ValueError, OverflowError):
+        day, clock = split_time(text)
+    ends_day = re.match(r"24(:00){0,2}($|[Z+-])", clock) is not None
+    try:
+        start = f"{parse_day(day)}T{'00' + clock[2:] if ends_day else clock or '00'}"
+        return _in_utc(datetime.fromisoformat(start)) + timedelta(days=ends_day)
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"{text!r} is not a date or a time; write it as 2020-01-01, 2020-001 or 2020-01-01T12:30"
+        ) from None
+
+
+def split_time(text: str) -> tuple[str, str]:
+    """The text of the day, and that of the time of day, which is empty where there is none."""
+    day, *clock = re.split(r"(?<=[\dY])[T ]", text.strip().upper(), maxsplit=1)
+    return day, "".join(clock)
+
+
+def _in_utc(time: datetime) -> datetime:
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time

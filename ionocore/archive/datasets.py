@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ionocore.archive import chunks, cube
+from ionocore.archive import chunks, cube, parts
 from ionocore.archive.group import BIAS_ARRAYS, read_arrays
 from ionocore.archive.load import locate
+from ionocore.archive.models import Model, map_epochs, read_maps, require_model
 from ionocore.archive.records import DayRecord
+from ionocore.arrays import Times
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionocore.storage import Folder
 
@@ -19,20 +21,36 @@ _ENCODING = ("scale_factor", "_FillValue", "calendar")
 _STATION_OR_SATELLITE = re.compile(r"[A-Z0-9_]{3,4}")
 
 
-def maps(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
-    stored = {record.day for record in days}
-    counts = [24 if record.day + timedelta(days=1) in stored else 25 for record in days]
-    starts = np.cumsum([0, *counts])
-    grids = {name: np.empty((starts[-1], *cube.GRID_SHAPE)) for name in ("vtec", "vtec_rms")}
+def maps(store: Folder, days: Sequence[DayRecord], model: Model) -> xr.Dataset:
+    epochs = kept_epochs(days, model)
+    starts = np.cumsum([0, *map(len, epochs)])
+    grids = {name: np.full((starts[-1], *cube.GRID_SHAPE), np.nan) for name in ("vtec", "vtec_rms")}
 
     def read(index: int) -> None:
-        for name, grid in grids.items():
-            steps = cube.read_steps(store, days[index].day, days[index].group, name)
-            grid[starts[index] : starts[index + 1]] = chunks.to_tecu(steps[: counts[index]])
+        day, rows = read_maps(days[index], model), slice(starts[index], starts[index + 1])
+        for name, grid in (("vtec", day.vtec_tecu), ("vtec_rms", day.rms_tecu)):
+            if grid is not None:
+                grids[name][rows] = grid[: len(epochs[index])]
 
     store.each(read, range(len(days)))
-    epochs = [cube.day_epochs(record.day)[:count] for record, count in zip(days, counts, strict=True)]
     return _dataset(grids | {"time": np.concatenate(epochs), "lat": GRID_LAT_DEG, "lon": GRID_LON_DEG})
+
+
+def covering(maps: xr.Dataset, since: np.datetime64 | None, until: np.datetime64 | None) -> xr.Dataset:
+    """The maps from the last one at or before ``since`` to the first one at or after ``until``."""
+    epochs = maps["time"].to_numpy()
+    first = 0 if since is None else max(int(np.searchsorted(epochs, since, "right")) - 1, 0)
+    stop = None if until is None else int(np.searchsorted(epochs, until)) + 1
+    return maps.isel(time=slice(first, stop))
+
+
+def kept_epochs(days: Sequence[DayRecord], model: Model) -> list[Times]:
+    """Each day's epochs in a series of maps. A day's 24:00 map gives way to the next day's 00:00 map."""
+    stored = {record.day for record in days}
+    return [
+        map_epochs(record, model)[: -1 if record.day + timedelta(days=1) in stored else None]
+        for record in days
+    ]
 
 
 def solution(store: Folder, day: date, solution_id: str | None) -> xr.Dataset:
@@ -68,11 +86,11 @@ def coefficients(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
     )
 
 
-def biases(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
+def biases(store: Folder, days: Sequence[DayRecord], model: Model) -> xr.Dataset:
     """Labels are such as ``G01 C1W-C2W``, ``ALGO G C1W-C2W`` and ``ALGO R01 C1P-C2P``."""
-    tables = store.each(lambda record: read_arrays(store, record.day, record.group, BIAS_ARRAYS)[1], days)
-    parts = ("station", "system", "prn", "pair")
-    keys = [list(zip(*(table[f"bias_{part}"] for part in parts), strict=True)) for table in tables]
+    tables = store.each(lambda record: _main_biases(record, model), days)
+    fields = ("station", "system", "prn", "pair")
+    keys = [list(zip(*(table[f"bias_{part}"] for part in fields), strict=True)) for table in tables]
     columns = {key: column for column, key in enumerate(sorted({key for day in keys for key in day}))}
     variables = {}
     for name, absent, kind in (("value_ns", np.nan, float), ("sigma_ns", np.nan, float), ("svn", "", object)):
@@ -81,8 +99,16 @@ def biases(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
             values[row, [columns[key] for key in keys[row]]] = table[f"bias_{name}"]
         variables[name] = (("day", "bias"), values, _attributes(f"bias_{name}"))
     labels = [f"{station} {prn or system} {pair}".strip() for station, system, prn, pair in columns]
-    named = {part: ("bias", [key[place] for key in columns]) for place, part in enumerate(parts)}
+    named = {part: ("bias", [key[place] for key in columns]) for place, part in enumerate(fields)}
     return xr.Dataset(variables, _day_coordinates(days) | named | {"bias": labels})
+
+
+def _main_biases(record: DayRecord, model: Model) -> parts.Arrays:
+    if model == "harmonic":
+        return read_arrays(record.store, record.day, record.group, BIAS_ARRAYS)[1]
+    require_model(record, model)
+    _, arrays = parts.read_part(record.store, f"{record.folder}/layered")
+    return {name: arrays[name][arrays["bias_main"] == 1] for name in BIAS_ARRAYS}
 
 
 def metrics(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:

@@ -50,21 +50,21 @@ def read_refinement(store: Folder, folder: str) -> Refinement:
 
 
 def read_biases(store: Folder, folder: str, part: str) -> BiasRows:
-    _, arrays = _read(store, f"{folder}/{part}")
+    _, arrays = read_part(store, f"{folder}/{part}")
     rows = bias_rows(arrays)
     main = tuple(row for row, is_main in zip(rows, arrays["bias_main"], strict=True) if is_main)
     return main, rows[len(main) :]
 
 
 def read_fine(store: Folder, folder: str, *, with_rms: bool = True) -> Maps:
-    attributes, arrays = _read(store, f"{folder}/fine", without=() if with_rms else ("vtec_rms",))
+    attributes, arrays = read_part(store, f"{folder}/fine", without=() if with_rms else ("vtec_rms",))
     rms_tecu = chunks.to_rms_tecu(arrays["vtec_rms"]) if with_rms else None
     return Maps(*_read_axes(arrays), chunks.to_tecu(arrays["vtec"]), rms_tecu, attributes["height_km"])
 
 
 def read_shells(store: Folder, folder: str) -> tuple[Shell, ...]:
     def read(name: str) -> Shell:
-        attributes, arrays = _read(store, f"{folder}/layered/{name}")
+        attributes, arrays = read_part(store, f"{folder}/layered/{name}")
         correction_tecu = arrays["correction"] * CORRECTION_STEP_TECU
         return Shell(attributes["height_km"], *_read_axes(arrays), correction_tecu)
 
@@ -106,7 +106,7 @@ def _files(part: str, attributes: dict[str, Any], values: Arrays) -> dict[str, b
     return {f"{part}/{key}": data for key, data in files.items()}
 
 
-def _read(store: Folder, part: str, without: Sequence[str] = ()) -> tuple[dict[str, Any], Arrays]:
+def read_part(store: Folder, part: str, without: Sequence[str] = ()) -> tuple[dict[str, Any], Arrays]:
     metadata = layout.require_json(store, f"{part}/zarr.json")
     listed = metadata["consolidated_metadata"]["metadata"]
     names = [name for name in listed if name in chunks.PART_ARRAYS and name not in without]

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from ionocore.archive import layout
+from ionocore.errors import NoMapError
 from ionocore.products import Geometry, InputFile, ProductClass, Provenance
 from ionocore.storage import Folder, Url
 
@@ -73,6 +74,16 @@ def read_range(store: Folder, first: date | None, last: date | None) -> list[Day
     else:
         days = stored_days(store, first, last)
     return [record for record in store.each(lambda day: read_current(store, day), days) if record]
+
+
+def require_range(store: Folder, first: date | None, last: date | None) -> list[DayRecord]:
+    """Like ``read_range``, but a range without any day is an error."""
+    if first and last and last < first:
+        raise ValueError(f"the range ends ({last}) before it starts ({first})")
+    if found := read_range(store, first, last):
+        return found
+    span = f" for {first}" if first == last else f" from {first or 'its start'} to {last}"
+    raise NoMapError(f"{store.url} has no map{span if last else ''}")
 
 
 def stored_days(store: Folder, first: date | None = None, last: date | None = None) -> list[date]:

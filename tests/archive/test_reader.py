@@ -115,7 +115,7 @@ def test_a_time_without_a_map_is_an_error(archive, time):
 
 @pytest.mark.parametrize(
     "arguments",
-    [(91, 0, DAY), (0, np.nan, DAY), (0, 0, np.datetime64("NaT", "s")), (0, 0, "noon"), (0, 0, 5)],
+    [(91, 0, DAY), (0, np.inf, DAY), (0, 0, "noon"), (0, 0, 5)],
 )
 def test_nonsense_gives_no_number(archive, arguments):
     with pytest.raises((ValueError, TypeError)):

@@ -1,0 +1,98 @@
+"""A stored day's three models of the ionosphere, and the TEC that each gives.
+
+``harmonic`` is the degree-15 map. ``fine`` is a 15-minute map with local detail, also on one shell.
+``layered`` is the degree-15 map plus corrections on several shells.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from ionocore.archive import chunks, cube, parts
+from ionocore.archive.records import DayRecord
+from ionocore.arrays import Floats, Times
+from ionocore.errors import NoMapError
+from ionocore.model.geometry import earth_fixed, mapping, pierce_point
+from ionocore.model.interpolation import interpolate
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Geometry, Maps, Shell
+
+Model = Literal["harmonic", "fine", "layered"]
+MODELS: tuple[Model, ...] = get_args(Model)
+_MAP_STEP = np.timedelta64(900, "s")  # of the layered model, where it is asked for as maps
+
+
+@dataclass(frozen=True)
+class DayModel:
+    """One model of one day. Only the layered model has shells, and only it needs the ``rays`` module."""
+
+    maps: Maps
+    geometry: Geometry
+    shells: tuple[Shell, ...] = ()
+
+    def vertical_tec(self, times: Times, lat_deg: Floats, lon_deg: Floats) -> Floats:
+        if not self.shells:
+            return interpolate(self.maps, times, lat_deg, lon_deg)
+        from ionocore.shells import rays
+
+        return rays.vertical_tec(self.maps, self.shells, times, lat_deg, lon_deg)
+
+    def slant_tec(
+        self,
+        times: Times,
+        lat_deg: Floats,
+        lon_deg: Floats,
+        azimuth_deg: Floats,
+        elevation_deg: Floats,
+        height_m: Floats,
+    ) -> Floats:
+        if not self.shells:
+            position_m, elevation_rad = earth_fixed(lat_deg, lon_deg, height_m), np.radians(elevation_deg)
+            point = pierce_point(position_m, np.radians(azimuth_deg), elevation_rad, self.maps.height_km)
+            factor = mapping(elevation_rad, self.geometry.mapping_height_km)
+            return factor * interpolate(self.maps, times, *point)
+        from ionocore.shells import rays
+
+        ray = (lat_deg, lon_deg, azimuth_deg, elevation_deg, height_m)
+        return rays.slant_tec(self.maps, self.geometry, self.shells, times, *ray)
+
+
+def has_model(record: DayRecord, model: Model) -> bool:
+    return model == "harmonic" or record.layers
+
+
+def require_model(record: DayRecord, model: Model) -> None:
+    if has_model(record, model):
+        return
+    classic = record.settings.get("preset") == "classic"
+    raise NoMapError(
+        f"{record.store.url} has no {model} model for {record.day}, only the harmonic one; add it with "
+        f"`ionogim backfill {record.day} {record.day} --force`"
+        + (" under the operational preset, as the classic preset makes no layers" if classic else "")
+    )
+
+
+def read_model(record: DayRecord, model: Model, *, with_rms: bool = False) -> DayModel:
+    require_model(record, model)
+    store = record.store
+    if model == "fine":
+        return DayModel(parts.read_fine(store, record.folder, with_rms=with_rms), record.geometry)
+    names = ("vtec", "vtec_rms") if with_rms else ("vtec",)
+    grids = (chunks.to_tecu(cube.read_steps(store, record.day, record.group, name)) for name in names)
+    maps = Maps(cube.day_epochs(record.day), GRID_LAT_DEG, GRID_LON_DEG, *grids)
+    shells = parts.read_shells(store, record.folder) if model == "layered" else ()
+    return DayModel(maps, record.geometry, shells)
+
+
+def read_maps(record: DayRecord, model: Model) -> Maps:
+    """A model's vertical TEC on the IGS grid, from 00:00 to 24:00. The layered model has no RMS."""
+    if model != "layered":
+        return read_model(record, model, with_rms=True).maps
+    epochs = map_epochs(record, model)
+    nodes = (epochs[:, None, None], GRID_LAT_DEG[:, None], GRID_LON_DEG)
+    return Maps(epochs, GRID_LAT_DEG, GRID_LON_DEG, read_model(record, model).vertical_tec(*nodes))
+
+
+def map_epochs(record: DayRecord, model: Model) -> Times:
+    hours = cube.day_epochs(record.day)
+    return hours if model == "harmonic" else np.arange(hours[0], hours[-1] + _MAP_STEP, _MAP_STEP)
