@@ -1,0 +1,71 @@
+"""The shells, and what is expected of each before the data are seen. docs/layers.md says how they were chosen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocore.arrays import Floats
+from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
+
+STEP_S = 900
+EPOCH_S = np.arange(0, DAY_S + 1, STEP_S)
+USUAL_TECU = 10.0  # sigmas are given for this vertical TEC
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """One kind of structure in a shell: a Gaussian random field with Matérn-3/2 correlation along each axis."""
+
+    sigma_tecu: float
+    growth: float  # sigma grows as this power of the degree-15 map's vertical TEC at the place
+    north_km: float  # correlation lengths, measured on the ground: across the magnetic parallels,
+    east_km: float  # along them,
+    time_s: float  # and in time
+    drift: float = 0.0  # 0 stays with the Earth, and 1 moves west with the Sun
+    mirror: float = 0.0  # the share that is the same at both ends of a magnetic field line
+    tropics: float = 1.0  # factors of sigma near the magnetic equator,
+    poles: float = 1.0  # and in and beyond the auroral zones
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A shell to be fitted: its height, its grid, and the patterns whose sum it holds."""
+
+    height_km: float
+    patterns: tuple[Pattern, ...]
+    rows: int = 71
+    columns: int = 73
+
+    @property
+    def lat_deg(self) -> Floats:
+        return np.linspace(87.5, -87.5, self.rows)
+
+    @property
+    def lon_deg(self) -> Floats:
+        return np.linspace(-180.0, 180.0, self.columns)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that defines a fit."""
+
+    layers: tuple[Layer, ...]
+    noise_tecu: float  # what the shells cannot hold of a vertical ray
+    iterations: int
+
+
+LAYERED = Recipe(
+    layers=(
+        Layer(270.0, (Pattern(1.2, 1.0, 800, 2000, 7200),)),
+        Layer(450.0, (Pattern(1.2, 1.0, 1000, 2500, 9000),)),
+        Layer(1100.0, (Pattern(1.2, 1.0, 1800, 4500, 18000),), 36, 37),
+        Layer(5000.0, (Pattern(2.0, 0.0, 3000, 8000, 40000),), 36, 37),
+    ),
+    noise_tecu=0.3,
+    iterations=150,
+)
+FINE = Recipe(
+    layers=(Layer(SHELL_HEIGHT_KM, (Pattern(1.0, 0.5, 700, 1400, 5400),)),),
+    noise_tecu=0.4,
+    iterations=60,
+)
