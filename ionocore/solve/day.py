@@ -5,7 +5,7 @@ Coarsened to 2 h nodes, these give the prior's strength and two side solutions, 
 some stations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -25,8 +25,9 @@ from ionocore.solve.network import Network, build_network
 from ionocore.solve.normals import Normals, Weights
 from ionocore.solve.prior import EstimatedPrior, FixedPrior, Prior
 from ionocore.solve.reduction import Reduction, posterior
+from ionocore.solve.rows import bias_rows, signal_rows
 from ionocore.solve.screening import require_stations, screen
-from ionocore.solve.signal_biases import SignalBiases, complete
+from ionocore.solve.signal_biases import SignalBiases, SignalSources, complete
 from ionocore.solve.weights import estimated_weights, first_weights
 
 _COARSE_STEP_S = 7200
@@ -42,7 +43,13 @@ _LONGEST_HOLE_S = 3 * 3600
 
 @own_threads()
 def reduce_day(
-    day: date, stations: Sequence[StationArcs], published: SignalBiases, method: Method
+    day: date,
+    stations: Sequence[StationArcs],
+    published: SignalBiases,
+    method: Method,
+    *,
+    sources: SignalSources | None = None,
+    orbit_prns: Collection[str] | None = None,
 ) -> Reduction:
     """``published`` holds the satellites' biases between signals of one band; what it lacks is estimated."""
     require_stations(day, len(stations), method.min_stations, {})
@@ -61,11 +68,12 @@ def reduce_day(
 
     fit = solve(normals, network, prior)
     left = residuals(network, weights.sample, fit)
-    errors = posterior(fit, prior)
+    estimates = fit.biases(network)
+    errors = posterior(fit, network, prior)
     # The published method's weights are only relative; its variance of unit weight scales the formal errors.
     unit_variance = 1.0 if method.estimated_prior else statistics.unit_variance(network, weights, left)
 
-    biases, rows = statistics.named_biases(network, errors, unit_variance)
+    rows = bias_rows(network, replace(estimates, sigma_ns=np.sqrt(errors.bias_variance_ns2 * unit_variance)))
     held_out = None
     if without_held_tecu is not None:
         held_out = statistics.held_out_arcs(network, held, _harmonics(day, without_held_tecu, method, pole))
@@ -74,8 +82,10 @@ def reduce_day(
         harmonics=_harmonics(day, fit.coefficients_tecu, method, pole),
         hourly_covariance=errors.hourly_covariance * unit_variance,
         unresolved_share=statistics.unresolved_share(network, left) if method.estimated_prior else 0.0,
-        biases=biases,
-        shared=errors.shared and replace(errors.shared, bias_gain=errors.shared.bias_gain[rows]),
+        biases=rows.main,
+        further_biases=(*rows.further, *signal_rows(network, signal_biases, published, sources or {})),
+        bias_unknown=rows.unknown,
+        shared=errors.shared,
         stations=statistics.station_fits(network, stations, left),
         rejected=rejected,
         pierce_points=statistics.pierce_points(network, pole),

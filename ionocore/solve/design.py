@@ -69,12 +69,15 @@ def arc_rows(
 
 
 @kernel
-def add_rows(target: Floats, index: Ints, offset: int, factor: Floats, rows: Floats) -> None:
-    """target[index[i], offset:] += factor[i] * rows[i], repeated indices included."""
-    for i in range(len(index)):
-        into, row, scale = target[index[i], offset:], rows[i], factor[i]
-        for column in range(len(row)):
-            into[column] += scale * row[column]
+def add_rows(
+    target: Floats, offset: int, arcs: Ints, bounds: Ints, unknown: Ints, factor: Floats, rows: Floats
+) -> None:
+    """target[:, offset:] += links[arcs]' rows, where the sparse matrix links is (factor, unknown, bounds)."""
+    for index, arc in enumerate(arcs):
+        for link in range(bounds[arc], bounds[arc + 1]):
+            into, row, scale = target[unknown[link], offset:], rows[index], factor[link]
+            for column in range(len(row)):
+                into[column] += scale * row[column]
 
 
 @kernel

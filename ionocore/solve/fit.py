@@ -13,6 +13,8 @@ from ionocore.solve.linalg import factorise, solve_factored
 from ionocore.solve.network import Network
 from ionocore.solve.normals import Normals
 from ionocore.solve.prior import Prior
+from ionocore.solve.receivers import bias_estimates
+from ionocore.solve.rows import BiasEstimates
 
 # This keeps a satellite that nothing ties to the others from making the matrix singular.
 _LOOSE_BIAS_SIGMA_NS = 1e4
@@ -27,6 +29,10 @@ class Fit:
     @property
     def coefficients_tecu(self) -> Floats:
         return self.solution[self.normals.map].reshape(-1, SIZE)
+
+    def biases(self, network: Network) -> BiasEstimates:
+        receivers = [(part.unknowns, part.values_ns(self.solution)) for part in self.normals.receivers]
+        return bias_estimates(network, self.solution[self.normals.satellites], receivers)
 
 
 @dataclass(frozen=True)
@@ -44,26 +50,31 @@ def solve(normals: Normals, network: Network, prior: Prior) -> Fit:
     information = sparse.triu(whitening.T @ whitening, format="coo")
     normals.matrix[information.row, information.col] += information.data
     block = normals.matrix[normals.satellites, normals.satellites]
-    observed = block.diagonal() > 1e-9
-    datum = np.array([f"{prn[0]} {pair}" for prn, pair in network.satellites])
-    block += np.triu((datum[:, None] == datum) & observed[:, None] & observed) * max(
-        block.diagonal().mean(), 1.0
-    )
-    block += np.eye(len(datum)) / _LOOSE_BIAS_SIGMA_NS**2
+    block += np.triu(datum_matrix(network, block.diagonal()))
     factorise(normals.matrix)
     return Fit(normals, solve_factored(normals.matrix, normals.right))
 
 
+def datum_matrix(network: Network, weight: Floats) -> Floats:
+    """What to add to the satellites' normal equations, whose diagonal is ``weight``, so that they can be solved.
+
+    Observations hold only sums of a satellite's and a receiver's bias. By convention, the satellite biases of
+    each system and pair sum to zero. A satellite whose bias steps counts with its first part, so that the
+    step moves no other satellite's value.
+    """
+    first_parts: dict[tuple[str, str], int] = {}
+    for number in np.flatnonzero(weight > 1e-9):
+        first_parts.setdefault((network.satellites[number].prn, network.satellites[number].pair), int(number))
+    counted = np.isin(np.arange(len(weight)), list(first_parts.values()))
+    datum = np.array([" ".join(satellite.datum) for satellite in network.satellites])
+    together = (datum[:, None] == datum) & counted[:, None] & counted
+    matrix: Floats = together * max(weight.mean(), 1.0) + np.eye(len(weight)) / _LOOSE_BIAS_SIGMA_NS**2
+    return matrix
+
+
 def residuals(network: Network, weight: Floats, fit: Fit) -> Residuals:
     """Of any samples of the arcs that the fit was made from."""
-    bias_ns, slope_ns = np.zeros((2, len(network.receivers)))
-    for equations in fit.normals.receivers:
-        values_ns, count = equations.values_ns(fit.solution), equations.biases
-        biased, sloped = equations.receiver[:count], equations.receiver[count:]
-        bias_ns[biased], slope_ns[sloped] = values_ns[:count], values_ns[count:]
-        bias_ns[sloped] -= slope_ns[sloped] * equations.mean_channel[sloped]
-    arc_ns = fit.solution[fit.normals.satellites][network.satellite]
-    arc_ns += bias_ns[network.receiver] + slope_ns[network.receiver] * network.channel
+    arc_ns = fit.biases(network).of_arcs_ns(network)
     place = network.place(fit.normals.node_step_s)
     vertical_tecu = np.concatenate(
         each(

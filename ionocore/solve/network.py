@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
@@ -21,11 +22,32 @@ _PER_SAMPLE = ("epoch", "elevation_rad", "mapping", "direction", "slant_tecu")
 
 @dataclass(frozen=True)
 class Receiver:
-    """One system at one station."""
+    """One signal pair of one system at one station, for a span of the day in which its bias is constant."""
 
     station: int
     system: str
     pair: str
+    start_s: int = 0
+    end_s: int = DAY_S
+
+
+@dataclass(frozen=True, order=True)
+class Satellite:
+    """One signal pair of one satellite, for a span of the day in which its bias is constant."""
+
+    prn: str
+    pair: str
+    start_s: int = 0
+    end_s: int = DAY_S
+
+    @property
+    def system(self) -> str:
+        return self.prn[0]
+
+    @property
+    def datum(self) -> tuple[str, str]:
+        """The biases of all satellites that have the same datum sum to zero."""
+        return self.system, self.pair
 
 
 @dataclass(frozen=True)
@@ -34,7 +56,7 @@ class Network:
 
     stations: tuple[str, ...]
     receivers: tuple[Receiver, ...]
-    satellites: tuple[tuple[str, str], ...]  # PRN and pair; each system's pair has its own datum
+    satellites: tuple[Satellite, ...]
     # Per arc.
     receiver: Ints
     satellite: Ints
@@ -70,6 +92,11 @@ class Network:
 
     def per_arc(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.arc, values, len(self.receiver)), float)
+
+    def satellite_partials(self) -> sparse.csr_array:
+        """The derivative of each arc's level by each satellite's bias, in TECU per ns."""
+        arcs = np.arange(len(self.satellite))
+        return sparse.csr_array((self.tecu_per_ns, (arcs, self.satellite)), (len(arcs), len(self.satellites)))
 
     def thinning(self, every: int) -> Bools:
         """One sample in ``every`` of each arc, from its first, so that no arc is lost."""
@@ -125,7 +152,7 @@ def build_network(
     network = Network(
         stations=tuple(station.name for station in stations),
         receivers=tuple(Receiver(index, arcs.system, arcs.pair) for index, arcs in parts),
-        satellites=tuple(satellites),
+        satellites=tuple(Satellite(*key) for key in satellites),
         receiver=np.repeat(np.arange(len(parts)), counts),
         satellite=np.array([numbers[key] for key in keys]),
         channel=np.concatenate([arcs.channel for _, arcs in parts]),

@@ -10,9 +10,9 @@ and its mean enters the bias equations with weight p. All samples of an epoch sh
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
@@ -21,6 +21,7 @@ from ionocore.parallel import each, pieces
 from ionocore.solve import design
 from ionocore.solve.linalg import add_gram
 from ionocore.solve.network import Network
+from ionocore.solve.receivers import ReceiverUnknowns, receiver_unknowns
 
 _ROWS_PER_BLOCK = 2048
 _ROWS_IN_CACHE = 256
@@ -40,30 +41,15 @@ class Weights:
 
 @dataclass(frozen=True)
 class ReceiverEquations:
-    """What gives the eliminated unknowns back: value = (right - rows @ solution) / weight.
+    """What gives the eliminated unknowns back: value = (right - rows @ solution) / weight."""
 
-    The biases come first, then the GLONASS receivers' slopes about their mean channels.
-    """
-
-    receiver: Ints  # of each unknown
-    biases: int
-    mean_channel: Floats  # by receiver
+    unknowns: ReceiverUnknowns
     rows: Floats
     right: Floats
-    weight: Floats
 
     def values_ns(self, solution: Floats) -> Floats:
         explained: Floats = np.einsum("ij,j->i", self.rows, solution[: self.rows.shape[1]])
-        return (self.right - explained) / self.weight
-
-
-class _Link(NamedTuple):
-    """Each arc enters its ``equation`` of ``rows`` and ``right``, with a partial derivative ``factor``."""
-
-    rows: Floats
-    right: Floats
-    equation: Ints
-    factor: Floats
+        return (self.right - explained) / self.unknowns.weight
 
 
 class Normals:
@@ -108,26 +94,24 @@ class Normals:
         total = network.per_arc(weights.sample)
         mean_tecu = network.per_arc(weights.sample * network.slant_tecu) / total
         level_weight = 1 / (1 / total + weights.level_variance_tecu2)
-        receivers, links = _receiver_unknowns(network, level_weight, weights, self.satellites.stop)
-        satellite_rows = np.zeros((len(network.satellites), self.satellites.stop))
-        links.append(
-            _Link(satellite_rows, self.right[self.satellites], network.satellite, network.tecu_per_ns)
-        )
-        scale = weights.sample * network.mapping / total[network.arc]
-        self._add_arcs(network, scale, place, total - level_weight, level_weight, mean_tecu, links)
+        receivers = receiver_unknowns(network, level_weight, weights.channel_slope_sigma_ns)
+        satellites, used = network.satellite_partials(), slice(0, self.satellites.stop)
+        links = sparse.diags_array(level_weight) @ sparse.hstack([satellites, receivers.partials], "csr")
 
-        for rows, right, equation, factor in links:
-            column = self.map.stop + network.satellite
-            np.add.at(rows, (equation, column), level_weight * factor * network.tecu_per_ns)
-            np.add.at(right, equation, level_weight * factor * mean_tecu)
-        used = slice(0, self.satellites.stop)
-        self.matrix[used, self.satellites] += satellite_rows.T
-        for block in pieces(len(receivers.weight), _ROWS_PER_BLOCK):
-            add_gram(
-                self.matrix[used, used], receivers.rows[block] / np.sqrt(receivers.weight[block, None]), -1.0
-            )
-        self.right[used] -= np.einsum("i,ij->j", receivers.right / receivers.weight, receivers.rows)
-        self.receivers.append(receivers)
+        # The rows of the normal equations for the satellites' unknowns, and below them those for the receivers'.
+        rows, right = np.zeros((links.shape[1], used.stop)), links.T @ mean_tecu
+        rows[:, self.satellites] = (links.T @ satellites).toarray()
+        scale = weights.sample * network.mapping / total[network.arc]
+        self._add_arcs(network, scale, place, total - level_weight, level_weight, mean_tecu, links, rows)
+        count = len(network.satellites)
+        self.matrix[used, self.satellites] += rows[:count].T
+        self.right[self.satellites] += right[:count]
+
+        rows, right = rows[count:], right[count:]
+        for block in pieces(len(rows), _ROWS_PER_BLOCK):
+            add_gram(self.matrix[used, used], rows[block] / np.sqrt(receivers.weight[block, None]), -1.0)
+        self.right[used] -= np.einsum("i,ij->j", right / receivers.weight, rows)
+        self.receivers.append(ReceiverEquations(receivers, rows, right))
 
     def _add_epochs(self, network: Network, weight: Floats, place: Floats) -> None:
         root = np.sqrt(weight)
@@ -163,7 +147,8 @@ class Normals:
         forgone: Floats,
         level_weight: Floats,
         mean_tecu: Floats,
-        links: list[_Link],
+        links: sparse.csr_array,
+        bias_rows: Floats,
     ) -> None:
         """Arcs that span the same nodes are taken together."""
         first, end = network.bounds[:-1], network.bounds[1:]
@@ -183,10 +168,7 @@ class Normals:
             node, nodes = int(low[arcs[0]]), int(span[arcs[0]])
             columns = node_columns(node, nodes)
             rows = mean_rows(arcs, node, nodes)
-            for target, _, equation, factor in links:
-                design.add_rows(
-                    target, equation[arcs], columns.start, level_weight[arcs] * factor[arcs], rows
-                )
+            design.add_rows(bias_rows, columns.start, arcs, links.indptr, links.indices, links.data, rows)
             if (forgone[arcs] > 1e-9 * level_weight[arcs]).any():
                 self.right[columns] -= np.einsum("i,ij->j", forgone[arcs] * mean_tecu[arcs], rows)
                 rows *= np.sqrt(np.maximum(forgone[arcs], 0))[:, None]
@@ -206,35 +188,3 @@ def node_shares(nodes: int, times: int) -> Floats:
 def _groups(labels: Ints) -> list[Ints]:
     order = np.argsort(labels, kind="stable")
     return list(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
-
-
-def _receiver_unknowns(
-    network: Network, level_weight: Floats, weights: Weights, columns: int
-) -> tuple[ReceiverEquations, list[_Link]]:
-    """Empty equations, and how each arc enters them. A slope about the mean channel is independent of its bias."""
-    count, receiver = len(network.receivers), network.receiver
-    weight_per_ns2 = level_weight * network.tecu_per_ns**2
-    bias_weight = np.bincount(receiver, weight_per_ns2, count)
-    mean_channel = np.bincount(receiver, weight_per_ns2 * network.channel, count) / np.maximum(
-        bias_weight, 1e-30
-    )
-    offset = network.channel - mean_channel[receiver]
-    slope_weight = np.bincount(receiver, weight_per_ns2 * offset**2, count)
-    present = np.flatnonzero(bias_weight > 0)
-    sloped = np.flatnonzero((slope_weight > 1e-9) & (weights.channel_slope_sigma_ns > 0))
-    prior_weight = weights.channel_slope_sigma_ns**-2 if len(sloped) else 0.0
-    size = len(present) + len(sloped)
-    equations = ReceiverEquations(
-        receiver=np.concatenate([present, sloped]),
-        biases=len(present),
-        mean_channel=mean_channel,
-        rows=np.zeros((size, columns)),
-        right=np.zeros(size),
-        weight=np.concatenate([bias_weight[present], slope_weight[sloped] + prior_weight]),
-    )
-    links = [_Link(equations.rows, equations.right, np.searchsorted(present, receiver), network.tecu_per_ns)]
-    if len(sloped):
-        equation = len(present) + np.minimum(np.searchsorted(sloped, receiver), len(sloped) - 1)
-        factor = network.tecu_per_ns * offset * np.isin(receiver, sloped)
-        links.append(_Link(equations.rows, equations.right, equation, factor))
-    return equations, links

@@ -13,7 +13,7 @@ from ionocore.parallel import each, pieces
 from ionocore.products import Bias, Finding, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
-from ionocore.solve.network import Network, Receiver
+from ionocore.solve.network import Network, Receiver, Satellite
 from ionocore.solve.normals import Normals, node_columns, node_shares
 from ionocore.solve.prior import EstimatedPrior, Prior
 
@@ -32,7 +32,7 @@ class Shared:
     covariance: Floats
     prior_covariance: Floats
     map_gain: Floats  # (node, SIZE, z)
-    bias_gain: Floats  # (bias, z)
+    bias_gain: Floats  # (unknown bias, z)
 
 
 @dataclass(frozen=True)
@@ -50,20 +50,21 @@ class Reduction:
     held_out: HeldOut | None
     simulated: bool
     diagnostics: dict[str, Any]
+    # The row of ``Shared.bias_gain`` for each of ``biases``, and then for each of ``further_biases`` up to the
+    # first that has a source. Stacking does not move the rest.
+    bias_unknown: Ints
     further_biases: tuple[Bias, ...] = ()
     warnings: tuple[Finding, ...] = ()
     network: Network | None = None  # the screened observations of the final fit; stacking does not need them
 
 
-CLASSES = (Reduction, Shared, Harmonics, HeldOut, Bias, StationFit, Finding, Network, Receiver)
+CLASSES = (Reduction, Shared, Harmonics, HeldOut, Bias, StationFit, Finding, Network, Receiver, Satellite)
 
 
 @dataclass(frozen=True)
 class Posterior:
     hourly_covariance: Floats
-    receiver: Ints
-    bias_ns: Floats  # every satellite's, then those receivers'
-    bias_variance_ns2: Floats
+    bias_variance_ns2: Floats  # of every satellite, and then of every receiver
     shared: Shared | None
 
 
@@ -72,7 +73,7 @@ def at_hours(nodes: Floats) -> Floats:
     return nodes if len(nodes) == HOURS else np.tensordot(node_shares(len(nodes), HOURS), nodes, axes=1)
 
 
-def posterior(fit: Fit, prior: Prior) -> Posterior:
+def posterior(fit: Fit, network: Network, prior: Prior) -> Posterior:
     """The parts of the covariance V V' that are published or stacked, V being the inverse of the factor.
 
     V is formed in single precision, which is twice as fast and good to five digits. This uses the fit up.
@@ -82,32 +83,30 @@ def posterior(fit: Fit, prior: Prior) -> Posterior:
     shared_root = _root_rows(normals, index) if isinstance(prior, EstimatedPrior) else np.empty((0, 0))
     root, normals.matrix = _single_precision(normals.matrix), np.empty((0, 0))
     invert_triangle(root)
-    variances_ns2 = [(root[satellites] ** 2).sum(axis=1)]
-    for rows, weight in _receiver_blocks(normals, len(root)):
+    count = len(network.satellites)
+    variances_ns2 = np.zeros(count + len(network.receivers))
+    variances_ns2[:count] = (root[satellites] ** 2).sum(axis=1)
+    for receivers, rows, weight in _receiver_blocks(normals, len(root)):
         times_triangle(rows, root)
-        variances_ns2.append(1 / weight + np.einsum("ij,ij->i", rows, rows))
+        variances_ns2[count + receivers] = 1 / weight + np.einsum("ij,ij->i", rows, rows)
 
     shared = None
     if isinstance(prior, EstimatedPrior):
         covariance = row_products(shared_root)
         gain = (inverse(covariance) @ shared_root).astype(np.float32)
         times_triangle(gain, root, transposed=True)
-        receiver_gains = [rows @ gain.T for rows, _ in _receiver_blocks(normals, len(root))]
+        bias_gain = np.zeros((len(variances_ns2), len(gain)), np.float32)
+        bias_gain[:count] = gain.T[satellites]
+        for receivers, rows, _ in _receiver_blocks(normals, len(root)):
+            bias_gain[count + receivers] = rows @ gain.T
         shared = Shared(
             mean=fit.solution[index],
             covariance=covariance,
             prior_covariance=prior.shared_covariance(),
             map_gain=np.ascontiguousarray(gain.T[normals.map]).reshape(normals.nodes, SIZE, -1),
-            bias_gain=np.vstack([gain.T[satellites], *receiver_gains]),
+            bias_gain=bias_gain,
         )
-    receivers_ns = [part.values_ns(fit.solution)[: part.biases] for part in normals.receivers]
-    return Posterior(
-        hourly_covariance=_hourly_covariance(root, normals.node_step_s),
-        receiver=np.concatenate([part.receiver[: part.biases] for part in normals.receivers]),
-        bias_ns=np.concatenate([fit.solution[satellites], *receivers_ns]),
-        bias_variance_ns2=np.concatenate(variances_ns2),
-        shared=shared,
-    )
+    return Posterior(_hourly_covariance(root, normals.node_step_s), variances_ns2, shared)
 
 
 def _single_precision(matrix: Floats) -> Floats:
@@ -127,13 +126,15 @@ def _root_rows(factored: Normals, index: Ints) -> Floats:
     return rows
 
 
-def _receiver_blocks(normals: Normals, size: int) -> Iterator[tuple[Floats, Floats]]:
+def _receiver_blocks(normals: Normals, size: int) -> Iterator[tuple[Ints, Floats, Floats]]:
     """How the receivers' biases depend on the other unknowns, and their own weights."""
     for part in normals.receivers:
-        for block in pieces(part.biases, _RECEIVERS_PER_BLOCK):
+        for block in pieces(len(part.unknowns.biased), _RECEIVERS_PER_BLOCK):
             rows = np.zeros((block.stop - block.start, size), np.float32)
-            np.divide(part.rows[block], -part.weight[block, None], out=rows[:, : normals.satellites.stop])
-            yield rows, part.weight[block]
+            np.divide(
+                part.rows[block], -part.unknowns.weight[block, None], out=rows[:, : normals.satellites.stop]
+            )
+            yield part.unknowns.biased[block], rows, part.unknowns.weight[block]
 
 
 def _hourly_covariance(root: Floats, node_step_s: int) -> Floats:

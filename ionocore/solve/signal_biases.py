@@ -11,7 +11,11 @@ from ionocore.preprocess.signals import REFERENCE_SIGNALS
 
 # By system and pair on one band, such as ("G", "C1W-C1C"), then by PRN.
 SignalBiases = dict[tuple[str, str], dict[str, float]]
+SignalSources = dict[
+    tuple[str, str], dict[str, str]
+]  # in the same way, the name of the file that gave a value
 
+ESTIMATED = "estimated from the day's receivers"
 _FEWEST_RECEIVERS = 2
 _COVERED_SHARE = 0.8  # of a receiver's arcs
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ionocore.arrays import Floats, Ints
+from ionocore.arrays import Ints
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import own_threads
 from ionocore.products import Geometry, Provenance, Solution
@@ -99,17 +99,17 @@ def _with_neighbours(own: Reduction, shared: Shared, by_offset: Mapping[int, Sha
     )
     for side in sides:
         covariance[0 if side == _EARLIER else -1] = pairs[side].covariance[np.ix_(nodes[side], nodes[side])]
-    moves_ns: Floats = shared.bias_gain @ step
+    biases = [*own.biases, *own.further_biases]
+    for row, move_ns in enumerate((shared.bias_gain @ step)[own.bias_unknown].tolist()):
+        biases[row] = replace(biases[row], value_ns=biases[row].value_ns + move_ns)
     return replace(
         own,
         harmonics=replace(
             own.harmonics, coefficients_tecu=own.harmonics.coefficients_tecu + shared.map_gain @ step
         ),
         hourly_covariance=covariance,
-        biases=tuple(
-            replace(b, value_ns=b.value_ns + float(move))
-            for b, move in zip(own.biases, moves_ns, strict=True)
-        ),
+        biases=tuple(biases[: len(own.biases)]),
+        further_biases=tuple(biases[len(own.biases) :]),
     )
 
 

@@ -1,52 +1,22 @@
 """What is recorded of a fit besides its map: named biases, stations, coverage and the arcs for dSTEC."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S, SYSTEM_NAMES
+from ionocore.constants import DAY_S
 from ionocore.model.frames import Pole, sun_fixed_axes
 from ionocore.model.geometry import geocentric_deg
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Bias, Harmonics, HeldOut, StationFit
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Residuals
 from ionocore.solve.network import Network
 from ionocore.solve.normals import Weights
-from ionocore.solve.reduction import Posterior
 
 _DSTEC_CUTOFF_RAD = np.radians(15.0)
 _MAPPING_SHARE = 0.03  # by so much the VTEC moves if the layer's height is wrong by some 30 km
-_FEWEST_RECEIVERS = 3  # for a second signal pair's satellite biases to be worth publishing
-
-
-def named_biases(network: Network, errors: Posterior, unit_variance: float) -> tuple[tuple[Bias, ...], Ints]:
-    """The biases to publish, and their rows in ``errors``. Each system's most used pair comes first."""
-    datum = [(prn[0], pair) for prn, pair in network.satellites]
-    datum_of = {int(r): datum[s] for r, s in zip(network.receiver, network.satellite, strict=True)}
-    users = Counter(datum_of.values())
-    ranked = sorted(users, key=lambda key: (list(SYSTEM_NAMES).index(key[0]), -users[key], key[1]))
-    main = {system: (system, pair) for system, pair in reversed(ranked)}
-    published = [key for key in ranked if users[key] >= _FEWEST_RECEIVERS or key == main[key[0]]]
-
-    sigmas_ns = np.sqrt(errors.bias_variance_ns2 * unit_variance)
-
-    def bias(row: int, system: str, pair: str, **owner: str) -> tuple[int, Bias]:
-        return row, Bias(system, pair, float(errors.bias_ns[row]), float(sigmas_ns[row]), **owner)
-
-    observed = np.unique(network.satellite)
-    named = [
-        bias(s, *key, prn=network.satellites[s][0]) for key in published for s in observed if datum[s] == key
-    ]
-    for row, number in enumerate(errors.receiver, start=len(network.satellites)):
-        receiver = network.receivers[number]
-        if datum_of[number] in published:
-            named.append(
-                bias(row, receiver.system, receiver.pair, station=network.stations[receiver.station])
-            )
-    return tuple(bias for _, bias in named), np.array([row for row, _ in named])
 
 
 def unit_variance(network: Network, weights: Weights, left: Residuals) -> float:
@@ -67,7 +37,8 @@ def station_fits(
     arcs, observations = np.bincount(network.station), np.bincount(network.station, samples)
     systems = [""] * len(stations)
     for receiver in (network.receivers[number] for number in np.unique(network.receiver)):
-        systems[receiver.station] += receiver.system
+        if receiver.system not in systems[receiver.station]:
+            systems[receiver.station] += receiver.system
     return tuple(
         StationFit(
             stations[index].name,

@@ -17,7 +17,7 @@ _PERSISTENCE_S = 36_000.0
 _PERSISTENCE_STATIONS = 30
 _FIRST_SIGMA_TECU = 0.7
 _FIRST_LEVEL_SIGMA_TECU = {"G": 1.0, "R": 2.0, "E": 1.0, "C": 2.0}
-_CHANNEL_SLOPE_SIGMA_NS = 0.3
+CHANNEL_SLOPE_SIGMA_NS = 0.3
 _SMALLEST_SIGMA_TECU = 0.05
 _SMALLEST_LEVEL_SIGMA_TECU = 0.3
 
@@ -45,14 +45,19 @@ def estimated_weights(network: Network, method: Method, left: Residuals) -> Weig
     variance = _pooled(receiver, count, squares, freedom, np.full(count, overall), 50.0)
     variance = np.maximum(variance, max(float(np.median(variance)) / 4, _SMALLEST_SIGMA_TECU**2))
 
+    return _weights(network, method, variance, level_variances_tecu2(network, left.level_tecu))
+
+
+def level_variances_tecu2(network: Network, level_tecu: Floats) -> Floats:
+    """By receiver, how much the residual levels of its arcs scatter beyond what the code's noise explains."""
     trust = 1 / (1 + network.level_sigma_tecu**2) ** 2  # a noisy arc says little of its receiver
-    excess = left.level_tecu**2 - network.level_sigma_tecu**2
+    excess = level_tecu**2 - network.level_sigma_tecu**2
     typical = {
-        system: np.median(left.level_tecu[network.system == system] ** 2) for system in set(network.system)
+        system: np.median(level_tecu[network.system == system] ** 2) for system in np.unique(network.system)
     }
-    peers = np.array([typical.get(r.system, 1.0) for r in network.receivers])
-    level_variance = _pooled(receiver, count, trust * excess, trust, peers, 3.0)
-    return _weights(network, method, variance, np.maximum(level_variance, _SMALLEST_LEVEL_SIGMA_TECU**2))
+    peers = np.array([typical.get(receiver.system, 1.0) for receiver in network.receivers])
+    variance = _pooled(network.receiver, len(network.receivers), trust * excess, trust, peers, 3.0)
+    return np.maximum(variance, _SMALLEST_LEVEL_SIGMA_TECU**2)
 
 
 def _inflation(network: Network, method: Method) -> float:
@@ -66,7 +71,7 @@ def _weights(
     return Weights(
         sample=1 / (_inflation(network, method) * variance_tecu2[network.receiver][network.arc]),
         level_variance_tecu2=level_variance_tecu2[network.receiver] + network.level_sigma_tecu**2,
-        channel_slope_sigma_ns=_CHANNEL_SLOPE_SIGMA_NS,
+        channel_slope_sigma_ns=CHANNEL_SLOPE_SIGMA_NS,
     )
 
 

@@ -91,20 +91,20 @@ def test_the_datum_the_residuals_and_the_covariances(small):
     whitening, kept = prior.whitening(normals).toarray(), normals.satellites.stop
     fit = solve(normals, network, prior)
     left = residuals(network, weights.sample, fit)
-    errors = posterior(fit, prior)
+    errors = posterior(fit, network, prior)
 
     matrix, right = dense(network, weights)
     matrix, right = block_diag(matrix, np.zeros((prior.spare,) * 2)), np.append(right, np.zeros(prior.spare))
     ours = np.r_[:kept, -prior.spare : 0]
     matrix[np.ix_(ours, ours)] += whitening.T @ whitening
     datum = np.zeros((2, len(right)))
-    datum[:, normals.satellites] = [[prn[0] == system for prn, _ in network.satellites] for system in "GR"]
+    datum[:, normals.satellites] = [[s.system == system for s in network.satellites] for system in "GR"]
     covariance = np.linalg.inv(np.block([[matrix, datum.T], [datum, np.zeros((2, 2))]]))[:-2, :-2]
     expected = covariance @ right
 
     biases = slice(normals.map.stop, kept + len(network.receivers))
     np.testing.assert_allclose(fit.solution, expected[ours], atol=1e-4)
-    np.testing.assert_allclose(errors.bias_ns, expected[biases], atol=1e-4)
+    np.testing.assert_allclose(fit.biases(network).value_ns, expected[biases], atol=1e-4)
     np.testing.assert_allclose(errors.bias_variance_ns2, covariance.diagonal()[biases], rtol=0.01)
     hour = np.kron(node_shares(NODES, 25)[11], np.eye(SIZE))
     at_hour = hour @ covariance[normals.map, normals.map] @ hour.T
@@ -121,7 +121,9 @@ def test_stacking_equals_solving_two_days_together(simulated_arcs):
         prior = EstimatedPrior.usual(DAY + timedelta(days=offset), POLE, True)
         fit = solve(accumulated(network, weights, spare=prior.spare), network, prior)
         information = fit.normals.matrix.T @ fit.normals.matrix
-        days.append((information, fit.normals.right, fit.solution, posterior(fit, prior).shared, prior))
+        days.append(
+            (information, fit.normals.right, fit.solution, posterior(fit, network, prior).shared, prior)
+        )
     (first, first_right, alone, shared, prior), (second, second_right, _, later, later_prior) = days
 
     # The second day's first node and constants are the first day's last node and constants.
