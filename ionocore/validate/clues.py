@@ -1,4 +1,4 @@
-"""Where to look first when a map differs from CODE's: the Sun, a missing region, a station, or the solution.
+"""Where to look first when our map differs from CODE's.
 
 These are rules of thumb over ``metrics.json``. They word the report and the alert, and never set a status.
 """
@@ -7,13 +7,18 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
+from ionocore.constants import SYSTEM_NAMES
+
 ACTIVE_MEAN_TECU = 20.0  # twice the level of solar minimum
 USUAL_RELATIVE_RMS = 0.2
 FAR_OVER_NEAR = 1.3
 RESIDUAL_OVER_MEDIAN = 3.0
 RECEIVER_BIAS_NS = 3.0
 SATELLITE_BIAS_NS = 0.5
-DSTEC_OVER_CODE = 1.5
+DSTEC_RATIO = 1.5  # of one map's dSTEC to the other's, from which the worse map stands out
+
+_QUOTED_WARNINGS = 3
+_QUOTED_CHARACTERS = 300
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,40 @@ class Clue:
 
 
 def clues(metrics: dict[str, Any]) -> list[Clue]:
+    """What speaks for each possible cause, in the order in which to look.
+
+    The day's warnings come first. Only an active Sun, which explains a large difference without any fault,
+    goes before warnings that nothing in the figures points to.
+    """
     sun = _sun(metrics)
-    return [sun, _coverage(metrics), _stations(metrics), _solution(metrics, sun.suspect)]
+    found = [sun, *_reference(metrics), _coverage(metrics), _stations(metrics)]
+    found.append(_solution(metrics, sun.suspect))
+    if warnings := ranked_warnings(metrics):
+        after_the_sun = sun.suspect and warnings[0]["subject"] not in _grave_subjects(metrics)
+        found.insert(1 if after_the_sun else 0, _warnings(warnings))
+    return found
+
+
+def suspects(metrics: dict[str, Any]) -> list[Clue]:
+    """The clues that stand out on a day that alerts. Any other day has nothing to explain."""
+    return [clue for clue in clues(metrics) if clue.suspect and metrics["status"] == "alert"]
+
+
+def ranked_warnings(metrics: dict[str, Any]) -> list[dict[str, str]]:
+    """The day's warnings, beginning with those that are most likely to have moved the map.
+
+    After the grave subjects come satellites and files, which touch every station, then the rejected
+    stations, and then the others from the worst fit to the best. Metrics of release 1.0.0 have no warnings.
+    """
+    grave, rejected = _grave_subjects(metrics), dig(metrics, "stations.rejected") or {}
+    residuals_tecu = _residuals_tecu(metrics)
+
+    def rank(warning: dict[str, str]) -> tuple[int, float]:
+        subject = warning["subject"]
+        group = 0 if subject in grave else 2 if subject in rejected else 3 if subject in residuals_tecu else 1
+        return group, -residuals_tecu.get(subject, float("inf"))
+
+    return sorted(metrics.get("warnings") or (), key=rank)
 
 
 def dig(metrics: dict[str, Any], path: str) -> Any:
@@ -36,8 +73,45 @@ def dig(metrics: dict[str, Any], path: str) -> Any:
     return value
 
 
+def _residuals_tecu(metrics: dict[str, Any]) -> dict[str, float]:
+    residuals = dig(metrics, "stations.residual_rms_tecu") or {}
+    return {station: value for station, value in residuals.items() if value is not None}
+
+
+def _grave_subjects(metrics: dict[str, Any]) -> set[str]:
+    """Whole systems, CODE's map, and the stations and satellites whose own figures stand out."""
+    residuals_tecu = _residuals_tecu(metrics)
+    usual_tecu = median(residuals_tecu.values()) if residuals_tecu else 0.0
+    subjects = {*SYSTEM_NAMES.values(), dig(metrics, "vtec.code.reference")}
+    subjects |= {name for name, value in residuals_tecu.items() if value > RESIDUAL_OVER_MEDIAN * usual_tecu}
+    for kind, limit_ns in (("receivers", RECEIVER_BIAS_NS), ("satellites", SATELLITE_BIAS_NS)):
+        differences_ns = dig(metrics, f"biases.code.G.{kind}.differences_ns") or {}
+        subjects |= {name for name, value in differences_ns.items() if abs(value) > limit_ns}
+    return subjects
+
+
+def _warnings(warnings: list[dict[str, str]]) -> Clue:
+    quoted = warnings[:_QUOTED_WARNINGS]
+    sentences = [f"{item['subject']}: {item['cause']}"[:_QUOTED_CHARACTERS].rstrip(".") for item in quoted]
+    if len(warnings) > len(quoted):
+        sentences.append(f"The report lists {len(warnings) - len(quoted)} more")
+    return Clue("The warnings", True, ". ".join(sentences) + ".")
+
+
+def _reference(metrics: dict[str, Any]) -> list[Clue]:
+    """CODE's file can be wrong too. It gets a clue only when the IGS's map or the day's own arcs say so."""
+    sentences = []
+    ours, theirs = (dig(metrics, f"vtec.{key}.rms_tecu") for key in ("igs", "code_minus_igs"))
+    if ours is not None and theirs is not None and ours <= metrics["threshold"]["limit_tecu"] < theirs:
+        sentences.append(f"CODE's map is {theirs:.2f} TECU from the IGS's, and ours only {ours:.2f}.")
+    ours, theirs = (dig(metrics, f"dstec.{name}_rms_tecu") for name in ("ours", "code"))
+    if ours is not None and theirs is not None and theirs > DSTEC_RATIO * ours:
+        sentences.append(f"CODE's map leaves {theirs:.2f} TECU of dSTEC, and ours only {ours:.2f}.")
+    return [Clue("The reference", True, " ".join(sentences))] if sentences else []
+
+
 def _sun(metrics: dict[str, Any]) -> Clue:
-    # CODE's level, where there is one: a fault of ours must not pass for an active Sun.
+    # CODE's mean VTEC decides, so that a fault that raises our map cannot pass for an active Sun.
     theirs = dig(metrics, "vtec.code.reference_mean_tecu")
     ours = metrics["vtec"]["mean_tecu"]
     relative = dig(metrics, "vtec.code.relative_rms")
@@ -61,7 +135,7 @@ def _coverage(metrics: dict[str, Any]) -> Clue:
 
 
 def _stations(metrics: dict[str, Any]) -> Clue:
-    residuals = {k: v for k, v in metrics["stations"]["residual_rms_tecu"].items() if v is not None}
+    residuals = _residuals_tecu(metrics)
     if not residuals:
         return Clue("A bad station", False, "There are no residuals.")
     worst, usual = max(residuals, key=residuals.__getitem__), median(residuals.values())
@@ -78,9 +152,9 @@ def _solution(metrics: dict[str, Any], active_sun: bool) -> Clue:
     suspect, sentences = False, []
     ours, theirs = (dig(metrics, f"dstec.{name}_rms_tecu") for name in ("ours", "code"))
     if ours is not None:
-        beside = "" if theirs is None else f", CODE's {theirs:.2f}"
-        sentences.append(f"dSTEC at stations left out is {ours:.2f} TECU{beside}.")
-        suspect |= theirs is not None and ours > DSTEC_OVER_CODE * theirs
+        beside = "" if theirs is None else f", and CODE's {theirs:.2f}"
+        sentences.append(f"The degree-15 map's dSTEC at stations left out is {ours:.2f} TECU{beside}.")
+        suspect |= theirs is not None and ours > DSTEC_RATIO * theirs
     if (satellites_ns := dig(metrics, "biases.code.G.satellites.rms_ns")) is not None:
         sentences.append(f"GPS satellite biases are {satellites_ns:.2f} ns from CODE's.")
         suspect |= satellites_ns > SATELLITE_BIAS_NS

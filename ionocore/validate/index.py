@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.validate.clues import dig
+from ionocore.validate.clues import dig, ranked_warnings
 from ionocore.validate.compare import figure
 from ionocore.validate.page import packed, render
 
@@ -36,6 +36,8 @@ def render_index(
         day = date.fromisoformat(item["day"])
         rms_tecu = dig(item, "vtec.code.rms_tecu")
         note = "no CODE map" if rms_tecu is None else f"{rms_tecu:.2f} TECU"
+        if count := len(item.get("warnings") or ()):
+            note += f", {count} warning{'s' * (count > 1)}"
         days[day] = _Day(day, item["status"], note, link(day), item)
     ordered = sorted(days.values(), key=lambda entry: entry.day)
     made = [(entry.day, entry.metrics) for entry in ordered if entry.metrics]
@@ -48,6 +50,7 @@ def render_index(
         years=_years(days),
         simulated=sum(bool(item.get("simulated")) for _, item in made),
         dig=dig,
+        ranked_warnings=ranked_warnings,
         data={
             "days": numbers,
             "rms": [dig(item, "vtec.code.rms_tecu") for _, item in made],

@@ -13,25 +13,15 @@ from ionocore.model.geometry import geocentric_deg
 from ionocore.model.harmonics import on_grid
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Bias, Harmonics, Maps, Solution
-from ionocore.validate.compare import compare_biases, compare_maps, figure, overlap
+from ionocore.validate.compare import compare_biases, compare_maps, figure
 from ionocore.validate.dstec import compare_dstec, dstec_errors_tecu
+from ionocore.validate.references import Reference, References, usable
+
+__all__ = ["Reference", "References", "Threshold", "day_metrics"]
 
 CODE_MAPPING_HEIGHT_KM = 506.7  # of CODE's modified single-layer function, though its header says NONE
-
-
-@dataclass(frozen=True)
-class Reference:
-    name: str  # of the file
-    product_class: str  # final, rapid or monthly
-    maps: Maps | None
-    biases: tuple[Bias, ...] = ()
-
-
-@dataclass(frozen=True)
-class References:
-    code: Reference | None = None
-    igs: Reference | None = None
-    code_monthly: Reference | None = None  # biases only
+_REFINED_KEYS = ("fine_rms_tecu", "layered_rms_tecu")
+_TESTED_ON = "GPS arcs of stations that none of our models here was fitted to; CODE may have used them"
 
 
 @dataclass(frozen=True)
@@ -49,8 +39,12 @@ class Threshold:
 
 
 def day_metrics(solution: Solution, references: References, threshold: Threshold) -> dict[str, Any]:
-    """Strict JSON, and the same for the same arguments. What cannot be compared is None."""
-    code, igs = (_of_this_day(solution, reference) for reference in (references.code, references.igs))
+    """The content of ``metrics.json``, whose keys docs/validation.md lists.
+
+    It is strict JSON, and the same for the same arguments. What cannot be compared is None.
+    """
+    references = usable(references, solution.maps)
+    code, igs = references.code, references.igs
     stations_deg = station_coordinates_deg(solution)
     against_code = _against(solution.maps, code, stations_deg)
     limit_tecu = figure(threshold.limit_tecu(against_code["reference_mean_tecu"] if against_code else 0.0))
@@ -65,7 +59,7 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
         "simulated": provenance.simulated,
         "solution_id": provenance.solution_id,
         "software_version": provenance.software_version,
-        "warnings": [asdict(finding) for finding in dict.fromkeys(solution.warnings)],
+        "warnings": [asdict(finding) for finding in dict.fromkeys(solution.warnings + references.warnings)],
         "orbits": _orbits(solution),
         "threshold": _plain(
             {"rms_tecu": threshold.rms_tecu, "relative": threshold.relative, "limit_tecu": limit_tecu}
@@ -76,6 +70,7 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
             "igs": _against(solution.maps, igs, stations_deg),
             "code_minus_igs": _against(code.maps, igs) if code and code.maps else None,
             "gps_only": _gps_only(solution, code, igs),
+            "fine": _fine(solution),
         },
         "biases": {
             "code": _biases_against(solution.biases, code, references.code_monthly),
@@ -90,6 +85,7 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
             "residual_rms_tecu": {s.name: figure(s.residual_rms_tecu) for s in solution.stations},
         },
         "diagnostics": _plain(solution.diagnostics),
+        "layers": _layers(solution),
     }
 
 
@@ -114,19 +110,6 @@ def _orbits(solution: Solution) -> dict[str, Any]:
         ],
         "broadcast_satellites": broadcast,
     }
-
-
-def _of_this_day(solution: Solution, reference: Reference | None) -> Reference | None:
-    """A neighbouring day's file shares a midnight with ours, but cannot vouch for the day."""
-    if reference is None or reference.maps is None:
-        return None
-    try:
-        both = overlap(solution.maps, reference.maps)
-    except NoMapError:
-        return None
-    epochs = both.epochs[np.isfinite(both.first_tecu).any(axis=(1, 2))]
-    inside = (epochs > solution.maps.epochs[0]) & (epochs < solution.maps.epochs[-1])
-    return reference if inside.any() else None
 
 
 def _named(reference: Reference) -> dict[str, str]:
@@ -169,6 +152,24 @@ def _gps_only(solution: Solution, code: Reference | None, igs: Reference | None)
     }
 
 
+def _fine(solution: Solution) -> dict[str, Any] | None:
+    """The fine map is not compared with CODE's: detail takes a map away from one that has none."""
+    if solution.refinement is None:
+        return None
+    fine = solution.refinement.fine
+    detail_tecu = compare_maps(fine, solution.maps)["rms_tecu"]
+    return {**_level(fine), "epochs": len(fine.epochs), "detail_rms_tecu": detail_tecu}
+
+
+def _layers(solution: Solution) -> dict[str, Any] | None:
+    if solution.refinement is None:
+        return None
+    return {
+        "heights_km": [float(shell.height_km) for shell in solution.refinement.shells],
+        "diagnostics": _plain(solution.refinement.diagnostics),
+    }
+
+
 def _biases_against(biases: tuple[Bias, ...], *references: Reference | None) -> dict[str, Any] | None:
     """Each system against the first reference that has it. GPS and GLONASS always have a key."""
     present = [reference for reference in references if reference is not None]
@@ -194,7 +195,16 @@ def _dstec(solution: Solution, code: Reference | None) -> dict[str, Any] | None:
         if np.isfinite(theirs).any():
             errors["code"] = theirs
     result = compare_dstec(held_out, errors)
-    return result and {"ours_rms_tecu": None, "code_rms_tecu": None, **result}
+    if result is None:
+        return None
+    # The refinement scores its own second fit. That stands beside the others only if the rays are the same.
+    refined = solution.refinement.diagnostics.get("held_out") if solution.refinement else None
+    if refined and refined["observations"] == result["observations"]:
+        result |= {key: refined[key] for key in _REFINED_KEYS}
+        for name, figures in result["stations"].items():
+            figures |= {key: refined["stations"][name][key] for key in _REFINED_KEYS}
+    absent = dict.fromkeys(("ours_rms_tecu", "code_rms_tecu", *_REFINED_KEYS))
+    return {**absent, **result, "tested_on": _TESTED_ON}
 
 
 def _plain(value: Any) -> Any:

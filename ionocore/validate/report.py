@@ -1,8 +1,10 @@
 """``report.html``: one day in one file. The words and tables are plain HTML; the browser draws the rest."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ionocore.constants import SYSTEM_NAMES
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Solution
 from ionocore.validate import summary
-from ionocore.validate.clues import clues, dig
+from ionocore.validate.clues import clues, dig, ranked_warnings, suspects
 from ionocore.validate.compare import NEAR_KM, figure
 from ionocore.validate.metrics import References, as_published, station_coordinates_deg
 from ionocore.validate.page import packed, render
@@ -20,7 +22,13 @@ _STEP_TECU = 0.1  # as in IONEX
 _SIGMA_STEP_TECU = 0.02  # small values would show as terraces
 
 
-def render_report(solution: Solution, references: References, metrics: dict[str, Any]) -> str:
+def render_report(
+    solution: Solution, references: References, metrics: dict[str, Any], files: Iterable[str] = ()
+) -> str:
+    """The page's HTML. It links to ``files``, which are paths inside the day's folder, and to metrics.json.
+
+    Its other links expect the layout of the output folder: ``../index.html`` and ``../DAY/report.html``.
+    """
     coordinates_deg = station_coordinates_deg(solution)
     fields = dict(_fields(solution, references, metrics))
     stations = [
@@ -37,7 +45,14 @@ def render_report(solution: Solution, references: References, metrics: dict[str,
         worst=summary.worst(metrics) if metrics["vtec"]["code"] else None,
         clues=clues(metrics),
         rows=summary.headline_rows(metrics),
-        published=summary.PUBLISHED_METHOD,
+        suspects=suspects(metrics),
+        warnings=ranked_warnings(metrics),
+        paper=summary.PAPER,
+        models=summary.dstec_models(metrics),
+        dstec_test=summary.DSTEC_TEST,
+        files=[_link(path) for path in dict.fromkeys((*files, "metrics.json"))],
+        before=solution.day - timedelta(days=1),
+        after=solution.day + timedelta(days=1),
         references=summary.reference_names(metrics),
         near_km=NEAR_KM,
         fields=list(fields),
@@ -45,6 +60,7 @@ def render_report(solution: Solution, references: References, metrics: dict[str,
         bias_charts=bias_charts,
         settings=dict(_flattened(solution.provenance.settings)),
         diagnostics=dict(_flattened(metrics["diagnostics"])),
+        layers=dict(_flattened(dig(metrics, "layers.diagnostics") or {})),
         data={
             "fields": {
                 name: packed(values, _SIGMA_STEP_TECU if name == "sigma" else _STEP_TECU)
@@ -59,6 +75,16 @@ def render_report(solution: Solution, references: References, metrics: dict[str,
     )
 
 
+def _link(path: str) -> dict[str, str]:
+    fine = path.startswith("fine/")
+    label = path
+    if "_GIM.INX" in path:
+        label = "Fine map (IONEX)" if fine else "Map (IONEX)"
+    elif "_DCB.BIA" in path:
+        label = "Layered model's biases (Bias-SINEX)" if fine else "Biases (Bias-SINEX)"
+    return {"path": path, "address": quote(path), "label": label}
+
+
 def _fields(
     solution: Solution, references: References, metrics: dict[str, Any]
 ) -> Iterator[tuple[str, Floats]]:
@@ -70,6 +96,8 @@ def _fields(
     if solution.gps_only is not None:
         yield "gps", as_published(solution, solution.gps_only).vtec_tecu
     nodes = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg, indexing="ij")
+    if solution.refinement is not None:
+        yield "fine", interpolate(solution.refinement.fine, *nodes)
     for name, reference in (("code", references.code), ("igs", references.igs)):
         if metrics["vtec"][name] and reference and reference.maps:
             yield name, interpolate(reference.maps, *nodes)

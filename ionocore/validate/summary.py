@@ -5,10 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.validate.clues import clues, dig
+from ionocore.validate.clues import clues, dig, ranked_warnings, suspects
 
 MISSING = "missing"
-PUBLISHED_METHOD = "Xie et al. (2014), 238 stations on 2012-06-28; its map figures are for 16:00 UT"
+PAPER = (
+    "These figures are not of this day. Xie et al. (2014), whose method the classic preset follows, "
+    "reported them for 2012-06-28 and 238 stations; their map figures are for 16:00 UT."
+)
+DSTEC_TEST = (
+    "dSTEC is the error in the change of slant TEC along a satellite's pass, so smaller is better. For this "
+    "test each of our models is fitted a second time without some stations, and all maps are scored on the "
+    "same GPS rays of those stations. CODE may have used them, and our published models do."
+)
+
+_MODELS = {"ours": "Degree-15 map", "fine": "Fine map", "layered": "Layered model", "code": "CODE's map"}
+_LISTED_WARNINGS = 50
 
 # The paper's RMS differences from CODE and from IGS.
 _PUBLISHED_BIASES_NS = {
@@ -23,7 +34,7 @@ _PUBLISHED_GPS_ALONE_TECU = (2.5, 2.3)
 
 @dataclass(frozen=True)
 class Row:
-    """One quantity as text: ours against CODE and IGS, the two against each other, and the paper's."""
+    """One quantity as text: ours against CODE and IGS, the two against each other, and what the paper found."""
 
     quantity: str
     unit: str
@@ -89,8 +100,15 @@ def headline_rows(metrics: dict[str, Any]) -> list[Row]:
     return rows
 
 
+def dstec_models(metrics: dict[str, Any]) -> dict[str, str]:
+    """The name of each model that was tested, by its key in ``metrics["dstec"]``."""
+    keys = {f"{model}_rms_tecu": name for model, name in _MODELS.items()}
+    return {key: name for key, name in keys.items() if dig(metrics, f"dstec.{key}") is not None}
+
+
 def summary_markdown(metrics: dict[str, Any]) -> str:
-    stations = metrics["stations"]
+    """The day in a page of Markdown, which Prefect shows as an artifact."""
+    stations, marked = metrics["stations"], suspects(metrics)
     lines = [
         f"# {metrics['day']}: {metrics['status']}{' (simulated data)' if metrics['simulated'] else ''}",
         "",
@@ -99,30 +117,35 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
         f"Stations: {len(stations['used'])} used, {len(stations['rejected'])} rejected. "
         + _escaped(f"Solution: {metrics['product_class']}, preset {metrics['preset']}."),
         "",
-        "| | Ours - CODE | Ours - IGS | CODE - IGS | Published, CODE / IGS |",
-        "|---|--:|--:|--:|--:|",
+        "| | Ours - CODE | Ours - IGS | CODE - IGS |",
+        "|---|--:|--:|--:|",
         *(
-            f"| {row.quantity}, {row.unit} | {row.code} | {row.igs} | {row.centres} | {row.published} |"
+            f"| {row.quantity}, {row.unit} | {row.code} | {row.igs} | {row.centres} |"
             for row in headline_rows(metrics)
         ),
         "",
-        f"Published: {PUBLISHED_METHOD}.",
-        "",
-        *(
-            f"- **{c.topic}{' (look here)' if c.suspect else ''}:** {_escaped(c.text)}"
-            for c in clues(metrics)
-        ),
+        *(f"- **{c.topic}{' (look here)' * (c in marked)}:** {_escaped(c.text)}" for c in clues(metrics)),
         *(f"- **{label}:** {_escaped(name)}" for label, name in reference_names(metrics).items()),
     ]
-    if stations["rejected"]:
-        lines += ["", "| Rejected | Reason |", "|---|---|"]
-        lines += [f"| {_escaped(name)} | {_escaped(why)} |" for name, why in stations["rejected"].items()]
+    models = dstec_models(metrics)
+    scores = [(name, f"{metrics['dstec'][key]:.2f}") for key, name in models.items()]
+    lines += _table("Model", "dSTEC at stations left out of its fit, TECU", scores)
+    warnings = [(item["subject"], item["cause"]) for item in ranked_warnings(metrics)]
+    if len(warnings) > _LISTED_WARNINGS:
+        warnings[_LISTED_WARNINGS:] = [("", f"The report lists {len(warnings) - _LISTED_WARNINGS} more.")]
+    lines += _table("Warning about", "Cause", warnings)
+    lines += _table("Rejected", "Reason", list(stations["rejected"].items()))
     return "\n".join(lines) + "\n"
 
 
 def one_line(text: str) -> str:
     """Text from a file, with nothing left in it that could start a line or steer a terminal."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def _table(left: str, right: str, rows: list[tuple[str, str]]) -> list[str]:
+    lines = [f"| {_escaped(one)} | {_escaped(other)} |" for one, other in rows]
+    return ["", f"| {left} | {right} |", "|---|---|", *lines] if rows else []
 
 
 def _published(values: tuple[float | None, ...]) -> str:

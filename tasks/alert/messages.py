@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from ionocore.validate.clues import clues
+from ionocore.validate.clues import suspects
 from ionocore.validate.summary import one_line, reference_names, verdict, worst
 
 PUBLISHED = "ionogim.day.published"
@@ -49,8 +49,11 @@ def published(metrics: dict[str, Any], report: str) -> Message:
 def exceeded(metrics: dict[str, Any], report: str) -> Message:
     rms_tecu, limit_tecu = metrics["vtec"]["code"]["rms_tecu"], metrics["threshold"]["limit_tecu"]
     headline = f"RMS against CODE is {rms_tecu:.2f} TECU, above {limit_tecu:g}"
-    suspects = [f"Look first at {clue.topic.lower()}: {clue.text}" for clue in clues(metrics) if clue.suspect]
-    return _about_map(EXCEEDED, headline, metrics, report, "The map is archived and flagged.", *suspects)
+    advice = [
+        f"{'Also look' if place else 'Look first'} at {clue.topic[0].lower()}{clue.topic[1:]}: {clue.text}"
+        for place, clue in enumerate(suspects(metrics))
+    ]
+    return _about_map(EXCEEDED, headline, metrics, report, "The map is archived and flagged.", *advice)
 
 
 def unvalidated(metrics: dict[str, Any], report: str, hours: float) -> Message:
@@ -96,6 +99,7 @@ def _about_map(event: str, headline: str, metrics: dict[str, Any], report: str, 
     lines += [
         f"Stations: {len(metrics['stations']['used'])} used, {len(metrics['stations']['rejected'])} rejected",
         f"Mean VTEC: {metrics['vtec']['mean_tecu']:.1f} TECU",
+        f"Warnings: {len(metrics.get('warnings') or ())}",
         *more,
         f"Report: {report}",
     ]

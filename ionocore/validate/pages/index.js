@@ -55,4 +55,15 @@ async function drawIndex() {
   });
 }
 
+// A report cannot know whether its neighbours exist, so its links ask here: index.html#open-2020-01-02.
+function openAskedDay() {
+  const day = location.hash.match(/^#open-(\d{4}-\d\d-\d\d)$/)?.[1];
+  if (!day) return;
+  const cell = byId(`d${day}`);
+  if (cell?.href) return location.replace(cell.href);
+  byId("absent-day").textContent = cell ? cell.title : `There is no report of ${day} yet.`;
+  byId("absent-day").hidden = false;
+}
+
+openAskedDay();
 drawIndex().then(() => document.body.classList.add("drawn"));

@@ -9,6 +9,14 @@ const RAMPS = {
   teal: "f3f6f3 b2dbc8 69bdaf 2d9a9d 157385 004f6a",
 };
 
+// The colours of values below and above a scale. They are not on the ramp, so overflow shows on the map.
+const BEYOND = {
+  viridis: [[0, 0, 0], [255, 252, 225]],
+  magma: [[255, 255, 255], [10, 5, 25]],
+  diverging: [[0, 15, 40], [45, 5, 0]],
+  teal: [[255, 255, 255], [0, 25, 40]],
+};
+
 function palette(name) {
   const stops = RAMPS[name].split(" ").map((hex) => [0, 2, 4].map((at) => parseInt(hex.substr(at, 2), 16)));
   return Array.from({ length: 256 }, (_, level) => {
@@ -36,7 +44,7 @@ const degrees = (value, negative, positive) => `${Math.abs(value)}°${value < 0 
 class WorldMap {
   // `shown` turns a value into the number that is printed for it.
   constructor(host, { ramp, label, stations = [], shown = (value) => Number(value.toFixed(Math.abs(value) < 1 ? 2 : 1)) }) {
-    Object.assign(this, { colours: palette(ramp), signed: ramp === "diverging", label, shown });
+    Object.assign(this, { colours: palette(ramp), beyond: BEYOND[ramp], signed: ramp === "diverging", label, shown });
     const frame = add(host, "div", { class: ramp === "viridis" ? "frame dark" : "frame" });
     this.canvas = add(frame, "canvas", { width: 432, height: 216, role: "img", "aria-label": label });
     const svg = add(frame, "svg", { viewBox: "0 0 1440 720" });
@@ -61,13 +69,20 @@ class WorldMap {
     frame.onpointerleave = () => (this.readout.textContent = label);
   }
 
-  scaleTo(peak) {
+  // Each end of the colour bar that the day's values pass gets an arrow, with the furthest value beside it.
+  scaleTo(values, peak = usualPeak(values)) {
     const high = ticks(0, peak, 8).at(-1), upper = ticks(0, high, 6).filter((mark) => mark <= high);
     [this.low, this.high] = [this.signed ? -high : 0, high];
     this.ramp.replaceChildren();
     for (const mark of this.signed ? [-high, -high / 2, 0, high / 2, high] : upper) {
       const left = (100 * (mark - this.low)) / (high - this.low);
       add(this.ramp, "span", { style: `left:${left}%` }, this.shown(mark));
+    }
+    const [least, most] = extent(values);
+    for (const [side, name, value, passed] of [[0, "under", least, least < this.low], [1, "over", most, most > high]]) {
+      if (!passed) continue;
+      const title = `Values beyond the scale have this colour. The furthest of the day is ${this.shown(value)}.`;
+      add(add(this.ramp, "i", { class: name, title, style: `--beyond:rgb(${this.beyond[side]})` }), "b", {}, this.shown(value));
     }
     return this;
   }
@@ -80,7 +95,7 @@ class WorldMap {
         const value = bilinear(values, 90 - ((row + 0.5) * 180) / height, ((column + 0.5) * 360) / width - 180);
         if (Number.isNaN(value)) continue;
         const level = Math.round((255 * (value - this.low)) / (this.high - this.low));
-        const rgb = this.colours[Math.min(Math.max(level, 0), 255)];
+        const rgb = this.colours[level] ?? this.beyond[level < 0 ? 0 : 1];
         for (let c = 0; c < 3; c++) pixels[at + c] = rgb[c];
         pixels[at + 3] = 255;
       }

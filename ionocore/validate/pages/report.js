@@ -37,20 +37,25 @@ async function drawMaps() {
     for (const [map, values] of hourly) map.draw(values.subarray(hour * NODES, (hour + 1) * NODES));
   };
 
-  const both = ["ours", "code"].filter((name) => fields[name]);
-  const peak = Math.max(...both.map((name) => usualPeak(fields[name])));
-  for (const name of both) {
-    hourly.set(new WorldMap(byId(name), { ramp: "viridis", label: "VTEC, TECU" }).scaleTo(peak), fields[name]);
+  const vertical = ["ours", "code", "fine"].filter((name) => fields[name]);
+  const peak = Math.max(...vertical.map((name) => usualPeak(fields[name])));
+  for (const name of vertical) {
+    hourly.set(new WorldMap(byId(name), { ramp: "viridis", label: "VTEC, TECU" }).scaleTo(fields[name], peak), fields[name]);
+  }
+  if (fields.fine) {
+    const detail = minus(fields.fine, fields.ours);
+    const map = new WorldMap(byId("detail"), { ramp: "diverging", label: "Difference, TECU", stations });
+    hourly.set(map.scaleTo(detail), detail);
   }
   if (fields.sigma) {
     const map = new WorldMap(byId("sigma"), { ramp: "magma", label: "Standard error, TECU", stations });
-    hourly.set(map.scaleTo(usualPeak(fields.sigma)), fields.sigma);
+    hourly.set(map.scaleTo(fields.sigma), fields.sigma);
   }
   if (byId("pair")) {
     const map = new WorldMap(byId("difference"), { ramp: "diverging", label: "Difference, TECU", stations });
     const choose = () => {
       const difference = minus(...byId("pair").value.split(" ").map((name) => fields[name]));
-      hourly.set(map.scaleTo(usualPeak(difference)), difference);
+      hourly.set(map.scaleTo(difference), difference);
     };
     byId("pair").onchange = () => { choose(); showHour(); };
     choose();
@@ -60,11 +65,16 @@ async function drawMaps() {
 
   const roots = await unpack(data.coverage), shown = (root) => Math.round(root ** 2);
   const coverage = new WorldMap(byId("coverage"), { ramp: "teal", label: "Pierce points per cell", stations, shown });
-  coverage.scaleTo(usualPeak(roots)).draw(roots);
+  coverage.scaleTo(roots).draw(roots);
   if (fields.code) {
     const rms = rmsOverDay(minus(fields.ours, fields.code));
-    new WorldMap(byId("daily"), { ramp: "magma", label: "RMS, TECU", stations }).scaleTo(usualPeak(rms)).draw(rms);
+    new WorldMap(byId("daily"), { ramp: "magma", label: "RMS, TECU", stations }).scaleTo(rms).draw(rms);
   }
+}
+
+// The index opens a neighbouring day if it has been made, and says so if it has not.
+for (const link of document.querySelectorAll("nav a[data-day]")) {
+  link.onclick = () => void (link.href = `../index.html#open-${link.dataset.day}`);
 }
 
 drawCharts();
