@@ -1,7 +1,8 @@
-"""Takes gzip, Unix compress, bzip2 and zip wrappers off a file, by content and within limits."""
+"""Takes gzip, Unix compress, bzip2, xz and zip wrappers off a file, by content and within limits."""
 
 import bz2
 import io
+import lzma
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -18,8 +19,12 @@ MAX_RATIO = 200  # real files shrink by less than 30
 RATIO_FREE_BYTES = 256 << 20  # the ratio is only held against what has grown past this
 MAX_LAYERS = 4
 
+# The bytes with which each kind of file begins.
+GZIP, LZW, BZIP2, XZ, ZIP = b"\x1f\x8b", b"\x1f\x9d", b"BZh", b"\xfd7zXZ", (b"PK\x03\x04", b"PK\x05\x06")
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError)
+
 _PIECE_BYTES = 16 << 20
-_GZIP, _LZW, _BZIP2, _ZIP = b"\x1f\x8b", b"\x1f\x9d", b"BZh", (b"PK\x03\x04", b"PK\x05\x06")
+_XZ_MEMORY_BYTES = 128 << 20  # xz -9 needs 65 MiB
 
 
 class _Enough(Exception):
@@ -29,8 +34,8 @@ class _Enough(Exception):
 class _Output:
     """Collects unpacked pieces, and stops the unpacking at a limit or once the head is there."""
 
-    def __init__(self, name: str, wanted: int | None) -> None:
-        self.name, self.wanted = name, wanted
+    def __init__(self, name: str, wanted: int | None, file_bytes: int) -> None:
+        self.name, self.wanted, self._file_bytes = name, wanted, file_bytes
         self.piece_bytes = min(wanted or _PIECE_BYTES, _PIECE_BYTES)
         self.packed_bytes = 0
         self._buffer = io.BytesIO()
@@ -44,11 +49,15 @@ class _Output:
         size = self._buffer.tell()
         if self.wanted is not None and size >= self.wanted:
             raise _Enough
+        self.admit(size)
+        return len(piece)
+
+    def admit(self, size: int) -> None:
+        """The ratio is to the bytes read so far, and never to more than the outermost file has."""
         if size > MAX_BYTES:
             raise FormatError(f"{self.name}: unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
-        if size > max(RATIO_FREE_BYTES, MAX_RATIO * self.packed_bytes):
-            raise FormatError(f"{self.name}: unpacks to more than the limit of {MAX_RATIO} times its size")
-        return len(piece)
+        if size > allowed_bytes(min(self.packed_bytes, self._file_bytes)):
+            raise FormatError(too_large(self.name))
 
     def value(self) -> bytes:
         return self._buffer.getvalue()
@@ -64,26 +73,34 @@ def unpack_head(data: bytes, name: str, size: int) -> bytes:
     return _unwrap(data, name, max(size, 1024))[:size]
 
 
+def allowed_bytes(packed_bytes: int) -> int:
+    """How much may come out of so many packed bytes."""
+    return max(RATIO_FREE_BYTES, MAX_RATIO * packed_bytes)
+
+
+def too_large(name: str) -> str:
+    return f"{name}: unpacks to more than the limit of {MAX_RATIO} times its size"
+
+
 def _unwrap(data: bytes, name: str, wanted: int | None) -> bytes:
+    file_bytes = len(data)
     for _ in range(MAX_LAYERS + 1):
         method = _method(data)
         if method is None:
             return data
-        output = _Output(name, wanted)
+        output = _Output(name, wanted, file_bytes)
         with suppress(_Enough):
             method(data, output)
         if wanted is not None and _method(output.value()) in (_unzip, _bunzip):
-            output = _Output(name, None)  # these two yield nothing from a short head
+            output = _Output(name, None, file_bytes)  # these two yield nothing from a short head
             method(data, output)
         data = output.value()
     raise FormatError(f"{name}: is compressed more than the limit of {MAX_LAYERS} times over")
 
 
 def _method(data: bytes) -> Callable[[bytes, _Output], None] | None:
-    for magic, method in ((_GZIP, _gunzip), (_LZW, _uncompress), (_BZIP2, _bunzip), (_ZIP, _unzip)):
-        if data.startswith(magic):
-            return method
-    return None
+    methods = (GZIP, _gunzip), (LZW, _uncompress), (BZIP2, _bunzip), (XZ, _unxz), (ZIP, _unzip)
+    return next((method for magic, method in methods if data.startswith(magic)), None)
 
 
 def _gunzip(data: bytes, output: _Output) -> None:
@@ -92,6 +109,10 @@ def _gunzip(data: bytes, output: _Output) -> None:
 
 def _bunzip(data: bytes, output: _Output) -> None:
     _streams(data, output, "bzip2", bz2.BZ2Decompressor)
+
+
+def _unxz(data: bytes, output: _Output) -> None:
+    _streams(data, output, "xz", lambda: lzma.LZMADecompressor(memlimit=_XZ_MEMORY_BYTES))
 
 
 def _streams(data: bytes, output: _Output, kind: str, new_decoder: Callable[[], Any]) -> None:
@@ -104,7 +125,7 @@ def _streams(data: bytes, output: _Output, kind: str, new_decoder: Callable[[], 
             at = output.packed_bytes = at + len(packed)
             try:
                 piece = decoder.decompress(packed, output.piece_bytes)
-            except (OSError, igzip_lib.IsalError) as error:  # type: ignore[misc]
+            except (OSError, lzma.LZMAError, igzip_lib.IsalError) as error:  # type: ignore[misc]
                 raise FormatError(f"{output.name}: the {kind} data are damaged ({error})") from None
             output.write(piece)
             if not (packed or piece or decoder.eof) and at == len(data):
@@ -129,24 +150,36 @@ def _uncompress(data: bytes, output: _Output) -> None:
 def _unzip(data: bytes, output: _Output) -> None:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [member for member in archive.infolist() if _is_content(member.filename)]
+            members = zip_members(archive)
             if len(members) != 1:
                 raise FormatError(f"{output.name}: the zip archive holds {len(members)} files instead of one")
-            if members[0].flag_bits & 1:
-                raise FormatError(f"{output.name}: the zip archive is encrypted")
-            if members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise FormatError(f"{output.name}: the zip archive uses a method other than deflate")
+            if objection := zip_objection(members[0]):
+                raise FormatError(f"{output.name}: the zip archive {objection}")
             output.packed_bytes = len(data)
+            output.admit(members[0].file_size)  # zipfile never yields more than this declared size
             with archive.open(members[0]) as stream:
                 while piece := stream.read(output.piece_bytes):
                     output.write(piece)
     except FormatError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OverflowError, RuntimeError, ValueError) as error:
+    except ZIP_ERRORS as error:
         raise FormatError(f"{output.name}: the zip archive is cut off or damaged ({error})") from None
 
 
-def _is_content(path: str) -> bool:
-    """Folders, and the hidden files that desktops add, are not."""
+def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [member for member in archive.infolist() if is_content(member.filename)]
+
+
+def zip_objection(member: zipfile.ZipInfo) -> str:
+    """Why a member cannot be read, or nothing. zipfile unpacks only deflate in pieces of bounded size."""
+    if member.flag_bits & 1:
+        return "is encrypted"
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        return "uses a method other than deflate"
+    return ""
+
+
+def is_content(path: str) -> bool:
+    """Whether a path inside an archive is neither a folder nor a hidden file, such as desktops add."""
     leaf = path.rpartition("/")[2]
     return bool(leaf) and not leaf.startswith(".") and not path.startswith("__MACOSX/")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Literal
 
@@ -13,14 +13,13 @@ from ionocore.formats.compression import unpack_head
 from ionocore.formats.ionex_header import ionex_header
 from ionocore.formats.names import station_name
 from ionocore.formats.navigation import is_navigation, navigation_header
-from ionocore.formats.observations.header import peek_observations
+from ionocore.formats.observations.header import HEAD_BYTES, peek_observations
 from ionocore.formats.signals import CLASSICAL_PAIRS, rinex3_pair
 from ionocore.formats.sp3 import FIRST_LINE, sp3_header
 from ionocore.formats.stations import Position, is_station_list
 
-Kind = Literal["observations", "orbit", "navigation", "ionex", "bias", "stations", "metadata"]
+Kind = Literal["observations", "orbit", "navigation", "ionex", "bias", "stations", "metadata", "bundle"]
 
-_HEAD_BYTES = 512 << 10
 _BIAS_HEAD_BYTES = 8 << 20  # a bias file's pairs are not in its header
 _OPENING_BYTES = 4096
 
@@ -37,11 +36,13 @@ class FileInfo:
     systems: str = ""  # a mixed navigation file is taken to have GPS and GLONASS
     pairs: tuple[str, ...] = ()  # with P1-P2, P1-C1 and P2-C2 wherever they can be derived
     simulated: bool = False
+    marker: str = ""  # of observations, as is first_epoch
+    first_epoch: datetime | None = None  # GPS time
 
 
 def identify(data: bytes, name: str) -> FileInfo:
     """``data`` may be just the first few hundred kilobytes, unless the file is a zip or bzip2 archive."""
-    head = text.normalised(unpack_head(data, name, _HEAD_BYTES), name)
+    head = text.normalised(unpack_head(data, name, HEAD_BYTES), name)
     opening = "\n".join(fields.from_first_text(text.decoded(head[:_OPENING_BYTES]).split("\n")))
     first_line = opening.partition("\n")[0]
     with fields.refusing(name):
@@ -60,6 +61,20 @@ def identify(data: bytes, name: str) -> FileInfo:
         if is_station_list(opening):
             return FileInfo("stations")
         raise ValueError("is not RINEX, SP3, IONEX, a bias file, a station list or satellite metadata")
+
+
+def with_true_days(info: FileInfo, data: bytes, name: str) -> FileInfo:
+    """An observation file's days by all of its epochs, since a header may not tell the end, or be wrong.
+
+    This reads the whole file, and loads the compiled reader.
+    """
+    from ionocore.formats.observations.reader import epoch_times
+
+    epochs = epoch_times(data, name).astype("M8[us]")
+    if not len(epochs):
+        return info
+    first_day, last_day = fields.days_covered(epochs.min().item(), epochs.max().item())
+    return replace(info, first_day=first_day, last_day=last_day)
 
 
 def _lines(head: bytes) -> list[str]:
@@ -91,6 +106,8 @@ def _observations(head: bytes, name: str) -> FileInfo:
         position_m=header.position_m,
         systems=_letters(header.codes),
         simulated=_simulated(header.comments),
+        marker=header.marker,
+        first_epoch=first,
     )
 
 

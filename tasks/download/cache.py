@@ -53,6 +53,9 @@ class Cache:
         """Keep a file as it is, to be read from its ``location``."""
         self._folder.write(_path(shelf, key), data)
 
+    def has(self, shelf: Shelf, key: str) -> bool:
+        return bool(self._folder.stamp(_path(shelf, key)))
+
     def location(self, shelf: Shelf, key: str) -> str:
         return self._folder.url_of(_path(shelf, key))
 

@@ -3,26 +3,27 @@
 import math
 import zlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
-from ionogim.tasks.download.files import Offer, Position, StationPlan
+from ionogim.tasks.download.files import Offer, Offers, Position, StationPlan
+from ionogim.tasks.download.naming import plain
 
 
 def plan_stations(
-    offers: Sequence[Offer],
-    rejected: Mapping[str, str],
-    *,
-    target: int | None,
-    pin: Iterable[str],
-    exclude: Iterable[str],
+    offers: Offers, *, target: int | None, pin: Sequence[str], exclude: Sequence[str]
 ) -> StationPlan:
     """Pinned stations, then those that spread best, then those of unknown position, up to the target."""
-    excluded, pinned = _four_characters(exclude), _four_characters(pin)
-    known = {offer.station for offer in offers} | rejected.keys()
-    reasons = dict.fromkeys(pinned - known - excluded, "pinned, but no source has a file of it for the day")
-    reasons |= dict(rejected) | dict.fromkeys(known & excluded, "excluded by the settings")
-    usable = {o.station: o for o in sorted(offers, key=lambda o: o.station) if o.station not in excluded}
+    excluded = {station for name in exclude for station in meant_by(name, offers)}
+    pinned = {station for name in pin for station in meant_by(name, offers)}
+    reasons = {
+        letters(name): "pinned, but no source has a file of it for the day" + nearest(name, offers)
+        for name in unmatched(pin, offers)
+    }
+    reasons |= offers.rejected | dict.fromkeys(excluded, "excluded by the settings")
+    by_name = sorted(offers.stations, key=lambda offer: offer.station)
+    usable = {offer.station: offer for offer in by_name if offer.station not in excluded}
     pinned &= usable.keys()
     order = list(usable) if target is None or target >= len(usable) else _by_merit(usable, pinned)
     count = len(order) if target is None else max(target, len(pinned))
@@ -30,11 +31,37 @@ def plan_stations(
         chosen=tuple(usable[name] for name in sorted(order[:count])),
         rejected=dict(sorted(reasons.items())),
         spares={name: usable[name] for name in order[count:]},
+        warnings=offers.warnings,
     )
 
 
-def _four_characters(names: Iterable[str]) -> set[str]:
-    return {name.strip()[:4].upper() for name in names if name.strip()}
+def meant_by(name: str, offers: Offers) -> set[str]:
+    """The stations that a name in the settings stands for: by the full name, else by four characters."""
+    if exact := {o.station for o in offers.stations if len(o.full_name) > 4 and o.full_name == plain(name)}:
+        return exact
+    return {letters(name)} & _known(offers) or {
+        o.station for o in offers.stations if plain(name) and o.full_name[:4] == plain(name)
+    }
+
+
+def unmatched(names: Iterable[str], offers: Offers) -> list[str]:
+    return [name for name in names if name.strip() and not meant_by(name, offers)]
+
+
+def nearest(name: str, offers: Offers) -> str:
+    """Words that suggest the station with the most similar name, or nothing where none is similar."""
+    typed = letters(name)
+    close = get_close_matches(typed, sorted(_known(offers)), n=10, cutoff=0.5)
+    swapped = [station for station in close if sorted(station) == sorted(typed)]
+    return f"; the nearest name is {(swapped or close)[0]}" if close else ""
+
+
+def letters(name: str) -> str:
+    return name.strip()[:4].upper()
+
+
+def _known(offers: Offers) -> set[str]:
+    return {offer.station for offer in offers.stations} | offers.rejected.keys()
 
 
 def _by_merit(offers: Mapping[str, Offer], pinned: Collection[str]) -> list[str]:

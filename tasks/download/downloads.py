@@ -3,18 +3,21 @@
 import hashlib
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from pydantic import BaseModel, ValidationError
 
 from ionocore.errors import FormatError
-from ionocore.formats.identify import FileInfo, identify
-from ionocore.formats.text import normalised
+from ionocore.formats.identify import FileInfo
+from ionocore.formats.names import day_in_name
 from ionocore.products import InputFile
 from ionogim.tasks.download.cache import UNDATED, Cache, Shelf
 from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.contents import identify_whole
 from ionogim.tasks.download.failures import DownloadError, Outcome
 from ionogim.tasks.download.files import Fetched, in_place
+from ionogim.tasks.download.folders import ListedFolder
 from ionogim.tasks.download.preference import Known, covers
 from ionogim.tasks.download.settings import DownloadSettings
 from ionogim.tasks.download.transfer import Wanted
@@ -38,21 +41,36 @@ class _Copy(BaseModel, frozen=True):
         return f"{self.sha256}/{name_of(self.url)}"
 
 
+@dataclass(frozen=True)
 class Downloads:
-    def __init__(self, settings: DownloadSettings, cache: Cache, client: Client) -> None:
-        self.settings, self.cache, self.client = settings, cache, client
+    settings: DownloadSettings
+    cache: Cache
+    client: Client
+    digests_only: bool = False  # the files will not be read, so the record of an evicted one is enough
 
     def is_settled(self, day: date, at_s: float) -> bool:
         """Whether by that time the archives had stopped adding to the day and rewriting its files."""
         return (datetime.fromtimestamp(at_s, UTC).date() - day).days > self.settings.settled_days
 
     def obtain(
-        self, day: date, shelf: Shelf, key: str, urls: Sequence[str], objection: Objection, tried: Tried
+        self,
+        day: date,
+        shelf: Shelf,
+        key: str,
+        urls: Sequence[str],
+        objection: Objection,
+        tried: Tried,
+        *,
+        sliding: bool = False,
     ) -> Known | None:
-        """The cached copy, checked again if it may have been rewritten; else the first URL that serves."""
+        """The cached copy, checked again if it may have been rewritten; else the first URL that serves.
+
+        A ``sliding`` file is rewritten every day, so the first copy that holds the day is kept for good.
+        """
         copy = self._record(shelf, key)
         if copy and copy.info and not objection(copy.info) and self._is_intact(shelf, copy):
-            if copy.url in urls and self._is_due(copy) and not self.is_settled(day, copy.checked_s):
+            final = self.is_settled(day, copy.checked_s) or (sliding and covers(copy.info, day))
+            if copy.url in urls and self._is_due(copy) and not final:
                 copy = self._recheck(shelf, key, copy, objection)
             return self._known(shelf, copy)
         for url in urls:
@@ -73,7 +91,8 @@ class Downloads:
 
         The user may replace it at any time, so a copy in use is checked whenever that is free.
         """
-        copy = self._record(UNDATED, url)
+        shelf = day if day_in_name(name_of(url)) == day else UNDATED
+        copy = self._record(shelf, url)
         in_use = bool(copy and copy.info and covers(copy.info, day))
         if copy and in_use and not self._is_intact(day, copy):
             copy = None
@@ -81,10 +100,22 @@ class Downloads:
             copy, data = self._download(url, copy)
             if data and copy.info and covers(copy.info, day):
                 self.cache.store(day, copy.key, data)
-            self._keep(UNDATED, url, copy, None)
+            self._keep(shelf, url, copy, None)
         if copy.info is None:
             raise FormatError(copy.problem)
         return self._known(day, copy) if covers(copy.info, day) else copy.info
+
+    def local(self, path: str, day: date) -> Fetched:
+        """A station's file in the user's folder. For its digest alone, an unchanged file is not read again."""
+        if not self.digests_only:
+            return in_place(path, "observations")
+        folder, _, name = path.rpartition("/")
+        key = f"{ListedFolder(folder).stamp(name)} {path}.sha256"
+        if digest := self.cache.get(day, key):
+            return Fetched(InputFile("observations", name, path, digest.decode()), path)
+        fetched = in_place(path, "observations")
+        self.cache.put(day, key, fetched.origin.sha256.encode())
+        return fetched
 
     def _download(self, url: str, copy: _Copy | None) -> tuple[_Copy, bytes | None]:
         body = self.client.get(Wanted(url, unless=copy.stamp if copy else ""))
@@ -92,7 +123,7 @@ class Downloads:
             return copy.model_copy(update={"checked_s": time.time()}), None
         data, info, problem = body.data or b"", None, ""
         try:
-            info = _identify_whole(data, name_of(url))
+            info = identify_whole(data, name_of(url))
         except FormatError as error:
             problem = str(error)
         digest = hashlib.sha256(data).hexdigest()
@@ -114,9 +145,12 @@ class Downloads:
         return newer
 
     def _is_due(self, copy: _Copy) -> bool:
-        return time.time() - copy.checked_s >= self.settings.recheck_s
+        """A check that seems to lie in the future was noted by a clock that has since been set back."""
+        return not 0 <= time.time() - copy.checked_s < self.settings.recheck_s
 
     def _is_intact(self, shelf: Shelf, copy: _Copy) -> bool:
+        if self.digests_only:
+            return True
         return hashlib.sha256(self.cache.load(shelf, copy.key) or b"").hexdigest() == copy.sha256
 
     def _record(self, shelf: Shelf, key: str) -> _Copy | None:
@@ -134,18 +168,6 @@ class Downloads:
         assert copy.info is not None
         origin = InputFile(copy.info.kind, name_of(copy.url), copy.url, copy.sha256, copy.info.product_class)
         return Fetched(origin, self.cache.location(shelf, copy.key)), copy.info
-
-
-def _identify_whole(data: bytes, name: str) -> FileInfo:
-    """Unpacking holds a file to its wrapper's checksum. Without one, only its end can show a cut."""
-    text = normalised(data, name)
-    info = identify(text, name)
-    closed = text[-200:].rstrip().endswith((b"EOF", b"END OF FILE", b"%=ENDBIA", b"%ENDSNX"))
-    if data.startswith(b"\x1f\x9d") and not (closed or text.endswith(b"\n")):
-        raise FormatError(f"{name}: the .Z file is cut off")
-    if data.startswith(b"#") and info.kind == "orbit" and not closed:
-        raise FormatError(f"{name}: the file is cut off before its EOF line")
-    return info
 
 
 def unreadable(problem: str) -> DownloadError:

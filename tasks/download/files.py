@@ -2,18 +2,20 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Literal
 
 from ionocore.errors import ArchiveError, FormatError
-from ionocore.products import InputFile
+from ionocore.products import Finding, InputFile
 from ionocore.storage import Folder
 from ionogim.tasks.download.urls import is_local
 
 Position = tuple[float, float, float]  # Earth-fixed, metres
 OrbitClass = Literal["final", "rapid", "broadcast"]
+
+_MOST_TWINS = 4  # more files than this are the pieces of a day, and not copies of it
 
 
 @dataclass(frozen=True)
@@ -73,11 +75,40 @@ class Offer:
     day: date
     files: tuple[tuple[str, ...], ...]
     position_m: Position | None = None
+    full_name: str = ""  # the nine characters of an IGS long name, else the header's marker name
+    copies: dict[str, Fetched] = field(default_factory=dict, compare=False, repr=False)  # at hand, by URL
 
     @property
     def alternatives(self) -> int:
         """How many files the station has, the best one included."""
         return len(self.files)
+
+    def without_best(self) -> "Offer | None":
+        """The station's other copies of the day, to try where the best one proves useless."""
+        return replace(self, files=self.files[1:]) if 1 < len(self.files) <= _MOST_TWINS else None
+
+
+@dataclass(frozen=True)
+class StationFiles:
+    """All the files that a station's day is read from, best first, and why any other could not be had."""
+
+    files: tuple[Fetched, ...]
+    warnings: tuple[Finding, ...] = ()
+
+    @property
+    def version(self) -> str:
+        """A digest of the files' contents. Their names, order and mirrors do not enter it."""
+        contents = sorted({file.origin.sha256 for file in self.files})
+        return hashlib.sha256(" ".join(contents).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Offers:
+    """What the sources have for a day."""
+
+    stations: list[Offer]
+    rejected: dict[str, str] = field(default_factory=dict)  # stations whose files are all useless, and why
+    warnings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -85,6 +116,7 @@ class StationPlan:
     chosen: tuple[Offer, ...]
     rejected: dict[str, str]  # station to reason
     spares: dict[str, Offer] = field(default_factory=dict, repr=False)
+    warnings: tuple[Finding, ...] = ()  # unused files, renamed stations, and names that match no station
 
     def replacement(self, failed: Offer) -> Offer | None:
         """The nearest station not chosen so far. Each is handed out once, whichever thread asks."""

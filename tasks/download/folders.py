@@ -42,7 +42,7 @@ class ListedFolder(Folder):
         with self._explained("read"), suppress(FileNotFoundError, NotADirectoryError):
             if self.is_local:
                 stat = Path(self.url_of(key)).stat()
-                return f"{stat.st_size} {stat.st_mtime_ns}"
+                return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
             row = self._s3.info(self.url_of(key))
             return f"{row['size']} {row.get('ETag')} {row.get('LastModified')}"
         return ""

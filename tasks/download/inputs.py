@@ -2,18 +2,29 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from datetime import date
 
-from ionocore.errors import DayError, FormatError, StationError
+from ionocore.errors import ArchiveError, DayError, FormatError, StationError
 from ionocore.formats.stations import parse_stations
+from ionocore.products import Finding
 from ionogim.tasks.download import catalogue
 from ionogim.tasks.download.cache import Cache
-from ionogim.tasks.download.choice import plan_stations
+from ionogim.tasks.download.choice import letters, nearest, plan_stations, unmatched
 from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.contents import holds_whole_day
 from ionogim.tasks.download.downloads import Downloads
-from ionogim.tasks.download.files import Fetched, Offer, Position, Products, ReferenceFiles, StationPlan
+from ionogim.tasks.download.files import (
+    Fetched,
+    Offer,
+    Offers,
+    Position,
+    Products,
+    ReferenceFiles,
+    StationFiles,
+    StationPlan,
+)
 from ionogim.tasks.download.given import GivenFolders
 from ionogim.tasks.download.logins import Logins
 from ionogim.tasks.download.public import PublicArchives
@@ -35,11 +46,18 @@ class Inputs:
         reasons = {s.name: logins.advice(s) if s.enabled else "switched off" for s in archives}
         asked = [source for source in archives if not reasons[source.name]]
         client = Client(settings, logins, [source.base_url for source in asked])
-        downloads = Downloads(settings, self.cache, client)
+        self._downloads = downloads = Downloads(settings, self.cache, client)
         idle = {name: reason for name, reason in reasons.items() if reason}
         self.supplier = (
             GivenFolders(folders, downloads) if folders else PublicArchives(asked, idle, downloads)
         )
+
+    def check(self, day: date) -> None:
+        """Raise ``DayError``, with the cause, where a quick look shows that the day cannot be made.
+
+        It asks no server and loads no compiled code, so a command can call it before anything else.
+        """
+        self.supplier.check(day)
 
     def products(self, day: date, systems: Iterable[str]) -> Products:
         """Orbits, biases and metadata. Raises ``DayError`` where there is no orbit of any kind."""
@@ -47,24 +65,38 @@ class Inputs:
 
     def stations(self, day: date, exclude: Iterable[str] = ()) -> StationPlan:
         """Which stations to use. Raises ``DayError`` where no public archive lists any."""
-        offers, rejected = self.supplier.offers(day)
+        offers, excluded = self.supplier.offers(day), list(exclude)
         target = self.settings.target if isinstance(self.supplier, PublicArchives) else self.settings.stations
-        if target is not None and len(offers) > target:
+        if target is not None and len(offers.stations) > target:
             positions_m = self._positions_m(day)
-            offers = [replace(o, position_m=positions_m.get(o.station, o.position_m)) for o in offers]
-            if not any(offer.position_m for offer in offers):
+            placed = [
+                replace(o, position_m=positions_m.get(o.station, o.position_m)) for o in offers.stations
+            ]
+            offers = replace(offers, stations=placed)
+            if not any(offer.position_m for offer in placed):
                 _log.warning("without a station list, the stations of %s are not chosen by position", day)
-        return plan_stations(offers, rejected, target=target, pin=self.settings.pin, exclude=exclude)
+        plan = plan_stations(offers, target=target, pin=self.settings.pin, exclude=excluded)
+        return replace(plan, warnings=(*self._misspelt(excluded, offers, day), *plan.warnings))
+
+    def fetch_all(self, offer: Offer) -> StationFiles:
+        """The files that hold the station's day. Raises ``StationError`` where none can be had."""
+        return self._files(offer, self._downloads)
+
+    def version(self, offer: Offer) -> str:
+        """What ``fetch_all(offer).version`` would be now; empty where no file can be had.
+
+        A file that has not changed is neither read nor downloaded again, even if the cache has evicted it.
+        """
+        with suppress(StationError):
+            try:
+                return self._files(offer, replace(self._downloads, digests_only=True)).version
+            except ArchiveError:  # an evicted file had to be read after all
+                return self.fetch_all(offer).version
+        return ""
 
     def fetch(self, offer: Offer, skip: int = 0) -> Fetched:
         """The station's best file that can be had, after its first ``skip``; else ``StationError``."""
-        causes = []
-        for urls in offer.files[skip:]:
-            try:
-                return self.supplier.fetch(urls, offer.day)
-            except StationError as error:
-                causes.append(str(error))
-        raise StationError("; ".join(causes) or f"{offer.station} has no other file for {offer.day}")
+        return self.fetch_all(replace(offer, files=offer.files[skip:])).files[0]
 
     def references(self, day: date) -> ReferenceFiles:
         return self.supplier.references(day)
@@ -72,6 +104,41 @@ class Inputs:
     def holding(self, day: date) -> AbstractContextManager[None]:
         """Within this, no process evicts what the day uses; after it, the cache is cut to its limit."""
         return self.cache.holding(day)
+
+    def _files(self, offer: Offer, downloads: Downloads) -> StationFiles:
+        """Nothing more is downloaded once one file holds the whole day. Files at hand cost little."""
+        files: list[Fetched] = []
+        causes: list[str] = []
+        for urls in offer.files:
+            at_hand = urls[0] in offer.copies or is_local(urls[0])
+            if not at_hand and any(self._holds_whole_day(file, offer.day) for file in files):
+                continue
+            try:
+                files.append(offer.copies.get(urls[0]) or self.supplier.fetch(urls, offer.day, downloads))
+            except StationError as error:
+                causes.append(str(error))
+        if not files:
+            raise StationError("; ".join(causes) or f"{offer.station} has no other file for {offer.day}")
+        distinct = {file.origin.sha256: file for file in reversed(files)}.values()
+        warnings = tuple(Finding(offer.station, f"a file is left out: {cause}") for cause in causes)
+        return StationFiles(tuple(file for file in files if file in distinct), warnings)
+
+    def _holds_whole_day(self, file: Fetched, day: date) -> bool:
+        key = f"{file.origin.sha256}/whole"
+        if (verdict := self.cache.get(day, key)) is None:
+            verdict = bytes([holds_whole_day(file, day)])
+            self.cache.put(day, key, verdict)
+        return any(verdict)
+
+    def _misspelt(self, excluded: Sequence[str], offers: Offers, day: date) -> list[Finding]:
+        """A name that the station list knows is spelt right, though the station has no file today."""
+        names = unmatched(excluded, offers)
+        listed = self._positions_m(day) if names else {}
+        return [
+            Finding(name, f"is excluded, but no station of that name has a file{nearest(name, offers)}")
+            for name in names
+            if letters(name) not in listed
+        ]
 
     def _positions_m(self, day: date) -> dict[str, Position]:
         positions_m: dict[str, Position] = {}

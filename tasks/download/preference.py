@@ -14,12 +14,13 @@ OUR_AGENCY = "IGM"
 _CLASSES = ("final", "monthly", "", "rapid", "broadcast", "predicted")
 _LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}_[RSU]_\d{7}0000_01D_(\d\d)S_([A-Z])O\.(?:CRX|RNX)(?:\.\w+)?")
 _SHORT = re.compile(r"[A-Z0-9_]{4}\d{3}0\.\d\d[DO](?:\.\w+)?")
+_SEVERAL_DAYS = re.compile(r"_\d{7}(\d{4}_(\d\d[WLY]|(?!01)\d\dD)|(?!0000)\d{4}_(01D|(?!01)\d\dH))_")
 _LIKE_OBSERVATIONS = re.compile(r"_[A-Z]O(\.|$)|\.(\d\d[DO]|CRX|OBS)(\.|$)|(?<!_[A-Z][NM])\.RNX(\.|$)")
 
 
 def covers(info: FileInfo, day: date) -> bool:
     """Station lists and satellite metadata serve any day; other files only the days that they state."""
-    if info.kind in ("stations", "metadata"):
+    if info.kind in ("stations", "metadata") or (info.kind == "bundle" and info.first_day is None):
         return True
     return info.first_day is not None and info.first_day <= day <= (info.last_day or info.first_day)
 
@@ -27,6 +28,11 @@ def covers(info: FileInfo, day: date) -> bool:
 def is_daily_name(name: str, day: date) -> bool:
     """Whether this is the IGS name of a station's whole day."""
     return bool(_LONG.fullmatch(name.upper()) or _SHORT.fullmatch(name.upper())) and day_in_name(name) == day
+
+
+def only_day_in_name(name: str) -> date | None:
+    """The day that a name claims, unless by its start and length the file may run on into the next."""
+    return None if _SEVERAL_DAYS.search(name.upper()) else day_in_name(name)
 
 
 def looks_like_observations(name: str) -> bool:
@@ -45,6 +51,16 @@ def station_file_rank(name: str) -> tuple[int, bool]:
 def is_code_bias(info: FileInfo) -> bool:
     """Whether the file relates two codes on one band. The biases between bands are ours to estimate."""
     return info.agency != OUR_AGENCY and any(pair[1:2] == pair[5:6] for pair in info.pairs)
+
+
+def is_monthly_p1p2(info: FileInfo) -> bool:
+    """Whether these are CODE's monthly biases between the bands, against which ours are validated."""
+    monthly = info.agency == "COD" and info.product_class == "monthly"
+    return monthly and "C1W-C2W" in info.pairs and not is_code_bias(info)
+
+
+def is_reference_map(info: FileInfo) -> bool:
+    return info.agency in ("COD", "IGS") and info.product_class != "predicted"
 
 
 def best_first(files: Iterable[Known]) -> list[Known]:

@@ -18,8 +18,9 @@ from ionogim.tasks.download.cache import UNDATED, month_shelf
 from ionogim.tasks.download.catalogue import Product, Source
 from ionogim.tasks.download.downloads import Downloads, Tried
 from ionogim.tasks.download.failures import DownloadError, Outcome
-from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles
+from ionogim.tasks.download.files import Fetched, Offers, Products, ReferenceFiles
 from ionogim.tasks.download.hosts import in_background
+from ionogim.tasks.download.naming import StationFile, by_station
 from ionogim.tasks.download.preference import (
     OUR_AGENCY,
     Known,
@@ -30,7 +31,7 @@ from ionogim.tasks.download.preference import (
     orbit_class,
     station_file_rank,
 )
-from ionogim.tasks.download.report import dated, nothing_found
+from ionogim.tasks.download.report import dated, nothing_found, refuse_future
 from ionogim.tasks.download.urls import child_url, host_of, name_of
 
 _SLIDING_DAYS = 45  # a sliding solution serves this long after its last day, and is asked for this long
@@ -60,6 +61,9 @@ class PublicArchives:
             orbit_class=orbit_class(orbits, systems),
         )
 
+    def check(self, day: date) -> None:
+        refuse_future(day)
+
     def station_lists(self, day: date) -> tuple[Fetched, ...]:
         return bare(self._first(day, "station_list"))
 
@@ -73,7 +77,7 @@ class PublicArchives:
             code_map, first("igs_final_map", "igs_rapid_map", remember=whole), first("p1p2", remember=whole)
         )
 
-    def offers(self, day: date) -> tuple[list[Offer], dict[str, str]]:
+    def offers(self, day: date) -> Offers:
         tried: Tried = {}
         mirrors = defaultdict(list)
         for folder, names in self._listings(day, tried).items():
@@ -81,15 +85,14 @@ class PublicArchives:
                 mirrors[name].append(child_url(folder, name))
         if not mirrors:
             raise DayError(nothing_found("observations", day, tried, self.sources, self.idle))
-        files = defaultdict(list)
-        for name in sorted(mirrors, key=lambda name: (station_file_rank(name), -len(mirrors[name]), name)):
-            files[station_name(name, "")].append(tuple(mirrors[name]))
-        return [Offer(station, day, tuple(urls)) for station, urls in files.items()], {}
+        ranked = sorted(mirrors, key=lambda name: (station_file_rank(name), -len(mirrors[name]), name))
+        # Regional stations that borrow the letters of a global one are too common here to be worth a warning.
+        return Offers(by_station([StationFile(tuple(mirrors[name])) for name in ranked], day).stations)
 
-    def fetch(self, urls: Sequence[str], day: date) -> Fetched:
+    def fetch(self, urls: Sequence[str], day: date, downloads: Downloads) -> Fetched:
         tried: Tried = {}
         objection = partial(mismatch, kind="observations", day=day)
-        known = self.downloads.obtain(day, day, name_of(urls[0]), urls, objection, tried)
+        known = downloads.obtain(day, day, name_of(urls[0]), urls, objection, tried)
         if known is None:
             causes = "; ".join(f"{host_of(url)}: {error}" for url, error in tried.items())
             raise StationError(f"{name_of(urls[0])} could not be downloaded: {causes}")
@@ -165,9 +168,8 @@ class PublicArchives:
         ]
         shelf = {"month": month_shelf(day), "all": UNDATED}.get(product.span, day)
         errors: Tried = {}
-        known = self.downloads.obtain(
-            day, shelf, product.name, urls, partial(objection, product, day), errors
-        )
+        objects, sliding = partial(objection, product, day), product.span == "sliding"
+        known = self.downloads.obtain(day, shelf, product.name, urls, objects, errors, sliding=sliding)
         tried |= {url: dated(error, product, day) for url, error in errors.items()}
         if known:
             origin = replace(known[0].origin, product_class=product.product_class)

@@ -1,9 +1,10 @@
-"""The one message of a day for which the archives gave nothing."""
+"""Says why the archives gave nothing for a day."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from ionocore.errors import DayError
 from ionocore.times import today
 from ionogim.tasks.download.catalogue import Product, Source
 from ionogim.tasks.download.failures import DownloadError, Outcome
@@ -14,6 +15,11 @@ _ADVICE = {
     Outcome.FAILING: "Check the network, the firewall and HTTPS_PROXY, or try again later.",
     Outcome.MISSING: "Check the date; if an archive has moved, set its base_url under [download.sources].",
 }
+
+
+def refuse_future(day: date) -> None:
+    if day > today():
+        raise DayError(f"{day} lies in the future: today is {today()} (UTC)")
 
 
 def dated(error: DownloadError, product: Product, day: date) -> DownloadError:

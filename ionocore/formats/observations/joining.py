@@ -10,11 +10,16 @@ import numpy as np
 
 from ionocore.arrays import Ints
 from ionocore.formats.observations import selection
-from ionocore.formats.observations.types import Change, ObservationHeader, Observations, SystemRecords
+from ionocore.formats.observations.types import (
+    SAME_PLACE_M,
+    Change,
+    ObservationHeader,
+    Observations,
+    SystemRecords,
+)
 
 Part = tuple[str, Observations]  # a file's name, and what it holds
 
-SAME_PLACE_M = 1000.0  # headers of one station differ by the error of a position found from the codes
 _SAME_EPOCH_S = 0.01  # two copies of an epoch may differ by the receiver's clock error
 # The tracking modes that a code of RINEX 2 can stand for, most likely first, by system and code.
 _MODES = {

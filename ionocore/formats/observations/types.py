@@ -7,6 +7,8 @@ import numpy as np
 
 from ionocore.arrays import Bools, Bytes, Floats, Ints, Times
 
+SAME_PLACE_M = 1000.0  # headers of one station differ by the error of a position found from the codes
+
 
 @dataclass(frozen=True)
 class ObservationHeader:

@@ -6,7 +6,7 @@ import numpy as np
 from ionocore.formats.stations import parse_stations
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionogim.tasks.download.choice import plan_stations
-from ionogim.tasks.download.files import Offer
+from ionogim.tasks.download.files import Offer, Offers
 from tests.tasks.download.stubs import DAY
 
 
@@ -17,7 +17,7 @@ def direction(lat_deg, lon_deg):
 
 def plan(positions_m, target, pin=(), exclude=()):
     offers = [Offer(name, DAY, (("url",),), position_m) for name, position_m in positions_m.items()]
-    return plan_stations(offers, {}, target=target, pin=pin, exclude=exclude)
+    return plan_stations(Offers(offers), target=target, pin=pin, exclude=exclude)
 
 
 def chosen(*arguments, **keywords):

@@ -1,0 +1,77 @@
+"""What a file holds, judged with all of its bytes at hand."""
+
+import io
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from ionocore.constants import DAY_S
+from ionocore.errors import FormatError
+from ionocore.formats.bundles import Member, is_bundle, members
+from ionocore.formats.compression import LZW
+from ionocore.formats.identify import FileInfo, identify, with_true_days
+from ionocore.formats.text import normalised
+from ionogim.tasks.download.files import Fetched
+from ionogim.tasks.download.preference import is_daily_name
+
+_MISSING_S = 300.0  # a day that lacks no more than this is not worth a second download
+
+
+def identify_whole(data: bytes, name: str) -> FileInfo:
+    """Raises ``FormatError`` for a file that is cut off. A bundle is given the days of all that it holds.
+
+    Unpacking holds a file to its wrapper's checksum. Without one, only the file's end can show a cut.
+    """
+    if is_bundle(file := io.BytesIO(data)):
+        return _bundle(members(file, name))
+    text = normalised(data, name)
+    info = identify(text, name)
+    closed = text[-200:].rstrip().endswith((b"EOF", b"END OF FILE", b"%=ENDBIA", b"%ENDSNX"))
+    if data.startswith(LZW) and not (closed or text.endswith(b"\n")):
+        raise FormatError(f"{name}: the .Z file is cut off")
+    if data.startswith(b"#") and info.kind == "orbit" and not closed:
+        raise FormatError(f"{name}: the file is cut off before its EOF line")
+    return _with_its_end(info, text, name)
+
+
+def identify_member(member: Member) -> FileInfo:
+    """As in a folder, observations may be cut off and still serve, while a product must unpack whole."""
+    if member.problem:
+        raise FormatError(f"{member.name}: {member.problem}")
+    info = identify(member.data, member.name)
+    if info.kind == "observations":
+        return _with_its_end(info, member.data, member.name)
+    return identify(normalised(member.data, member.name), member.name)
+
+
+def holds_whole_day(file: Fetched, day: date) -> bool:
+    """Whether an observation file has several systems and all of the day, so that a twin can add little."""
+    from ionocore.formats.observations.reader import epoch_times
+
+    try:
+        data, name = file.read(), file.origin.name
+        if len(identify(data, name).systems) < 2:
+            return False
+        time_s = (epoch_times(data, name) - np.datetime64(day)) / np.timedelta64(1, "s")
+    except FormatError:
+        return False
+    steps_s = np.diff(np.unique(np.clip([0.0, *time_s, DAY_S], 0, DAY_S)))
+    return bool(np.maximum(steps_s - 30, 0).sum() <= _MISSING_S)
+
+
+def _with_its_end(info: FileInfo, data: bytes, name: str) -> FileInfo:
+    """Observations that are not named as one day's file may run on past what their header says."""
+    if info.kind != "observations" or (info.first_day and is_daily_name(name, info.first_day)):
+        return info
+    return with_true_days(info, data, name)
+
+
+def _bundle(inside: Iterable[Member]) -> FileInfo:
+    days: list[date] = []
+    for member in inside:
+        with suppress(FormatError):
+            info = identify_member(member)
+            days += filter(None, (info.first_day, info.last_day))
+    return FileInfo("bundle", min(days, default=None), max(days, default=None))
