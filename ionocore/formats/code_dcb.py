@@ -2,47 +2,65 @@
 
 import calendar
 import re
-from collections.abc import Sequence
-from datetime import date, timedelta
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
 
 from ionocore.formats import fields
-from ionocore.formats.bias_file import BiasFile
+from ionocore.formats.bias_file import Part, Row
 from ionocore.formats.signals import rinex3_pair
 from ionocore.products import Bias
 from ionocore.times import from_day_of_year, full_year
 
+_TITLES = "PRN / STATION NAME"
 _PAIR = re.compile(r"[PC][12]-[PC][12]")
 _VALUES = re.compile(r" +(-?\d*\.\d{3,}) +(\d*\.\d{3,})(?: .*)?")
 
 
 def table_start(lines: Sequence[str]) -> int | None:
     """The index of the line of column titles, by which the format is known."""
-    return next(
-        (index for index, line in enumerate(lines[:20]) if line.startswith("PRN / STATION NAME")), None
-    )
+    return next((index for index, line in enumerate(lines[:20]) if line.startswith(_TITLES)), None)
 
 
-def code_dcb(lines: Sequence[str], name: str, start: int) -> BiasFile:
+def code_dcb(lines: Sequence[str], name: str) -> list[Part]:
+    """The file's parts, each with the signals and the period of its own heading."""
+    return fields.read_parts(lines, _later_headings(lines), lambda part: _part(part, name))
+
+
+def _later_headings(lines: Sequence[str]) -> Iterator[int]:
+    """No mark opens a DCB file, so a heading is what stands between a table's last row and the next titles."""
+    after_rows = 0
+    for index, line in enumerate(lines):
+        if line.startswith(_TITLES):
+            yield after_rows
+            after_rows = index + 1
+        elif after_rows and _VALUES.fullmatch(line[22:]):
+            after_rows = index + 1
+
+
+def _part(lines: Sequence[str], name: str) -> Part:
+    start = table_start(lines) or 0
     title = " ".join(lines[:start]).upper()
     pairs = _PAIR.findall(title)
     if not pairs:
         raise ValueError("the DCB file does not say which signals its biases are for")
-    biases, causes = [], []
+    first_day, last_day = _period(title, name)
+    begins = datetime.combine(first_day or date.min, time.min)
+    ends = datetime.combine(last_day or date.max, time.max)
+    rows, causes = [], []
     for line in lines[start + 1 :]:
         if line.strip() and not line.startswith("*"):
             try:
-                biases.append(_bias(line, pairs[-1]))
+                rows.append(Row(begins, ends, _bias(line, pairs[-1])))
             except ValueError as error:
                 causes.append(str(error))
-    first_day, last_day = _period(title, name)
-    return BiasFile(
-        biases=tuple(biases),
+    return Part(
+        rows=rows,
         first_day=first_day,
         last_day=last_day,
         agency="COD" if "CODE'S" in title else "",
         product_class="" if first_day and first_day == last_day else "monthly",
-        comments=tuple(line.strip() for line in lines[:start] if line.strip("- ")),
-        warnings=fields.skipped(causes),
+        comments=[line.strip() for line in lines[:start] if line.strip("- ")],
+        causes=causes,
     )
 
 

@@ -5,13 +5,16 @@ Everything here raises ValueError with the cause alone; ``refusing`` adds the fi
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
-from itertools import dropwhile
+from itertools import dropwhile, pairwise
+from typing import TypeVar
 
 from ionocore.errors import FormatError
 from ionocore.times import full_year
+
+_Part = TypeVar("_Part")
 
 _MOST_NAMED = 20
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([EeDd][-+]?\d+)?", re.ASCII)
@@ -33,6 +36,23 @@ def refusing(name: str) -> Iterator[None]:
 def from_first_text(lines: Iterable[str]) -> list[str]:
     """Without the blank lines that an editor may have put before the first."""
     return list(dropwhile(lambda line: not line.strip(), lines))
+
+
+def read_parts(
+    lines: Sequence[str], starts: Iterable[int], read: Callable[[Sequence[str]], _Part]
+) -> list[_Part]:
+    """Read each of the files that were joined end to end into this one; most files are their only part.
+
+    ``starts`` are the indices of the lines that open a file. An error names the part if there are several.
+    """
+    edges = [0, *(start for start in starts if start), len(lines)]
+    parts = []
+    for count, (start, stop) in enumerate(pairwise(edges), 1):
+        try:
+            parts.append(read(lines[start:stop]))
+        except ValueError as error:
+            raise ValueError(f"part {count}: {error}" if len(edges) > 2 else error) from None
+    return parts
 
 
 def number(text: str) -> float:
@@ -84,7 +104,7 @@ def sinex_time(text: str, unset: datetime) -> datetime:
 
 
 def sinex_block(lines: Sequence[str], title: str, *, whole: bool = True) -> list[str]:
-    """The data lines of a block, none if it is absent. ``whole=False`` accepts a block that is cut off."""
+    """A block's lines without its comments; none if it is absent. ``whole=False`` accepts one that is cut off."""
     opening, closing = f"+{title}", f"-{title}"
     start = next((index for index, line in enumerate(lines) if line.rstrip() == opening), None)
     if start is None:
@@ -93,7 +113,7 @@ def sinex_block(lines: Sequence[str], title: str, *, whole: bool = True) -> list
     for line in lines[start + 1 :]:
         if line.startswith(closing):
             return rows
-        if line.startswith(" ") and not line.isspace():
+        if line.strip() and not line.startswith("*"):
             rows.append(line)
     if whole:
         raise ValueError(f"the file is cut off inside its {title} block")

@@ -1,7 +1,7 @@
 """The block of code biases in the IONEX files that we write.
 
 IONEX has room for one value for each satellite, and one for each station and system. A reader adds a
-station's value to a satellite's, so all rows of a system must be for the same two frequencies.
+station's value to a satellite's, so only rows that can be added are written. The rest is in Bias-SINEX.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,16 +14,21 @@ _TITLE = "DIFFERENTIAL CODE BIASES"
 
 
 def rows_for_ionex(biases: Iterable[Bias]) -> list[Bias]:
-    """Of each owner's biases, the first that is for its system's frequencies. Satellites come first.
+    """One row for each satellite, then one for each station and system: the first of each that fits.
 
-    A system's frequencies are those of its first satellite's row, which the solver makes the most used pair.
+    A system's pair is that of its first satellite row, which the solver makes the most used pair. A station's
+    row fits if it is for that pair, or, as in CODE's files, for other signals on the same two frequencies.
+    It does not fit if the satellites have rows of their own for its pair, since those have another datum.
     """
-    usable = [bias for bias in biases if not (bias.prn and bias.station) and len(set(_bands(bias))) == 2]
-    bands = {bias.system: _bands(bias) for bias in reversed(usable) if bias.prn}
+    usable = [bias for bias in biases if not (bias.prn and bias.station) and len(set(_bands(bias.pair))) == 2]
+    pairs = {bias.system: bias.pair for bias in reversed(usable) if bias.prn}
+    of_satellites = {(bias.system, bias.pair) for bias in usable if bias.prn}
     chosen: dict[tuple[str, int, str], Bias] = {}
     systems = "".join(SYSTEM_NAMES)
     for bias in usable:
-        if _bands(bias) == bands.setdefault(bias.system, _bands(bias)):
+        pair = pairs.setdefault(bias.system, bias.pair)
+        own_datum = (bias.system, bias.pair) in of_satellites
+        if bias.pair == pair or (_bands(bias.pair) == _bands(pair) and not own_datum):
             chosen.setdefault((bias.station, systems.index(bias.system), bias.prn), bias)
     return [chosen[key] for key in sorted(chosen)]
 
@@ -49,15 +54,16 @@ def bias_block(rows: Sequence[Bias]) -> Iterator[tuple[str, str]]:
     notes = (
         "Biases and their RMS errors are in nanoseconds",
         "The Bias-SINEX file has the other signals and other parts of the day. Where a station's signals "
-        "differ from the satellites', take the satellites' rows for those signals from there.",
+        "differ from the satellites', take the satellites' biases for those signals from there. It also has "
+        "each GLONASS receiver's bias for each satellite, where that was estimated.",
     )
     yield from ((line, "COMMENT") for line in wrapped(notes, 60))
     yield _TITLE, "END OF AUX DATA"
 
 
-def _bands(bias: Bias) -> str:
+def _bands(pair: str) -> str:
     """``12`` for C1W-C2W."""
-    return bias.pair[1] + bias.pair[5]
+    return pair[1] + pair[5]
 
 
 def _clock(time_s: int) -> str:

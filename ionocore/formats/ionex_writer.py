@@ -7,8 +7,8 @@ import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.constants import BASE_RADIUS_KM
-from ionocore.formats.ionex import MISSING, VALUES_PER_LINE
 from ionocore.formats.ionex_biases import bias_block, rows_for_ionex
+from ionocore.formats.ionex_body import MISSING, VALUES_PER_LINE
 from ionocore.formats.producer import agency_code, credits_of
 from ionocore.formats.prose import wrapped
 from ionocore.products import Bias, Maps, Producer

@@ -1,13 +1,13 @@
 """GPS and GLONASS navigation messages from RINEX 2, 3 and 4.
 
 georinex reads them too, but it refuses RINEX 4, counts on a fixed number of lines, and drops a satellite that
-has two records for one epoch. Merged files have all three. The tests hold our numbers against its.
+has two records for one epoch. Merged files have all three. The tests compare our numbers with georinex's.
 """
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
 
@@ -104,9 +104,10 @@ def parse_navigation(data: bytes, name: str) -> Navigation:
     lines = fields.from_first_text(text.lines(data, name))
     records: dict[Record, None] = {}  # a set that keeps the order
     causes = []
-    with fields.refusing(name):
-        header = navigation_header(lines)
-        for block in _blocks(lines, header.version, header.system):
+
+    def read_part(part: Sequence[str]) -> NavigationHeader:
+        header = navigation_header(part)
+        for block in _blocks(part, header.version, header.system):
             if block[0][0] in _LINES:
                 try:
                     records[_record(block)] = None
@@ -114,8 +115,18 @@ def parse_navigation(data: bytes, name: str) -> Navigation:
                     causes.append(f"{block[0][:23]}: {error}")
             if len(records) > MAX_RECORDS:
                 raise ValueError(f"holds more than the limit of {MAX_RECORDS} GPS and GLONASS records")
+        return header
+
+    with fields.refusing(name):
+        starts = [index for index, line in enumerate(lines) if is_navigation(line)]
+        headers = fields.read_parts(lines, starts, read_part)
         if not records:
             raise ValueError("; ".join(("the file holds no GPS or GLONASS orbits", *fields.skipped(causes))))
+    header = replace(
+        headers[0],
+        first_day=min(part.first_day for part in headers),
+        last_day=max(part.last_day for part in headers),
+    )
     return Navigation(header, tuple(records), fields.skipped(causes), name)
 
 

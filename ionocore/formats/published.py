@@ -14,7 +14,8 @@ from ionocore.products import Producer, Refinement, Solution
 
 _USE_OF_BIASES = (
     "A bias is that of OBS1 minus that of OBS2, between its start and end in GPS time. The bias in an "
-    "observation is the receiver's row plus the satellite's row for the same two signals."
+    "observation is the receiver's row plus the satellite's row for the same two signals. Where a satellite "
+    "has no such row, chain its other rows, as in C1C-C2W = (C1W-C2W) - (C1W-C1C)."
 )
 _USE_OF_LINKS = (
     "A row that names both a station and a satellite is the receiver's whole bias for that satellite. "

@@ -1,5 +1,7 @@
 """Values between the nodes and epochs of gridded maps."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,18 +15,42 @@ _SLACK = 1e-9  # in cells or epochs
 def interpolate(maps: Maps, times: ArrayLike, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
     """VTEC as IONEX 1.0 recommends: both neighbouring maps are rotated with the Sun, then read bilinearly.
 
-    A global map's last row holds up to the pole. NaN outside the epochs, outside a regional map, and next
-    to a missing node. The arguments broadcast.
+    Where that rotation leaves a regional map, or meets a missing node, both maps are read at the place itself.
+    A global map's last row holds up to the pole. The result is NaN outside the epochs, outside a regional
+    map, and next to a missing node; ``why_missing`` says which. The arguments broadcast.
     """
     second = np.timedelta64(1, "s")
     epoch_s = (maps.epochs - maps.epochs[0]) / second
     since_s = (np.asarray(times, "datetime64[ns]") - maps.epochs[0]) / second
     time_s, lat, lon = np.broadcast_arrays(since_s, np.asarray(lat_deg, float), np.asarray(lon_deg, float))
+    total = _between_epochs(maps, epoch_s, time_s, lat, lon, turn_deg=360.0)
+    if (lost := np.isnan(total)).any():
+        total[lost] = _between_epochs(maps, epoch_s, time_s[lost], lat[lost], lon[lost], turn_deg=0.0)
+    return total
+
+
+def why_missing(maps: Maps, time: ArrayLike, lat_deg: float, lon_deg: float) -> str:
+    """Why ``interpolate`` gives NaN for one time and place, as a clause about the maps' file."""
+    if not maps.epochs[0] <= np.asarray(time, "datetime64[ns]") <= maps.epochs[-1]:
+        return f"its maps run from {maps.epochs[0]} to {maps.epochs[-1]}"
+    filled = replace(maps, vtec_tecu=np.zeros_like(maps.vtec_tecu))
+    if np.isnan(interpolate(filled, time, lat_deg, lon_deg)):
+        return (
+            f"its maps cover latitudes {maps.lat_deg.min():g} to {maps.lat_deg.max():g} "
+            f"and longitudes {maps.lon_deg.min():g} to {maps.lon_deg.max():g}"
+        )
+    return "it marks a grid node next to that place as missing at that time"
+
+
+def _between_epochs(
+    maps: Maps, epoch_s: Floats, time_s: Floats, lat_deg: Floats, lon_deg: Floats, turn_deg: float
+) -> Floats:
+    """Linear in time between the two neighbouring maps, which turn westwards by ``turn_deg`` in a day."""
     place = np.interp(time_s, epoch_s, np.arange(len(epoch_s)), left=np.nan, right=np.nan)
     total = np.zeros(time_s.shape)
     for epoch, weight in _neighbours(place, len(epoch_s)):
-        turned_deg = lon + 360.0 * (time_s - epoch_s[epoch]) / DAY_S
-        total += np.where(weight == 0, 0.0, weight * _bilinear(maps, epoch, lat, turned_deg))
+        turned_deg = lon_deg + turn_deg * (time_s - epoch_s[epoch]) / DAY_S
+        total += np.where(weight == 0, 0.0, weight * _bilinear(maps, epoch, lat_deg, turned_deg))
     return total
 
 

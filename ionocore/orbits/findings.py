@@ -1,4 +1,4 @@
-"""Says which systems and satellites lack an orbit for all or part of a day, and why."""
+"""Says which systems and satellites lack an orbit for all or part of a day, and why, or have a doubtful one."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
@@ -9,6 +9,7 @@ from ionocore.arrays import Floats
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.formats.navigation import Navigation
 from ionocore.formats.sp3 import Sp3
+from ionocore.orbits.vote import SAME_ORBIT_M
 from ionocore.products import Finding
 
 
@@ -48,6 +49,28 @@ def gaps(
             when = "the whole day" if unknown.all() else f"{unknown.sum() * step_s / 60:.0f} minutes"
             cause = "is flagged unhealthy" if prn in unhealthy else "has no usable position"
             yield Finding(prn, f"It {cause} in {files}, so its observations are not used for {when}.")
+
+
+def disagreements(
+    system: str, precise_m: Mapping[str, Floats], broadcast_m: Mapping[str, Floats], file: str
+) -> Iterator[Finding]:
+    """Where a navigation ``file`` puts satellites elsewhere than the precise orbit, at the same times.
+
+    An orbit that is smooth but wrong all day, as when two satellites are swapped, shows only in this way.
+    """
+    shared = sorted(precise_m.keys() & broadcast_m.keys())
+    apart_m = {prn: np.linalg.norm(precise_m[prn] - broadcast_m[prn], axis=1) for prn in shared}
+    far_km = {
+        prn: np.nanmax(values) / 1e3 for prn, values in apart_m.items() if (values > SAME_ORBIT_M).any()
+    }
+    if len(far_km) > max(2, len(shared) / 2):
+        far_km = {SYSTEM_NAMES[system]: max(far_km.values())}
+    for subject, distance_km in far_km.items():
+        yield Finding(
+            subject,
+            f"Its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}. "
+            "The precise orbit is used, but one of the two is wrong.",
+        )
 
 
 def _precise_cause(day: date, system: str, orbit: Sp3) -> str:

@@ -5,7 +5,6 @@ their epochs; a damaged one, or one filed under the wrong satellite, arrives som
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
@@ -14,6 +13,7 @@ from ionocore.orbits.dynamics import integrated_m
 # Sound broadcast records arrive within 10 km of each other; the rest is room for a small manoeuvre.
 # Seen from the ground, 100 km is 0.3 degrees.
 SAME_ORBIT_M = 100_000.0
+_BLOCK = 100  # states compared at once, which bounds the memory for a file with very many records
 _STEPS = 100  # of the integration, over at most 16 hours
 
 
@@ -25,7 +25,11 @@ def at_noon_m(position_m: Floats, velocity_m_s: Floats, time_s: Floats) -> Float
 
 def same_orbit(one_m: Floats, other_m: Floats) -> Bools:
     """For each pair of noon positions, whether they are of one orbit. NaN agrees with nothing."""
-    return np.asarray(cdist(one_m, other_m) < SAME_ORBIT_M)
+    same = np.empty((len(one_m), len(other_m)), bool)
+    for start in range(0, len(one_m), _BLOCK):
+        apart_m = one_m[start : start + _BLOCK, None] - other_m
+        same[start : start + _BLOCK] = np.einsum("ijk,ijk->ij", apart_m, apart_m) < SAME_ORBIT_M**2
+    return same
 
 
 def winners(noon_m: Floats, score: Floats) -> Bools:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Times
-from ionocore.constants import BASE_RADIUS_KM
+from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.errors import NoMapError
 from ionocore.products import Bias, Maps
 from ionocore.validate.regions import BANDS, Box, boxes
@@ -148,11 +148,13 @@ def _directions(lat_deg: Floats, lon_deg: Floats) -> Floats:
 
 
 def _by_owner(biases: Iterable[Bias]) -> dict[tuple[str, str, str, str], float]:
-    """Satellites' and receivers' values; those of single links have no counterpart and are left out."""
+    """Satellites' and receivers' values for the whole day. Links and parts of a day have no counterpart."""
     return {
         (bias.system, bias.pair, bias.prn, bias.station): bias.value_ns
         for bias in biases
-        if bool(bias.prn) != bool(bias.station) and np.isfinite(bias.value_ns)
+        if bool(bias.prn) != bool(bias.station)
+        and (bias.start_s, bias.end_s) == (0, DAY_S)
+        and np.isfinite(bias.value_ns)
     }
 
 

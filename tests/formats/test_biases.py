@@ -111,3 +111,43 @@ def test_signs_agree_between_a_real_dsb_file_and_a_real_osb_file(samples):
         common = sorted(one.keys() & other.keys())
         assert len(common) >= 30
         assert correlation([one[prn] for prn in common], [other[prn] for prn in common]) > 0.9
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda row: row.replace("DSB", "D?B"),
+        lambda row: row.replace("C1C", "?1C"),
+        lambda row: row.replace("2021:069", "2021:0x9"),
+        lambda row: row.replace("-1.25", "-1,25"),
+        lambda row: row[:89],
+        lambda row: row[1:],
+    ],
+)
+def test_rows_that_cannot_be_read_are_counted_and_named(damage):
+    sound, *others = (bias_row("DSB", prn, "C1C  C1W", -1.25) for prn in ("G01", "G02", "G03"))
+    found = parsed(bias_sinex(sound[:91], *map(damage, others)))
+    (warning,) = found.warnings
+    assert found.satellites("G", "C1C-C1W") == {"G01": -1.25}
+    assert "left out: 2" in warning and "G02" in warning and "G03" in warning
+
+
+@pytest.mark.parametrize("between", [b"\n", b""])
+def test_every_part_of_joined_bias_sinex_files_is_read(between):
+    first = bias_sinex(bias_row("DSB", "G01", "C1C  C1W", 1))
+    rows = [bias_row("DSB", prn, "C1C  C1W", 2, days=(70, 71)) for prn in ("G01", "G02")]
+    second = bias_sinex(*rows)
+    second[0] = second[0].replace(":070:", ":071:").replace(":069:", ":070:")
+    data = encoded(first)[:-1] + between + encoded(second)
+    found = parse_biases(data, "bias", DAY)
+    assert found.satellites("G", "C1C-C1W") == {"G01": 1}
+    assert (found.first_day, found.last_day, found.warnings) == (DAY, date(2021, 3, 11), ())
+    assert parse_biases(data, "bias", found.last_day).satellites("G", "C1C-C1W") == {"G01": 2, "G02": 2}
+
+
+def test_joined_dcb_files_keep_their_own_signals_and_months():
+    march = [line.replace("1.500", "1.750") for line in dcb("YEAR 2021, MONTH 03")]
+    found = parsed([*march, "", *dcb(), *dcb(pair="P2-C2")], day=DAY)
+    assert found.satellites("G", "C1W-C1C") == {"G05": 1.75}
+    assert found.satellites("G", "C2W-C2C") == {"G05": 1.5}
+    assert found.warnings == ()

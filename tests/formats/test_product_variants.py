@@ -4,11 +4,12 @@ import bz2
 import gzip
 import io
 import json
+import os
 import pickle
-import random
 import re
 import zipfile
 from contextlib import suppress
+from itertools import chain
 
 import ncompress
 import pytest
@@ -17,14 +18,17 @@ from ionocore.errors import FormatError
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.describe import describe
 from ionocore.formats.identify import identify
-from ionocore.formats.ionex import parse_ionex
+from ionocore.formats.ionex import Ionex, parse_ionex
 from ionocore.formats.navigation import Navigation, parse_navigation
 from ionocore.formats.satellites import parse_satellite_metadata
 from ionocore.formats.sp3 import Sp3, parse_sp3
 from ionocore.formats.stations import parse_stations
+from ionocore.model.interpolation import interpolate
 from ionocore.orbits.table import day_orbits
 from tests.formats import product_files as files
+from tests.formats.mutations import mutated
 
+DAMAGED_COPIES = 20_000 if os.environ.get("LONG_CHECKS") else 300
 NOTE = "Zürich, Besançon"
 AUX = [
     files.record("Reference observables for ABCD 12345M001 (G): C1C-C2W", "COMMENT"),
@@ -94,36 +98,14 @@ def test_a_file_of_another_kind_is_refused(case):
                 parse(files.encoded(lines), "x")
 
 
-def damaged(data, rng):
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(data) + 1)
-        word = rng.choice(
-            [b"0", b"9", b" ", b"-", b"\n", b"\xb2", b"\0", b"nan", b"1e99", b"9e999", b"0" * 6]
-        )
-        lines = data.split(b"\n")
-        line = rng.randrange(len(lines))
-        data = rng.choice(
-            [
-                data[:at],
-                data[:at] + data[at + rng.randint(1, 90) :],
-                data[:at] + word + data[at:],
-                *[data[:at] + word + data[at + len(word) :]] * 3,
-                data[:at] + re.sub(rb"\d+", lambda digits: b"9" * len(digits[0]), data[at:], count=1),
-                b"\n".join(lines[:line] + lines[line + 1 :]),
-                b"\n".join([*lines[:line], rng.choice(lines), *lines[line:]]),
-            ]
-        )
-    return data
-
-
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_damage_gives_a_result_or_a_format_error(case):
     parse, lines = CASES[case]
-    rng = random.Random(case)
+    clean = files.encoded(lines)
     outcomes = set()
-    for attempt in range(300):
-        data = damaged(files.encoded(lines), rng)
+    copies = (mutated(data, case, DAMAGED_COPIES // 2) for data in (clean, clean * 2))  # alone, and joined
+    for attempt, data in enumerate(chain(*copies)):
         with suppress(FormatError):
             identify(data, "x")
             json.dumps(describe(data, "x"), allow_nan=False)
@@ -134,7 +116,9 @@ def test_damage_gives_a_result_or_a_format_error(case):
             outcomes.add("refused")
             continue
         outcomes.add("read")
-        if attempt % 15 == 0:
+        if isinstance(found, Ionex):
+            interpolate(found.maps, found.maps.epochs[0] + 1800, 7.0, 3.0)
+        elif attempt % 15 == 0:
             precise, broadcast = ([found] * isinstance(found, kind) for kind in (Sp3, Navigation))
             day_orbits(files.DAY, precise, broadcast, "GR")
     assert outcomes == {"read", "refused"}

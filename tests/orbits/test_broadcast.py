@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -170,3 +171,36 @@ def test_real_broadcast_orbits_agree_with_precise_ones(
     one, other = (each.position_m[:, [each.prns.index(prn) for prn in common]] for each in (truth, table))
     assert len(common) >= satellites
     assert np.sqrt(np.nanmean(np.sum((one - other) ** 2, axis=2))) < limit_m
+
+
+def test_satellites_swapped_all_day_in_a_precise_orbit_are_named():
+    prns = [f"G0{number}" for number in range(1, 7)]
+    broadcast = messages(*(ephemeris(prn, time_s) for prn in prns for time_s in GPS_S))
+    orbit = parse_sp3(encoded(sp3(prns)), "orbit")
+
+    def subjects():
+        return [finding.subject for finding in day_orbits(DAY, [orbit], [broadcast], "G").warnings]
+
+    assert subjects() == []
+    orbit.position_m[:, [0, 1]] = orbit.position_m[:, [1, 0]]
+    assert subjects() == ["G01", "G02"]
+    orbit.position_m[..., 2] *= -1
+    assert subjects() == ["GPS"]
+
+
+def test_a_gps_file_and_a_glonass_file_joined_give_both_systems():
+    gps = navigation(ephemeris("G01", 0, version=2), version=2)
+    glonass = navigation(ephemeris("R02", 900, version=2), version=2, kind="G")
+    found = parse_navigation(encoded(gps + glonass), "nav")
+    assert day_orbits(DAY, [], [found], "GR").prns == ("G01", "R02") and found.warnings == ()
+
+
+def test_a_real_file_with_two_of_g07s_records_put_first_under_g05(real_days):
+    found = read(parse_navigation, real_days / "2020-001" / "brdc0010.20n.gz")
+    orbit = read(parse_sp3, real_days / "2020-001" / "COD20863.EPH.Z")
+    strays = [r._replace(prn="G05") for r in found.records if r.prn == "G07" and r.epoch.hour in (8, 10)]
+    day, found = found.header.first_day, replace(found, records=(*strays, *found.records))
+    broadcast, precise = day_orbits(day, [], [found], "G"), day_orbits(day, [orbit], [found], "G")
+    ours_m, true_m = (table.position_m[:, table.prns.index("G05")] for table in (broadcast, precise))
+    assert np.linalg.norm(ours_m - true_m, axis=1).max() < 20
+    assert "G05" in {finding.subject for finding in broadcast.warnings} and precise.warnings == ()
