@@ -1,45 +1,53 @@
-"""A real S3 server on loopback: ``rclone serve s3`` over a temporary folder.
+"""S3 servers on loopback that check their callers' keys: rclone's where it is on PATH, and otherwise moto's.
 
 Import the fixtures ``s3_server`` and ``bucket`` into a conftest.py, or use ``serve_s3`` directly.
 """
 
+import json
 import os
 import shutil
 import socket
 import subprocess
-import sysconfig
+import sys
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import boto3
 import pytest
-import s3fs
 
-KEY_ID, SECRET = "test-key", "test-secret"
+_EVERYTHING = {"Version": "2012-10-17", "Statement": [{"Effect": "Allow", "Action": "*", "Resource": "*"}]}
 
 
 @dataclass(frozen=True)
 class S3Server:
     endpoint: str
-    root: Path  # each folder in it is a bucket
+    key_id: str = "test-key"
+    secret: str = "test-secret"
 
     @property
     def environment(self):
         return {
             "AWS_ENDPOINT_URL": self.endpoint,
-            "AWS_ACCESS_KEY_ID": KEY_ID,
-            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_ACCESS_KEY_ID": self.key_id,
+            "AWS_SECRET_ACCESS_KEY": self.secret,
             "AWS_DEFAULT_REGION": "us-east-1",
             "AWS_EC2_METADATA_DISABLED": "true",
             "NO_PROXY": "127.0.0.1,localhost",
         }
 
+    def client(self, service="s3"):
+        """A boto3 client that is closed at the end of its ``with`` block."""
+        keys = {"aws_access_key_id": self.key_id, "aws_secret_access_key": self.secret}
+        return closing(boto3.client(service, "us-east-1", endpoint_url=self.endpoint, **keys))
+
     def new_bucket(self):
         """The URL of an empty bucket."""
         name = f"bucket-{uuid.uuid4().hex[:12]}"
-        s3fs.S3FileSystem(key=KEY_ID, secret=SECRET, endpoint_url=self.endpoint).mkdir(name)
+        with self.client() as s3:
+            s3.create_bucket(Bucket=name)
         return f"s3://{name}"
 
 
@@ -49,31 +57,60 @@ def free_port():
         return probe.getsockname()[1]
 
 
-@contextmanager
+def has_rclone():
+    """Whether an rclone that can serve S3 is on PATH. Those before 1.65, such as Debian 12's, cannot."""
+    if not shutil.which("rclone"):
+        return False
+    return b"--auth-key" in subprocess.run(["rclone", "serve", "s3", "--help"], capture_output=True).stdout
+
+
 def serve_s3(root):
-    rclone = shutil.which("rclone", path=sysconfig.get_path("scripts")) or "rclone"
-    root = Path(root)
-    root.mkdir(parents=True, exist_ok=True)
+    """rclone keeps each bucket as a folder in ``root``; moto keeps them in memory."""
+    return serve_rclone(root) if has_rclone() else serve_moto()
+
+
+@contextmanager
+def serve_rclone(root):
+    Path(root).mkdir(parents=True, exist_ok=True)
     port = free_port()
-    command = [rclone, "serve", "s3", str(root), "--addr", f"127.0.0.1:{port}"]
-    command += ["--auth-key", f"{KEY_ID},{SECRET}", "--config", os.devnull]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        _wait_for(process, port)
-        yield S3Server(f"http://127.0.0.1:{port}", root)
-    finally:
-        process.kill()
-        process.wait()
+    server = S3Server(f"http://127.0.0.1:{port}")
+    command = ["rclone", "serve", "s3", str(root), "--addr", f"127.0.0.1:{port}", "--config", os.devnull]
+    with _running([*command, "--auth-key", f"{server.key_id},{server.secret}"], port):
+        yield server
 
 
-def _wait_for(process, port):
-    deadline = time.monotonic() + 60
-    while process.poll() is None and time.monotonic() < deadline:
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.05)
-    raise RuntimeError("rclone serve s3 did not start")
+@contextmanager
+def serve_moto():
+    """moto starts to check keys after a set number of requests. Those three make the one user."""
+    port = free_port()
+    endpoint = f"http://127.0.0.1:{port}"
+    command = [sys.executable, "-m", "moto.server", "--host", "127.0.0.1", "--port", str(port)]
+    with _running(command, port, INITIAL_NO_AUTH_ACTION_COUNT="3"):
+        with S3Server(endpoint).client("iam") as iam:
+            iam.create_user(UserName="tests")
+            iam.put_user_policy(UserName="tests", PolicyName="all", PolicyDocument=json.dumps(_EVERYTHING))
+            key = iam.create_access_key(UserName="tests")["AccessKey"]
+        yield S3Server(endpoint, key["AccessKeyId"], key["SecretAccessKey"])
+
+
+@contextmanager
+def _running(command, port, **variables):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | variables, **quiet) as process:
+        try:
+            deadline = time.monotonic() + 60
+            while not _answers(port):
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError(f"the S3 server did not start: {' '.join(command[:3])}")
+                time.sleep(0.05)
+            yield
+        finally:
+            process.kill()
+
+
+def _answers(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 @pytest.fixture(scope="session")
@@ -87,5 +124,4 @@ def bucket(s3_server, monkeypatch):
     """The URL of an empty bucket, with the AWS variables set for this process and its children."""
     for name, value in s3_server.environment.items():
         monkeypatch.setenv(name, value)
-    s3fs.S3FileSystem.clear_instance_cache()  # xarray's would still point at another module's server
     return s3_server.new_bucket()

@@ -1,6 +1,8 @@
 import errno
 import os
 import pickle
+import subprocess
+import sys
 
 import pytest
 
@@ -49,8 +51,24 @@ def test_each_keeps_the_order(folder):
     assert folder.each(folder.read, keys) == [key.encode() for key in keys]
 
 
-def test_folders_share_one_connection(on_s3):
-    assert on_s3._s3 is (on_s3 / "a")._s3 is Folder(on_s3.url)._s3
+CHANGING_VARIABLES = """
+import gc, os, sys
+from ionocore import s3
+from ionocore.storage import Folder
+first = s3.client()
+for number in range(6):
+    os.environ["AWS_MAX_ATTEMPTS"] = str(number + 1)
+    Folder(sys.argv[1]).write("a", b"1")
+    gc.collect()
+del os.environ["AWS_MAX_ATTEMPTS"]
+assert s3.client() is first
+"""
+
+
+def test_a_connection_is_kept_and_none_is_left_open(on_s3):
+    command = [sys.executable, "-W", "always::ResourceWarning", "-c", CHANGING_VARIABLES, on_s3.url]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)

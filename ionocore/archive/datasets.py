@@ -12,6 +12,7 @@ from ionocore.archive import chunks, cube, parts
 from ionocore.archive.group import BIAS_ARRAYS, read_arrays
 from ionocore.archive.load import locate
 from ionocore.archive.models import Model, map_epochs, read_maps, require_model
+from ionocore.archive.nested import Nested, storable
 from ionocore.archive.records import DayRecord
 from ionocore.arrays import Times
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
@@ -19,6 +20,7 @@ from ionocore.storage import Folder
 
 _ENCODING = ("scale_factor", "_FillValue", "calendar")
 _STATION_OR_SATELLITE = re.compile(r"[A-Z0-9_]{3,4}")
+_NETCDF_NAME = re.compile(r"\w[^/\x00-\x1f\x7f]{0,99}(?<! )")
 
 
 def maps(store: Folder, days: Sequence[DayRecord], model: Model) -> xr.Dataset:
@@ -56,7 +58,13 @@ def kept_epochs(days: Sequence[DayRecord], model: Model) -> list[Times]:
 def solution(store: Folder, day: date, solution_id: str | None) -> xr.Dataset:
     names = [name for name in chunks.ARRAYS if name != "time"]
     attributes, arrays = read_arrays(store, day, locate(store, day, solution_id), names)
-    return _dataset(arrays | {"time": cube.day_epochs(day)}).assign_attrs(attributes)
+    attributes.pop("parts", None)  # these name groups that the dataset does not hold
+    if "warnings" in attributes:
+        attributes["warnings"] = "\n".join(
+            "{subject}: {cause}".format(**each) for each in attributes["warnings"]
+        )
+    dataset = _dataset(arrays | {"time": cube.day_epochs(day)})
+    return dataset.assign_attrs({name: storable(value) for name, value in attributes.items()})
 
 
 def coefficients(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
@@ -115,7 +123,10 @@ def metrics(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
     """Lists and entries for single stations or satellites are only in ``metrics``, each day's whole."""
     whole = store.each(lambda record: record.metrics, days)
     rows = [dict(_scalars(day)) for day in whole]
-    variables = {"metrics": ("day", np.array(whole, object))}
+    nested = np.fromiter(map(Nested, whole), object)
+    variables: dict[str, Any] = {
+        "metrics": xr.Variable("day", nested, encoding={"dtype": "U"})
+    }  # saved as text
     for name in dict.fromkeys(name for row in rows for name in row):
         absent = "" if any(isinstance(row.get(name), str) for row in rows) else np.nan
         variables[name] = ("day", np.array([row.get(name, absent) for row in rows]))
@@ -125,7 +136,7 @@ def metrics(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
 
 def _scalars(nested: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, float | str]]:
     for name, value in nested.items():
-        if _STATION_OR_SATELLITE.fullmatch(name):
+        if _STATION_OR_SATELLITE.fullmatch(name) or not _NETCDF_NAME.fullmatch(name):
             continue
         if isinstance(value, dict):
             yield from _scalars(value, f"{prefix}{name}.")

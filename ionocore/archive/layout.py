@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ionocore.errors import ArchiveError
-from ionocore.storage import Folder
+from ionocore.storage import DeniedError, Folder
 
 SCHEMA: dict[str, Any] = json.loads(Path(__file__).with_name("schema.json").read_bytes())
 FORMAT_VERSION: int = SCHEMA["format_version"]
@@ -46,8 +46,22 @@ def damaged(store: Folder, name: str, cause: str) -> DamagedError:
     return DamagedError(f"{store.url_of(name)} {cause}; restore it from a backup, or make the day again")
 
 
+def read_optional(store: Folder, name: str) -> bytes | None:
+    """A file's bytes, or None where there is no such file.
+
+    A bucket that may not be listed answers "access denied" for a file that does not exist. That answer is taken
+    to mean "no such file" only while the marker, which every archive has, can still be read.
+    """
+    try:
+        return store.read(name)
+    except DeniedError:
+        if name == MARKER or store.can_list() or store.read(MARKER) is None:
+            raise
+        return None
+
+
 def read_json(store: Folder, name: str) -> dict[str, Any] | None:
-    data = store.read(name)
+    data = read_optional(store, name)
     if data is None:
         return None
     try:

@@ -238,7 +238,7 @@ class Archive:
 
         The maps are as in ``maps``. The attributes ``stations``, ``rejected``, ``provenance`` and
         ``diagnostics`` say what it was made from and how well it fits. They hold dictionaries, which
-        ``to_netcdf`` writes as JSON text.
+        ``to_netcdf`` writes as JSON text. ``warnings`` has a line for each warning, if there are any.
 
         Parameters
         ----------

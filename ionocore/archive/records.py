@@ -1,22 +1,21 @@
 """The small records that name each day's current solution. Reading them needs no array library.
 
-A day has one record per product class, and the final one counts where both exist. So no order of
-writes lets a rapid solution displace a final one, even on a server without conditional writes.
+A day has one record for its rapid solution and one for its final solution, and the final one counts where both
+exist. So a rapid solution can never displace a final one, in whatever order the two are written.
 """
 
-import re
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any
 
-from ionocore.archive import layout
-from ionocore.errors import NoMapError
+from ionocore.archive import index, layout
+from ionocore.errors import ArchiveError, NoMapError
 from ionocore.products import Geometry, InputFile, ProductClass, Provenance
-from ionocore.storage import Folder, Url
+from ionocore.storage import DeniedError, Folder, Url
+from ionocore.times import days_between
 
 _CLASSES: tuple[ProductClass, ...] = ("final", "rapid")
-_RECORD_NAME = re.compile(r"(\d{4}-\d\d-\d\d)\.(final|rapid)\.json")
 
 
 @dataclass(frozen=True)
@@ -69,10 +68,13 @@ def read_current(store: Folder, day: date) -> DayRecord | None:
 
 
 def read_range(store: Folder, first: date | None, last: date | None) -> list[DayRecord]:
-    if first and last and (last - first).days < 3:  # cheaper than listing the year
-        days = [date.fromordinal(number) for number in range(first.toordinal(), last.toordinal() + 1)]
-    else:
-        days = stored_days(store, first, last)
+    """The current solutions of a range. A few days are asked for by name, which is cheaper than a listing."""
+    if first and last and (last - first).days < 3:
+        return _read_days(store, days_between(first, last))
+    return _read_days(store, stored_days(store, first, last))
+
+
+def _read_days(store: Folder, days: list[date]) -> list[DayRecord]:
     return [record for record in store.each(lambda day: read_current(store, day), days) if record]
 
 
@@ -87,14 +89,20 @@ def require_range(store: Folder, first: date | None, last: date | None) -> list[
 
 
 def stored_days(store: Folder, first: date | None = None, last: date | None = None) -> list[date]:
-    first, last = first or date.min, last or date.max
-    years = [
-        year for year in store.names("current") if year.isdigit() and first.year <= int(year) <= last.year
-    ]
-    listings = store.each(lambda year: store.names(f"current/{year}"), years)
-    matches = (_RECORD_NAME.fullmatch(name) for names in listings for name in names)
-    days = {date.fromisoformat(match[1]) for match in matches if match}
-    return sorted(day for day in days if first <= day <= last)
+    """The days that have a record, in order. A missing end leaves the range open on that side."""
+    try:
+        days = index.listed_days(store, first, last)
+    except DeniedError as refusal:
+        days = index.indexed_days(store)
+        if not days:
+            if not (first and last):
+                raise ArchiveError(
+                    f"{store.url} may not be listed and has no index of its days, so name a first and a last "
+                    "day; the index is written with the next day that ionogim 1.1 or newer publishes there"
+                ) from refusal
+            asked = days_between(max(first, layout.FIRST_DAY), min(last, layout.LAST_DAY))
+            days = [record.day for record in _read_days(store, asked)]
+    return [day for day in days if (first or day) <= day <= (last or day)]
 
 
 def read_record(store: Folder, day: date, product_class: ProductClass) -> DayRecord | None:
@@ -114,8 +122,14 @@ def read_record(store: Folder, day: date, product_class: ProductClass) -> DayRec
 
 
 def whole_groups(store: Folder, day: date, solution_id: str | None = None) -> list[str]:
-    """A day's groups, or those of one solution, that were written to the end."""
-    names = store.names(layout.key("group", day=day, group="").rstrip("/"))
+    """A day's groups, or those of one solution, that were written to the end.
+
+    Where the store may not be listed, only the groups that the day's records name can be found.
+    """
+    try:
+        names = store.names(layout.key("group", day=day, group="").rstrip("/"))
+    except DeniedError:
+        names = [record.group for kind in _CLASSES if (record := read_record(store, day, kind))]
     return [
         name
         for name in names
@@ -126,7 +140,7 @@ def whole_groups(store: Folder, day: date, solution_id: str | None = None) -> li
 
 
 def find_group(store: Folder, day: date, solution_id: str) -> str | None:
-    """Writers at work at once may each leave a group for one id; the one that a record names counts."""
+    """The group of a solution. Where two writers each left one for its id, the one that a record names counts."""
     for product_class in _CLASSES:
         record = read_record(store, day, product_class)
         if record and record.solution_id == solution_id:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ionocore.archive import cube, layout, parts, records
+from ionocore.archive import cube, index, layout, parts, records
 from ionocore.archive.group import read_group, write_group
 from ionocore.archive.load import locate
 from ionocore.errors import ArchiveError
@@ -51,23 +51,25 @@ def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
         _write_metrics(store, day, group, metrics)
         _write_record(store, solution, group, layers)
     filled = cube.fill(store, day)
+    indexed = index.update(store, day.year)
     record = records.read_current(store, day)
     return Published(
-        changed=not stored or not is_named or filled,
+        changed=not stored or not is_named or filled or indexed,
         current=record is not None and record.solution_id == provenance.solution_id,
     )
 
 
 def repair(url: Url, day: date) -> bool:
-    """Bring the cube up to a day's current solution, as a run that skips a finished day should.
+    """Finish what a killed writer left undone after a day's record: the cube and the index.
 
-    Returns whether anything was amiss.
+    A run that skips a finished day calls this. It returns whether the cube had to be written.
     """
     store = Folder(url)
     marker = layout.read_marker(store)
     if marker is None:
         return False
     cube.create(store, marker["simulated"])
+    index.mend(store, day)
     return cube.fill(store, day)
 
 
@@ -97,7 +99,9 @@ def _check_fit(store: Folder, solution: Solution) -> None:
             (np.abs(shell.correction_tecu) <= parts.LARGEST_CORRECTION_TECU).all()
             for shell in refinement.shells
         )
-        needs["a value at every node of the fine map"] = np.isfinite(refinement.fine.vtec_tecu).all()
+        fine = refinement.fine
+        needs["97 fine maps on the IGS grid"] = fine.vtec_tecu.shape == (97, *cube.GRID_SHAPE)
+        needs["a value at every node of the fine map"] = np.isfinite(fine.vtec_tecu).all()
     if unmet := [need for need, is_met in needs.items() if not is_met]:
         raise ArchiveError(
             f"the solution for {solution.day} does not fit {store.url}, which needs {' and '.join(unmet)}"

@@ -1,10 +1,14 @@
 """What the archive's tests ask again and again."""
 
+from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import date
 
 import numpy as np
+import s3fs
 import xarray as xr
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore
 
 from ionocore.archive.load import load_solution
 
@@ -27,12 +31,27 @@ def assert_holds(url, solution, solution_id=None):
     np.testing.assert_equal(stored, given)
 
 
-def assert_cube_holds(url, *solutions):
-    cube = xr.open_zarr(url, chunks=None)
-    for solution in solutions:
-        day = cube.sel(time=solution.day.isoformat())
-        assert_rounded(day.vtec.values, solution.maps.vtec_tecu[:24])
-        assert_rounded(day.vtec_rms.values, solution.maps.rms_tecu[:24])
+@contextmanager
+def zarr_store(url, **options):
+    """A store as zarr takes it. On S3 it has a client of its own, closed at the end; zarr never closes one."""
+    if not str(url).startswith("s3://"):
+        yield url
+        return
+    filesystem = s3fs.S3FileSystem(asynchronous=True, skip_instance_cache=True, **options)
+    client = sync(filesystem.set_session())
+    try:
+        yield FsspecStore(filesystem, read_only=True, path=url.removeprefix("s3://"))
+    finally:
+        sync(client.close())
+
+
+def assert_cube_holds(url, *solutions, **options):
+    with zarr_store(url, **options) as store:
+        cube = xr.open_zarr(store, chunks=None, zarr_format=3)
+        for solution in solutions:
+            day = cube.sel(time=solution.day.isoformat())
+            assert_rounded(day.vtec.values, solution.maps.vtec_tecu[:24])
+            assert_rounded(day.vtec_rms.values, solution.maps.rms_tecu[:24])
 
 
 def snapshot(folder):

@@ -67,7 +67,7 @@ def whole_day(url, old):
 def contents(store):
     """Every file's bytes, but for the records' clock and the parts that a killed writer leaves."""
     paths = (path for path in store.rglob("*") if path.is_file() and path.suffix != ".part")
-    return {path.relative_to(store): "current" in path.parts or path.read_bytes() for path in paths}
+    return {path.relative_to(store): path.parent.name == "2020" or path.read_bytes() for path in paths}
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,8 @@ def test_at_every_write(tmp_path, monkeypatch, interrupted, case):
         assert contents(store) == expected
         shutil.rmtree(store)
     assert len(outcomes) > 2 * len(chunks.ARRAYS)
-    assert outcomes == [False] * (len(outcomes) - 2) + [True, True]  # only the cube follows the record
+    new_day = old is None  # the record is followed by the cube's two chunks, and for a new day by the index
+    assert outcomes == [False] * (len(outcomes) - 2 - new_day) + [True] * (2 + new_day)
 
 
 @pytest.mark.parametrize("lost", ["coefficients/c.0.0", ".final.json", "vtec_rms/c.9131.0.0"])

@@ -131,16 +131,15 @@ def test_the_requests_for_a_day_do_not_depend_on_what_is_stored(store, monkeypat
 
     def logged(method):
         def call(folder, key="", *data, **options):
-            answer = method(folder, key, *data, **options)
-            requests.append((method.__name__, len(answer) if isinstance(answer, list) else None))
-            return answer
+            requests.append(method.__name__)
+            return method(folder, key, *data, **options)
 
         return call
 
     for method in (Folder.read, Folder.write, Folder.names):
         monkeypatch.setattr(Folder, method.__name__, logged(method))
     seen = []
-    for number in range(4):
+    for number in (0, 1, 400, -400):
         requests.clear()
         publish(store, make_solution(DAY + timedelta(days=number)), {})
         open_archive(store).maps(DAY)
