@@ -15,7 +15,7 @@ from ionocore.formats.ionex import parse_ionex
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.satellites import parse_satellite_metadata
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.formats.stations import parse_stations
+from ionocore.formats.stations import station_list
 from ionocore.products import Bias
 
 Facts = dict[str, Any]
@@ -110,7 +110,8 @@ def _bias(data: bytes, name: str) -> Facts:
 
 
 def _stations(data: bytes, name: str) -> Facts:
-    return {"stations": len(parse_stations(data, name))}
+    positions, warnings = station_list(data, name)
+    return {"stations": len(positions), "warnings": warnings}
 
 
 def _metadata(data: bytes, name: str) -> Facts:

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,22 +18,35 @@ _CSV_TITLES = re.compile(r'\W*Station ?Name"? *([,;\t])', re.IGNORECASE)
 
 
 def parse_stations(data: bytes, name: str) -> dict[str, Position]:
-    """Earth-fixed metres by four-character name. A station without a position on the Earth is left out.
+    """Earth-fixed positions in metres by four-character name, as ``station_list`` reads them."""
+    return station_list(data, name)[0]
 
-    Of two monuments that share a name, the first listed stands.
+
+def station_list(data: bytes, name: str) -> tuple[dict[str, Position], tuple[str, ...]]:
+    """The positions, and a warning that names the entries whose coordinates are damaged.
+
+    Of two monuments that share four characters, the first listed counts, even if it is damaged. An entry
+    whose coordinates are all blank or zero gives no position and is no fault.
     """
     content = text.decoded(text.normalised(data, name)).lstrip()  # JSON may be one long line
-    positions: dict[str, Position] = {}
+    found: dict[str, Position | None] = {}
+    causes = []
     with fields.refusing(name):
         if len(content) > text.MAX_SMALL_BYTES:
             raise ValueError(f"holds more than the limit of {text.MAX_SMALL_BYTES >> 20} MiB of text")
         for station, coordinates in _entries(content):
-            position = _position(coordinates)
-            if position and re.match("[A-Z0-9_]{4}", station.upper()):
-                positions.setdefault(station[:4].upper(), position)
+            key = station[:4].upper()
+            if re.fullmatch("[A-Z0-9_]{4}", key) and key not in found:
+                try:
+                    if position := _position(coordinates):
+                        found[key] = position
+                except ValueError as error:
+                    found[key] = None
+                    causes.append(f"{key}: {error}")
+        positions = {key: position for key, position in found.items() if position}
         if not positions:
-            raise ValueError("the file holds no station positions")
-    return positions
+            raise ValueError("; ".join(("the file holds no station positions", *fields.skipped(causes))))
+    return positions, fields.skipped(causes)
 
 
 def is_station_list(head: str) -> bool:
@@ -86,8 +100,14 @@ def _from_sinex(lines: list[str]) -> Iterator[_Entry]:
 
 
 def _position(coordinates: Sequence[Any]) -> Position | None:
-    try:
-        x_m, y_m, z_m = (fields.number(str(value)) for value in coordinates)
-    except ValueError:
+    """None if the entry gives no position. A spreadsheet's typographic digits and minus signs are read."""
+    words = [
+        "" if value is None else unicodedata.normalize("NFKC", str(value)).strip() for value in coordinates
+    ]
+    if not any(words):
         return None
-    return (x_m, y_m, z_m) if _RADIUS_RANGE_M[0] < math.hypot(x_m, y_m, z_m) < _RADIUS_RANGE_M[1] else None
+    x_m, y_m, z_m = (fields.number(word.replace("\N{MINUS SIGN}", "-")) for word in words)
+    radius_m = math.hypot(x_m, y_m, z_m)
+    if radius_m and not _RADIUS_RANGE_M[0] < radius_m < _RADIUS_RANGE_M[1]:
+        raise ValueError("the position is not on the Earth's surface")
+    return (x_m, y_m, z_m) if radius_m else None
