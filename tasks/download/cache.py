@@ -12,15 +12,17 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from datetime import date
+from datetime import date, timedelta
 
 from ionocore.errors import ArchiveError
+from ionocore.times import today
 from ionogim.tasks.download.folders import Entry, ListedFolder
 from ionogim.tasks.runtime.renewal import renewed
 
 FOLDER_NAME = "ionogim-cache"
 UNDATED = "undated"
 _CLAIMS = "claims"
+_RECORD_BYTES = 2048
 _RENEW_S = 30.0
 _STALE_S = 300.0  # a claim that is not renewed for this long was left by a killed process
 
@@ -32,9 +34,9 @@ def month_shelf(day: date) -> str:
 
 
 class Cache:
-    def __init__(self, url: str, limit_bytes: int) -> None:
+    def __init__(self, url: str, limit_bytes: int, settled_days: int = 0) -> None:
         self._folder = ListedFolder(ListedFolder(url).url_of(FOLDER_NAME))
-        self.limit_bytes = limit_bytes
+        self.limit_bytes, self._settled_days = limit_bytes, settled_days
 
     def get(self, day: Shelf, key: str) -> bytes | None:
         """What ``put`` stored; None where it is missing or damaged."""
@@ -77,21 +79,27 @@ class Cache:
                 self.evict()
 
     def evict(self) -> None:
-        """Delete down to the limit: the shelf unused for longest first, and on it the largest files first."""
+        """Delete down to the limit: the shelf unused for longest first, and on it the largest files first.
+
+        The small records of days that are not yet settled go last of all. They tell whether a file on a
+        server has changed, which spares downloading it again.
+        """
         shelves = {
             folder.name: [entry for entry in self._folder.entries(folder.name) if _is_ours(entry)]
             for folder in self._folder.entries()
             if folder.is_folder and folder.name != _CLAIMS
         }
         excess = sum(entry.size for entries in shelves.values() for entry in entries) - self.limit_bytes
-        for shelf in sorted(
-            filter(shelves.get, shelves), key=lambda s: max(e.modified_s for e in shelves[s])
-        ):
-            if excess <= 0:
-                return
-            with self._claim("evict", shelf):
-                if not any(shelf in _shelves_of(date.fromisoformat(day)) for day in self._claimed("hold")):
-                    excess = self._clear(shelf, shelves[shelf], excess)
+        by_age = sorted(filter(shelves.get, shelves), key=lambda s: max(e.modified_s for e in shelves[s]))
+        recent = {str(today() - timedelta(days=age)) for age in range(self._settled_days + 2)}
+        records = {s: [e for e in shelves[s] if s in recent and e.size <= _RECORD_BYTES] for s in by_age}
+        others = {s: [e for e in shelves[s] if s not in recent or e.size > _RECORD_BYTES] for s in by_age}
+        for shelf, entries in (*others.items(), *records.items()):
+            if excess > 0 and entries:
+                with self._claim("evict", shelf):
+                    held = (_shelves_of(date.fromisoformat(day)) for day in self._claimed("hold"))
+                    if shelf not in set[str]().union(*held):
+                        excess = self._clear(shelf, entries, excess)
 
     def _clear(self, shelf: str, entries: list[Entry], excess: int) -> int:
         for entry in sorted(entries, key=lambda entry: -entry.size):
@@ -105,9 +113,11 @@ class Cache:
         return renewed(self._folder, _path(_CLAIMS, f"{purpose}_{subject}_{uuid.uuid4().hex}"), _RENEW_S)
 
     def _claimed(self, purpose: str) -> set[str]:
-        subjects = set()
-        for entry in filter(_is_ours, self._folder.entries(_CLAIMS)):
-            if time.time() - entry.modified_s > _STALE_S:
+        """The caller has a claim of its own, so the newest one tells the time by the storage's clock."""
+        subjects, claims = set(), list(filter(_is_ours, self._folder.entries(_CLAIMS)))
+        now_s = max((entry.modified_s for entry in claims), default=0.0)
+        for entry in claims:
+            if now_s - entry.modified_s > _STALE_S:
                 self._folder.delete(f"{_CLAIMS}/{entry.name}")
             elif entry.name.startswith(f"{purpose}_"):
                 subjects.add(entry.name.split("_")[1])

@@ -1,12 +1,14 @@
 """What this process knows of each host: its free connections, and whether it is worth asking."""
 
 import logging
-import random
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from dataclasses import dataclass
 from typing import TypeVar
+
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, wait_exponential, wait_random
 
 from ionogim.tasks.download.failures import DownloadError, Outcome, RefusedLoginError, TransientError
 from ionogim.tasks.download.settings import DownloadSettings
@@ -22,18 +24,31 @@ _LONGEST_PAUSE_S = 60.0
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class _Period:
+    """Runs by the calendar's clock, so that it is over after the machine has slept or the clock was set."""
+
+    start_s: float = 0.0
+    length_s: float = 0.0
+
+    @property
+    def is_running(self) -> bool:
+        return 0 <= time.time() - self.start_s < self.length_s
+
+
 class Host:
     def __init__(self, name: str, settings: DownloadSettings) -> None:
         self._name, self._settings = name, settings
         self._connections = threading.Semaphore(settings.connections_per_host)
         self._first_contact = threading.Lock()
-        self._trusted_until = self._paused_until = self._given_up_until = 0.0
+        self._trusted = self._given_up = _Period()
+        self._paused_until = 0.0
         self._failed_files = 0
         self._verdict = DownloadError(Outcome.FAILING)
 
     @property
     def is_unknown(self) -> bool:
-        return time.monotonic() >= max(self._trusted_until, self._given_up_until)
+        return not (self._trusted.is_running or self._given_up.is_running)
 
     def ask(self, request: Callable[[Answered], T]) -> T:
         """Run a request with retries. Until the host has answered, one request finds out for all."""
@@ -44,18 +59,19 @@ class Host:
         return self._with_retries(lambda: request(lambda: None))
 
     def _with_retries(self, request: Callable[[], T]) -> T:
-        attempt = 0
-        while True:
-            try:
-                return self._once(request)
-            except TransientError as error:
-                self._prepare_retry(error, attempt)
-            attempt += 1
+        backoff_s = self._settings.backoff_s
+        retrying = Retrying(
+            retry=retry_if_exception_type(TransientError),
+            stop=self._is_hopeless,
+            wait=wait_exponential(backoff_s) + wait_random(0, backoff_s / 2),
+            reraise=True,
+        )
+        return retrying(self._once, request)
 
     def _once(self, request: Callable[[], T]) -> T:
         with self._connections:
             time.sleep(max(0.0, self._paused_until - time.monotonic()))
-            if time.monotonic() < self._given_up_until:
+            if self._given_up.is_running:
                 raise DownloadError(self._verdict.outcome, self._verdict.cause)
             try:
                 result = request()
@@ -70,20 +86,21 @@ class Host:
             self._trust()
             return result
 
-    def _prepare_retry(self, error: TransientError, attempt: int) -> None:
-        """Wait for the next attempt, or raise the error where there is to be none."""
+    def _is_hopeless(self, attempt: RetryCallState) -> bool:
+        """Whether to stop trying a file. Each failure also counts against the host, for all its threads."""
+        error = attempt.outcome and attempt.outcome.exception()
+        assert isinstance(error, TransientError)
         if error.retry_after_s > _LONGEST_PAUSE_S:
             self._give_up(error, min(error.retry_after_s, 3600.0))
-            raise error
+            return True
         self._paused_until = max(self._paused_until, time.monotonic() + error.retry_after_s)
         doubtful = error.silent or self._failed_files > 0
-        if attempt < min(self._settings.retries, 1 if doubtful else self._settings.retries):
-            time.sleep(self._settings.backoff_s * 2**attempt * random.uniform(0.75, 1.25))
-            return
+        if attempt.attempt_number <= min(self._settings.retries, 1 if doubtful else self._settings.retries):
+            return False
         self._failed_files += 1
         if self._failed_files >= _FAILED_FILES or (error.silent and self.is_unknown):
             self._give_up(error, _GIVEN_UP_S)
-        raise error
+        return True
 
     def _within_deadline(self, request: Callable[[Answered], T]) -> T:
         """A socket's time-out covers neither the name look-up nor a host's several addresses; this does."""
@@ -94,13 +111,13 @@ class Host:
         return future.result()
 
     def _trust(self) -> None:
-        self._trusted_until = time.monotonic() + _TRUSTED_S
+        self._trusted = _Period(time.time(), _TRUSTED_S)
         self._failed_files = 0
 
     def _give_up(self, error: DownloadError, seconds: float) -> None:
-        if time.monotonic() >= self._given_up_until:
+        if not self._given_up.is_running:
             _log.info("leaving %s alone for %.0f s: %s", self._name, seconds, error)
-        self._verdict, self._given_up_until = error, time.monotonic() + seconds
+        self._verdict, self._given_up = error, _Period(time.time(), seconds)
         self._failed_files = 0
 
 

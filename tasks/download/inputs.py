@@ -39,7 +39,7 @@ class Inputs:
 
     def __init__(self, settings: DownloadSettings, cache: str, sources: Sequence[str] = ()) -> None:
         self.settings = settings
-        self.cache = Cache(cache, int(settings.cache_limit_gb * 1e9))
+        self.cache = Cache(cache, int(settings.cache_limit_gb * 1e9), settings.settled_days)
         folders = list(dict.fromkeys(map(_source_folder, sources)))
         archives = [] if folders else catalogue.sources(settings)
         logins = Logins(archives, sources)

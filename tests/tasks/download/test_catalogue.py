@@ -62,7 +62,10 @@ EXPECTED = {
         "aiub code_final_map": "CODE/2022/CODG3300.22I.Z",
         "cddis igs_final_orbit": "products/2237/igs22376.sp3.Z",
         "cddis code_mgex_orbit": "products/mgex/2237/COD0MGXFIN_20223300000_01D_05M_ORB.SP3.gz "
+        "products/mgex/2237/com22376.eph.Z products/mgex/2237/com22376.sp3.Z "
         "products/mgex/2237/COM22376.EPH.Z",
+        "cddis code_final_orbit": "products/2237/cod22376.eph.Z products/2237/COD22376.EPH.Z",
+        "bkg igs_glonass_orbit": "products/glo_orbits/2237/igl22376.sp3.Z products/2237/igl22376.sp3.Z",
         "cddis igs_final_map": "products/ionex/2022/330/igsg3300.22i.Z",
         "cas cas_daily_biases": "product/bias/2022/CAS0MGXRAP_20223300000_01D_01D_DCB.BSX.gz",
     },
