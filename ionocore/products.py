@@ -163,6 +163,15 @@ class Refinement:
 
 
 @dataclass(frozen=True)
+class OrbitNodes:
+    """The day's satellite positions at a few times, from which those in between can be interpolated."""
+
+    time_s: Floats  # seconds of GPS time since midnight
+    prns: tuple[str, ...]
+    position_m: Floats  # (node, satellite, 3), Earth-fixed, in single precision; NaN where unknown
+
+
+@dataclass(frozen=True)
 class Solution:
     """One day's result: 25 hourly maps on the IGS grid, equal to ``harmonics`` with negatives set to zero."""
 
@@ -183,3 +192,4 @@ class Solution:
     further_biases: tuple[Bias, ...] = ()
     warnings: tuple[Finding, ...] = ()
     refinement: Refinement | None = None
+    orbits: OrbitNodes | None = None  # so that a station's TEC needs nothing but the archive

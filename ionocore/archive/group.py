@@ -90,7 +90,7 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
     frame = (attributes[name] for name in ("frame", "pole_lat_deg", "pole_lon_deg"))
     gps_only, held_out = _read_checks(store, layout.key("checks", day=day, group=group))
     biases, further_biases = read_biases(store, day, group)
-    has_layers = "layered" in attributes.get("parts", ())
+    held = attributes.get("parts", ())
     folder = layout.key("group", day=day, group=group)
     return Solution(
         day=day,
@@ -107,7 +107,8 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         held_out=held_out,
         further_biases=further_biases,
         warnings=tuple(Finding(**finding) for finding in attributes.get("warnings", ())),
-        refinement=parts.read_refinement(store, folder) if has_layers else None,
+        refinement=parts.read_refinement(store, folder) if "layered" in held else None,
+        orbits=parts.read_orbits(store, folder) if "orbits" in held else None,
     )
 
 

@@ -1,4 +1,4 @@
-"""The groups inside a solution's group: all its bias rows, its fine map and its shells.
+"""The groups inside a solution's group: all its bias rows, its fine map, its shells and its orbits.
 
 Release 1.0.0 wrote none of them and does not look for them, so they leave the format's version alone.
 """
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ionocore.archive import chunks, layout
 from ionocore.archive.cube import ORIGIN
 from ionocore.constants import DAY_S
-from ionocore.products import Bias, Maps, Refinement, Shell, Solution
+from ionocore.products import Bias, Maps, OrbitNodes, Refinement, Shell, Solution
 from ionocore.storage import Folder
 
 CORRECTION_STEP_TECU: float = chunks.PART_ARRAYS["correction"]["attributes"]["scale_factor"]
@@ -39,6 +39,13 @@ def part_files(solution: Solution) -> dict[str, bytes]:
         for name, shell in shells.items():
             arrays = _axes(shell) | {"correction": np.rint(shell.correction_tecu / CORRECTION_STEP_TECU)}
             files |= _files(f"layered/{name}", {"height_km": shell.height_km}, arrays)
+    if orbits := solution.orbits:
+        arrays = {
+            "orbit_time_s": orbits.time_s,
+            "orbit_prn": np.array(orbits.prns),
+            "orbit_position_m": orbits.position_m,
+        }
+        files |= _files("orbits", {}, arrays)
     return files
 
 
@@ -70,6 +77,11 @@ def read_shells(store: Folder, folder: str) -> tuple[Shell, ...]:
 
     names = layout.require_json(store, f"{folder}/layered/zarr.json")["attributes"]["shells"]
     return tuple(store.each(read, names))
+
+
+def read_orbits(store: Folder, folder: str) -> OrbitNodes:
+    _, arrays = read_part(store, f"{folder}/orbits")
+    return OrbitNodes(arrays["orbit_time_s"], tuple(arrays["orbit_prn"].tolist()), arrays["orbit_position_m"])
 
 
 def bias_rows(arrays: Arrays) -> tuple[Bias, ...]:

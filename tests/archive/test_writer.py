@@ -9,6 +9,7 @@ from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import records
 from ionocore.archive.load import load_solution
 from ionocore.archive.writer import Published, check_store, publish, record_metrics, repair
+from ionocore.products import OrbitNodes
 from ionocore.storage import Folder
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds, snapshot
 from tests.solutions import make_solution
@@ -33,6 +34,14 @@ def test_layers_further_biases_warnings_and_long_names_come_back(anywhere):
     publish(anywhere, solution, {})
     assert_holds(anywhere, solution)
     assert records.current(anywhere, DAY).layers
+
+
+def test_orbits_come_back_with_their_gaps(store):
+    position_m = np.random.default_rng(0).normal(0, 2e7, (49, 2, 3)).astype(np.float32)
+    position_m[7:9, 1] = np.nan
+    solution = replace(SOLUTION, orbits=OrbitNodes(1800.0 * np.arange(49), ("G01", "R24"), position_m))
+    publish(store, solution, {})
+    assert_holds(store, solution)
 
 
 def test_the_same_solution_gains_layers_and_never_loses_them(store):
