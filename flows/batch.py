@@ -14,8 +14,11 @@ from typing import cast
 from prefect.artifacts import create_markdown_artifact
 
 from ionocore.errors import DayError
-from ionogim.flows.runs import Outcome, no_map
-from ionogim.tasks.runtime.job import log
+from ionogim.flows.plan import Plan
+from ionogim.flows.runs import Outcome, attempt, no_map, revisit
+from ionogim.tasks.runtime import progress
+from ionogim.tasks.runtime.failures import record_failure
+from ionogim.tasks.runtime.job import Job, log
 
 _NAMED_DAYS = 5
 
@@ -51,6 +54,18 @@ class UnfinishedError(DayError):
         self.rows = rows
 
 
+def tend(job: Job, day: date, plan_for: Callable[[Job, date], Plan]) -> Row:
+    """Find out what a day needs, and do it. No fault of one day stops the others."""
+    try:
+        plan = plan_for(job, day)
+    except Exception as error:
+        return Row.of("check", Outcome(day, failure=record_failure(job, day, error)))
+    if plan.action == "skip":
+        return Row.of(plan.action, revisit(job, day))
+    log.info("%s: %s (%s)", day, plan.action, plan.reason)
+    return Row.of(plan.action, attempt(job, day, solve=plan.action in ("make", "replace")))
+
+
 def concluded(rows: list[Row]) -> list[Row]:
     """What a flow over many days returns. Its table also becomes an artifact of the run."""
     with suppress(Exception):  # the days are made, whatever Prefect's server says
@@ -64,12 +79,13 @@ def for_each_day(days: Sequence[date], work: Callable[[date], Row], in_flight: i
     """Days start in order, so that neighbours find each other's normal equations in the cache."""
     rows: list[Row] = []
     started_s = time.monotonic()
-    for row in _bounded(days, work, in_flight):
-        rows.append(row)
-        left = timedelta(seconds=round((time.monotonic() - started_s) / len(rows) * (len(days) - len(rows))))
-        log.info(
-            "%s: %s; %d of %d days done, about %s remaining", row.day, row.status, len(rows), len(days), left
-        )
+    with progress.counting("days", len(days)):
+        for row in _bounded(days, work, in_flight):
+            rows.append(row)
+            progress.advance("days")
+            done, total = len(rows), len(days)
+            left = timedelta(seconds=round((time.monotonic() - started_s) / done * (total - done)))
+            log.info("%s: %s; %d of %d days done, about %s remaining", row.day, row.status, done, total, left)
     return sorted(rows, key=lambda row: row.day)
 
 

@@ -26,30 +26,45 @@ def daily(
     systems: str | None = None,
     exclude: str | None = None,
 ) -> Metrics:
-    """Make one day's map and biases, and return the content of its metrics.json.
+    """Return the content of a day's metrics.json, after making its maps and biases.
 
     The arguments overrule the configuration. Prefect records them, so they must hold no secret.
 
-    Args:
-        day: "2020-01-01", "2020-001" or "yesterday". A day runs from midnight to midnight in GPS time.
-        config: The path of a TOML configuration file.
-        source: Folders, or URLs of folders, to read in place of the public archives.
-        store: The Zarr archive: a path or s3://bucket/prefix.
-        out: The folder in which each day gets a folder of files.
-        cache: The folder for downloads and intermediate results.
-        preset: The method: "operational" or "classic".
-        systems: The satellite systems to use, such as "G,R".
-        exclude: Stations and satellites to leave out, such as "ALIC,G20:2020-01-01..2020-01-31".
+    Parameters
+    ----------
+    day
+        "2020-01-01", "2020-001" or "yesterday" (in UTC). A day runs from midnight to midnight in GPS time.
+    config
+        The path of a TOML configuration file.
+    source
+        Folders, or URLs of folders, to read in place of the public archives.
+    store
+        The Zarr archive: a path or s3://bucket/prefix.
+    out
+        The folder in which each day gets a folder of files.
+    cache
+        The folder for downloads and intermediate results.
+    preset
+        The method: "operational" or "classic".
+    systems
+        The satellite systems to use, such as "G,R".
+    exclude
+        Stations and satellites to leave out, such as "ALIC,G20:2020-01-01..2020-01-31".
 
-    Raises:
-        IonogimError: The day has no map. The message says why.
-        UsageError: An argument or the configuration is wrong.
-        ValueError: The day is not a date.
+    Raises
+    ------
+    IonogimError
+        The day has no map. The message says why.
+    UsageError
+        An argument or the configuration is wrong.
+    ValueError
+        ``day`` is not a date.
 
-    Example:
-        >>> metrics = daily("2020-01-01", source=["input"], store="gim.zarr", out="out")
-        >>> metrics["day"], metrics["product_class"]
-        ('2020-01-01', 'final')
+    Examples
+    --------
+    >>> metrics = daily("2020-01-01", source=["input"], store="gim.zarr", out="out")
+    >>> metrics["day"], metrics["product_class"]
+    ('2020-01-01', 'final')
     """
     flags = {"source": source, "store": store, "out": out, "cache": cache, "preset": preset}
     job = start(load_settings(config, **flags, systems=systems, exclude=exclude))

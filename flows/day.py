@@ -8,6 +8,7 @@ from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import archive, retrieve, update_archive
 from ionogim.tasks.download.step import download
 from ionogim.tasks.preprocess import preprocess_stations
+from ionogim.tasks.refine import refine
 from ionogim.tasks.report import report
 from ionogim.tasks.runtime.job import Job, Metrics
 from ionogim.tasks.runtime.lock import day_lock
@@ -33,10 +34,11 @@ def make_day(job: Job, day: date) -> Metrics:
     with kept_in_cache(job, day):
         own = required(read_day(job, day, optional=False))
         others = [read_day(job, other, optional=True) for other in days_to_stack(job, day, own.product_class)]
-        solution = stack.submit(job, own, others).result()
+        stacked = stack.submit(job, own, others).result()
+        solution = refine.submit(job, own, stacked).result()
         validated = validate.submit(job, solution).result()
         with day_lock(job.store, day):
-            current = archive.submit(job, validated).result()
+            current = archive.submit(job, validated, [own, *others]).result()
             report.submit(job, current).result()
             alert(job, day, current.metrics)
     return current.metrics

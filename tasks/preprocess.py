@@ -1,12 +1,11 @@
-"""The preprocess step, one task for each station: fetch its file, level its arcs, and cache them.
+"""The preprocess step, one task for each station: fetch its files, level its arcs, and cache them.
 
 An arc is one satellite's unbroken pass over a station. Levelling shifts its precise carrier phase to the
 level of its noisy but absolute code.
 """
 
 import threading
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -19,9 +18,12 @@ from prefect.cache_policies import NO_CACHE
 from ionocore.errors import ArchiveError, IonogimError
 from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs
-from ionocore.preprocess.station import preprocess_station
-from ionocore.products import InputFile
-from ionogim.tasks.download.files import Fetched, Offer
+from ionocore.preprocess.station import preprocess_files
+from ionocore.preprocess.channels import agreed_channels
+from ionogim.tasks.runtime import progress
+from ionogim.tasks.download.holdings import HeldStation, Holdings, held_products
+from ionocore.products import Finding, InputFile
+from ionogim.tasks.download.files import Offer, StationFiles
 from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.step import DayFiles, day_files
 from ionogim.tasks.runtime.job import Job, digest, log
@@ -35,10 +37,12 @@ _DECODERS = ThreadPoolExecutor(CORES, "decoder")
 @dataclass(frozen=True)
 class StationResult:
     offer: Offer
+    held: HeldStation
     reason: str = ""  # why the station cannot be used; empty if it can
-    origin: InputFile | None = None
+    origins: tuple[InputFile, ...] = ()
     key: str = ""  # of its arcs in the cache
     was_cached: bool = False
+    warnings: tuple[Finding, ...] = ()  # of its files that could not be fetched
     glonass_channels: dict[str, int] = field(default_factory=dict)
     without_channel: tuple[str, ...] = ()
 
@@ -49,7 +53,10 @@ def preprocess(job: Job, products: DayProducts, offer: Offer, channels: dict[str
 
 
 def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
-    """Map ``preprocess`` over the chosen stations, and over the nearest spare for each one that fails."""
+    """Map ``preprocess`` over the chosen stations, and over the nearest spare for each one that fails.
+
+    A station whose GLONASS channels the network overrules or completes is then read once more.
+    """
     products, plan = files.products, files.plan
     results: dict[str, StationResult] = {}
     offers = list(plan.chosen)
@@ -61,28 +68,39 @@ def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
             offers = [
                 spare for result in batch if result.reason and (spare := plan.replacement(result.offer))
             ]
-        channels = _agreed_channels(results.values())
-        again = [result.offer for result in results.values() if channels.keys() & set(result.without_channel)]
-        results |= {r.offer.station: r for r in _map(job, products, again, channels) if not r.reason}
+        claims = {name: (result.glonass_channels, result.without_channel) for name, result in results.items()}
+        channels, again = agreed_channels(claims)
+        second = _map(job, products, [results[name].offer for name in again], channels)
+        results |= {result.offer.station: result for result in second if not result.reason}
     return [results[station] for station in sorted(results)]
 
 
 def station_result(job: Job, products: DayProducts, offer: Offer, channels: dict[str, int]) -> StationResult:
-    """Try the station's files in turn. Only a fault of the cache is raised, so no station costs a day."""
-    reasons = []
-    for skip in range(offer.alternatives):
-        try:
-            return _from_file(job, products, offer, job.inputs.fetch(offer, skip), channels)
-        except ArchiveError:
-            raise
-        except IonogimError as error:
-            reasons.append(str(error))
-        except Exception as error:
-            log.warning(
-                "Preprocessing %s for %s failed unexpectedly", offer.station, offer.day, exc_info=True
-            )
-            reasons.append(f"preprocessing failed: {type(error).__name__}: {error}")
-    return StationResult(offer, "; ".join(dict.fromkeys(reasons)))
+    """Only a fault of the cache is raised. Any other becomes the station's reason, so none costs a day."""
+    held = HeldStation()
+    try:
+        version, fetched = job.inputs.version(offer), job.inputs.fetch_all(offer)
+        progress.advance(f"{offer.day} downloads")
+        held = HeldStation.of(version, fetched)
+        return _from_files(job, products, StationResult(offer, held), fetched, channels)
+    except ArchiveError:
+        raise
+    except IonogimError as error:
+        return StationResult(offer, held, str(error))
+    except Exception as error:
+        log.warning("Preprocessing %s for %s failed unexpectedly", offer.station, offer.day, exc_info=True)
+        return StationResult(offer, held, f"preprocessing failed: {type(error).__name__}: {error}")
+
+
+def holdings_of(job: Job, files: DayFiles, stations: Sequence[StationResult]) -> Holdings:
+    """What the sources held for the day when it was read."""
+    chosen, held = {offer.station for offer in files.plan.chosen}, {s.offer.station: s.held for s in stations}
+    others = {*held, *files.plan.spares, *job.excluded_stations(files.products.day)}
+    return Holdings(
+        products=held_products(files.products.files, job.method.systems),
+        stations={name: held[name] for name in sorted(chosen)},
+        passed_over=tuple(sorted(others - chosen)),
+    )
 
 
 def read_ahead(job: Job, day: date, until: threading.Event) -> None:
@@ -106,35 +124,37 @@ def _map(
 ) -> list[StationResult]:
     if not offers:
         return []
-    results = []
-    for future in preprocess.map(unmapped(job), unmapped(products), offers, unmapped(channels)):
-        results.append(future.result())
-        if len(results) % 50 == 0:
-            log.info("%s: %d of %d stations read", products.day, len(results), len(offers))
+    day, results = products.day, []
+    with progress.counting(f"{day} downloads", len(offers)), progress.counting(f"{day} stations", len(offers)):
+        for future in preprocess.map(unmapped(job), unmapped(products), offers, unmapped(channels)):
+            results.append(future.result())
+            progress.advance(f"{day} stations")
+            if len(results) % 50 == 0:
+                log.info("%s: %d of %d stations read", day, len(results), len(offers))
     return results
 
 
-def _from_file(
-    job: Job, products: DayProducts, offer: Offer, file: Fetched, channels: dict[str, int]
+def _from_files(
+    job: Job, products: DayProducts, result: StationResult, fetched: StationFiles, channels: dict[str, int]
 ) -> StationResult:
-    key = f"arcs-{offer.station}-{digest(file.origin.sha256, products.context_key, channels)}"
-    arcs = cached = load_arcs(job, offer.day, key)
+    station, origins = result.offer.station, tuple(file.origin for file in fetched.files)
+    contents = [(origin.name, origin.sha256) for origin in origins]
+    cached = Cached[StationArcs](products.day, f"arcs-{station}-{digest(contents, products.context_key, channels)}")
+
+    def decode() -> StationArcs:
+        pieces = [(file.read(), file.origin.name) for file in fetched.files]
+        return preprocess_files(station, pieces, replace(products.context, network_glonass_channels=channels))
+
+    arcs = found = cached.find(job)
     if arcs is None:
-        context = products.context
-        context = replace(context, spare_glonass_channels={**context.spare_glonass_channels, **channels})
-        arcs = _DECODERS.submit(
-            lambda: preprocess_station(offer.station, file.read(), file.origin.name, context)
-        ).result()
-        Cached[StationArcs](offer.day, key).save(job, arcs)
-    return StationResult(
-        offer, "", file.origin, key, cached is not None, arcs.glonass_channels, arcs.without_channel
+        arcs = _DECODERS.submit(decode).result()
+        cached.save(job, arcs)
+    return replace(
+        result,
+        origins=origins,
+        key=cached.key,
+        was_cached=found is not None,
+        warnings=tuple(fetched.warnings),
+        glonass_channels=arcs.glonass_channels,
+        without_channel=arcs.without_channel,
     )
-
-
-def _agreed_channels(results: Iterable[StationResult]) -> dict[str, int]:
-    """Each GLONASS satellite's frequency channel, by the majority of the day's headers."""
-    votes: dict[str, Counter[int]] = defaultdict(Counter)
-    for result in results:
-        for prn, channel in result.glonass_channels.items():
-            votes[prn][channel] += 1
-    return {prn: count.most_common(1)[0][0] for prn, count in sorted(votes.items())}

@@ -10,7 +10,10 @@ from prefect.cache_policies import NO_CACHE
 from ionocore.archive import records
 from ionocore.archive.files import product_files
 from ionocore.formats.names import long_name
-from ionocore.products import ProductClass
+from ionocore.errors import FormatError
+from ionocore.formats.compression import unpack_head
+from collections.abc import Collection
+from contextlib import suppress
 from ionocore.storage import Folder
 from ionocore.validate.index import render_index
 from ionocore.validate.report import render_report
@@ -19,20 +22,18 @@ from ionogim.tasks.runtime.failures import noted_failures
 from ionogim.tasks.runtime.job import Job, Metrics, log
 from ionogim.tasks.validate import Validated
 
+_HEADER_BYTES = 4096  # enough to hold the name of the program that wrote a file
+
 
 @task(name="report", task_run_name="report {day.day}", cache_policy=NO_CACHE)
 def report(job: Job, day: Validated) -> None:
     """``metrics.json`` is written last, so a folder that has the current one is whole."""
     solution, folder = day.solution.load(job), day_folder(job, day.day)
-    files = product_files(solution)
-    files["report.html"] = render_report(solution, day.references.load(job), day.metrics).encode()
-    for name, data in files.items():
+    files = product_files(solution, job.producer)
+    page = render_report(solution, day.references.load(job), day.metrics, files=files)
+    for name, data in (files | {"report.html": page.encode()}).items():
         folder.write(name, data)
-    other: ProductClass = "rapid" if solution.provenance.product_class == "final" else "final"
-    for name in {long_name(solution.day, "GIM", other), long_name(solution.day, "DCB", other)} & set(
-        folder.names()
-    ):
-        folder.delete(name)
+    _remove_outdated(folder, files)
     folder.write("metrics.json", json.dumps(day.metrics, indent=1, allow_nan=False).encode())
     _show_in_prefect(day.day, day.metrics)
 
@@ -47,14 +48,27 @@ def write_index(job: Job) -> None:
 
 
 def outputs_are_current(job: Job, record: records.DayRecord) -> bool:
+    """Whether the day's folder holds the archived solution, under the producer's agency code."""
+    folder = day_folder(job, record.day)
     try:
-        return bool(json.loads(day_folder(job, record.day).read("metrics.json") or b"") == record.metrics)
+        metrics = json.loads(folder.read("metrics.json") or b"")
     except ValueError:
         return False
+    map_name = long_name(record.day, "GIM", record.product_class, producer=job.producer)
+    return metrics == record.metrics and map_name in folder.names()
 
 
 def day_folder(job: Job, day: date) -> Folder:
     return Folder(job.out) / str(day)
+
+
+def _remove_outdated(folder: Folder, current: Collection[str]) -> None:
+    """Delete the products that ionogim wrote for an earlier solution or agency code, and nobody else's."""
+    for name in (*folder.names(), *(f"fine/{name}" for name in folder.names("fine"))):
+        if name not in current and name.endswith(("_GIM.INX.gz", "_DCB.BIA.gz")):
+            with suppress(FormatError):
+                if b"ionogim" in unpack_head(folder.read(name) or b"", name, _HEADER_BYTES):
+                    folder.delete(name)
 
 
 def _show_in_prefect(day: date, metrics: Metrics) -> None:

@@ -12,8 +12,13 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.errors import DayError
-from ionocore.preprocess.arcs import StationArcs
-from ionocore.products import InputFile, ProductClass, Provenance, Solution
+from ionocore.preprocess.arcs import StationArcs, without_satellites
+from ionocore.solve.method import Method
+from ionocore.solve.network import Network
+from typing import cast
+from ionogim.tasks.download.choice import EXCLUDED
+from ionogim.tasks.download.holdings import Holdings
+from ionocore.products import Bias, Finding, InputFile, ProductClass, Provenance, Solution
 from ionocore.solve.day import reduce_day
 from ionocore.solve.reduction import Reduction
 from ionocore.solve.screening import require_stations
@@ -23,7 +28,7 @@ from ionocore.times import today
 from ionocore.version import __version__
 from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.step import DayFiles
-from ionogim.tasks.preprocess import StationResult
+from ionogim.tasks.preprocess import StationResult, holdings_of
 from ionogim.tasks.runtime.job import Job, digest, log
 from ionogim.tasks.runtime.results import Absent, Cached
 from ionogim.tasks.runtime.sharing import SOLVING
@@ -33,12 +38,15 @@ from ionogim.tasks.runtime.sharing import SOLVING
 class ReducedDay:
     day: date
     reduction: Cached[Reduction]
+    network: Cached[Network]  # the observations, which only the day's own refine step needs
     product_class: ProductClass
     inputs: tuple[InputFile, ...]
+    holdings: Holdings
     rejected: dict[str, str]  # the stations that were left out before the solve, each with its reason
+    warnings: tuple[Finding, ...]  # of all that came before the solve
 
     def exists(self, job: Job) -> bool:
-        return self.reduction.exists(job)
+        return self.reduction.exists(job) and self.network.exists(job)
 
 
 @task(name="reduce", task_run_name="reduce {files.products.day}", cache_policy=NO_CACHE)
@@ -48,18 +56,25 @@ def reduce(
     day, products = files.products.day, files.products.files
     used = [station for station in stations if not station.reason]
     rejected = files.plan.rejected | {s.offer.station: s.reason for s in stations if s.reason}
+    holdings = holdings_of(job, files, stations)
     try:
         require_stations(day, len(used), job.method.min_stations, rejected)
         cached = sum(station.was_cached for station in used)
         log.info("%s: solving with %d stations (%d from the cache)", day, len(used), cached)
-        reduction = _reduction(job, files.products, [station.key for station in used])
+        reduction, network = _reduction(job, files.products, [station.key for station in used])
     except DayError as error:
-        return Absent.or_raise(day, error, optional)
+        return Absent.or_raise(day, error, optional, holdings)
     shared = (*products.orbits, *products.navigation, *products.code_biases, *products.stations)
-    inputs = (*(f.origin for f in (*shared, *products.metadata)), *(s.origin for s in used if s.origin))
-    return ReducedDay(
-        day, reduction, "final" if products.orbit_class == "final" else "rapid", inputs, rejected
+    inputs = (*(f.origin for f in (*shared, *products.metadata)), *(o for s in used for o in s.origins))
+    warnings = (
+        *files.products.warnings,
+        *files.plan.warnings,
+        *_excluded_satellites(job, files.products),
+        *(finding for station in used for finding in station.warnings),
+        *(Finding(name, f"left out: {reason}") for name, reason in sorted(rejected.items())),
     )
+    product_class: ProductClass = "final" if products.orbit_class == "final" else "rapid"
+    return ReducedDay(day, reduction, network, product_class, inputs, holdings, rejected, warnings)
 
 
 def days_to_stack(job: Job, day: date, product_class: ProductClass) -> list[date]:
@@ -73,13 +88,13 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
     log.info("%s: publishing", own.day)
     neighbours = _joined(own, others)
     keys = [other.reduction.key for other in neighbours]
-    solution_id = digest(own.reduction.key, own.rejected, keys, job.settings)
+    solution_id = digest(own.reduction.key, own.warnings, keys, job.settings(own.day), job.layers)
     reduction = own.reduction.load(job)
     provenance = Provenance(
         solution_id=solution_id,
         product_class=own.product_class,
         inputs=own.inputs,
-        settings=job.settings,
+        settings=job.settings(own.day),
         software_version=__version__,
         simulated=reduction.simulated,
         stacked_days=tuple(str(other.day) for other in neighbours),
@@ -88,22 +103,63 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
         reduction, [other.reduction.load(job) for other in neighbours], job.method, provenance
     )
     stacked = Cached[Solution](own.day, f"stacked-{solution_id}")
-    stacked.save(job, replace(solution, rejected=own.rejected | solution.rejected))
+    rejected, warnings = own.rejected | solution.rejected, (*own.warnings, *solution.warnings)
+    stacked.save(job, replace(solution, rejected=rejected, warnings=warnings))
     return stacked
 
 
-def _reduction(job: Job, products: DayProducts, arc_keys: Sequence[str]) -> Cached[Reduction]:
-    day, biases = products.day, [file.origin.sha256 for file in products.files.code_biases]
-    cached = Cached[Reduction](day, f"normals-{digest(vars(job.method), arc_keys, biases)}")
+def _reduction(
+    job: Job, products: DayProducts, arc_keys: Sequence[str]
+) -> tuple[Cached[Reduction], Cached[Network]]:
+    day, biases = products.day, [(f.origin.name, f.origin.sha256) for f in products.files.code_biases]
+    key = digest(vars(job.method), arc_keys, biases, job.excluded_satellites(day))
+    reduction, network = Cached[Reduction](day, f"normals-{key}"), Cached[Network](day, f"network-{key}")
     with SOLVING:
-        if not cached.exists(job):
+        if not (reduction.exists(job) and network.exists(job)):
             stations = [Cached[StationArcs](day, key).load(job) for key in arc_keys]
-            reduction = reduce_day(day, stations, products.signal_biases(needed_pairs(stations)), job.method)
-            svns = products.svns()
-            named = tuple(replace(bias, svn=svns.get(bias.prn, "")) for bias in reduction.biases)
-            broadcast = {"broadcast_orbits": sorted(products.context.orbits.broadcast)}
-            cached.save(job, replace(reduction, biases=named, diagnostics=reduction.diagnostics | broadcast))
-    return cached
+            solved = solve_day(products, stations, job.method, job.excluded_satellites(day))
+            network.save(job, cast(Network, solved.network))
+            reduction.save(job, replace(solved, network=None))
+    return reduction, network
+
+
+def solve_day(
+    products: DayProducts, stations: Sequence[StationArcs], method: Method, excluded_prns: Sequence[str] = ()
+) -> Reduction:
+    """Solve one day by itself, and add to the result what only the products know."""
+    orbits = products.context.orbits
+    if excluded_prns:
+        stations = [without_satellites(station, excluded_prns) for station in stations]
+    pairs = needed_pairs(stations)
+    reduction = reduce_day(
+        products.day,
+        stations,
+        products.signal_biases(pairs),
+        method,
+        sources=products.bias_sources(pairs),
+        orbit_prns=[prn for prn in orbits.prns if prn not in excluded_prns],
+    )
+
+    def with_vehicles(biases: Sequence[Bias]) -> tuple[Bias, ...]:
+        """A satellite's bias for a later part of the day may be another vehicle's, so it names none."""
+        known = (bias if bias.start_s else replace(bias, svn=products.svns.get(bias.prn, "")) for bias in biases)
+        return tuple(known)
+
+    served = {"broadcast_orbits": sorted(orbits.broadcast), "orbit_files": list(orbits.files)}
+    return replace(
+        reduction,
+        biases=with_vehicles(reduction.biases),
+        further_biases=with_vehicles(reduction.further_biases),
+        diagnostics=reduction.diagnostics | served,
+    )
+
+
+def _excluded_satellites(job: Job, products: DayProducts) -> list[Finding]:
+    prns = products.context.orbits.prns
+    return [
+        Finding(prn, f"left out: {EXCLUDED}" if prn in prns else f"{EXCLUDED}, but the day has no such satellite")
+        for prn in job.excluded_satellites(products.day)
+    ]
 
 
 def _joined(own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> list[ReducedDay]:

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from ionocore.errors import FormatError
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
-from ionocore.products import Solution
+from ionocore.products import Finding, Solution
 from ionocore.validate.metrics import Reference, References, day_metrics
-from ionogim.tasks.download.files import Fetched
-from ionogim.tasks.runtime.job import Job, Metrics, digest, log
+from ionogim.tasks.download.files import Fetched, ReferenceFiles
+from ionogim.tasks.download.holdings import Files, held_references
+from ionogim.tasks.download.products import parsed
+from ionogim.tasks.runtime.job import Job, Metrics, digest
 from ionogim.tasks.runtime.results import Cached
 
 
@@ -20,6 +22,7 @@ from ionogim.tasks.runtime.results import Cached
 class Validated:
     solution: Cached[Solution]
     references: Cached[References]
+    reference_files: Files
     metrics: Metrics
 
     @property
@@ -29,34 +32,30 @@ class Validated:
 
 @task(name="validate", task_run_name="validate {solution.day}", cache_policy=NO_CACHE)
 def validate(job: Job, solution: Cached[Solution]) -> Validated:
-    day = solution.day
-    files = job.inputs.references(day)
-    references = References(
-        _map(files.code_map), _map(files.igs_map), _biases(files.code_monthly_biases, day)
-    )
-    found = (files.code_map, files.igs_map, files.code_monthly_biases)
-    cached = Cached[References](day, f"references-{digest([file and file.origin.sha256 for file in found])}")
+    files = job.inputs.references(solution.day)
+    references, held = _read(files, solution.day), held_references(files)
+    cached = Cached[References](solution.day, f"references-{digest(held)}")
     cached.save(job, references)
-    return Validated(solution, cached, day_metrics(solution.load(job), references, job.threshold))
+    return Validated(solution, cached, held, day_metrics(solution.load(job), references, job.threshold))
 
 
-def _map(file: Fetched | None) -> Reference | None:
-    if file is None:
-        return None
-    try:
-        ionex = parse_ionex(file.read(), file.origin.name)
-    except FormatError as error:
-        log.warning("Passing over the reference %s", error)
-        return None
-    return Reference(file.origin.name, file.origin.product_class or "final", ionex.maps, ionex.biases)
+def _read(files: ReferenceFiles, day: date) -> References:
+    """A reference that cannot be read counts as missing, and a warning says so."""
+    warnings: list[Finding] = []
 
+    def maps(file: Fetched | None) -> Reference | None:
+        if not file or not (found := parsed(parse_ionex, [file], warnings)):
+            return None
+        [(name, ionex)] = found.items()
+        warnings.extend(Finding(name, text) for text in ionex.warnings)
+        return Reference(name, file.origin.product_class or "final", ionex.maps, ionex.biases)
 
-def _biases(file: Fetched | None, day: date) -> Reference | None:
-    if file is None:
-        return None
-    try:
-        biases = parse_biases(file.read(), file.origin.name, day).biases
-    except FormatError as error:
-        log.warning("Passing over the reference %s", error)
-        return None
-    return Reference(file.origin.name, "monthly", None, biases)
+    def biases(file: Fetched | None) -> Reference | None:
+        if not file or not (found := parsed(partial(parse_biases, day=day), [file], warnings)):
+            return None
+        [(name, monthly)] = found.items()
+        warnings.extend(Finding(name, text) for text in monthly.warnings)
+        return Reference(name, "monthly", None, monthly.biases)
+
+    code, igs, code_monthly = maps(files.code_map), maps(files.igs_map), biases(files.code_monthly_biases)
+    return References(code, igs, code_monthly, tuple(warnings))

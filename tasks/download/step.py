@@ -30,9 +30,11 @@ def download(job: Job, day: date, optional: bool = False) -> DayFiles | Absent:
 def day_files(job: Job, day: date) -> DayFiles:
     """Raises DayError where the day has no orbits or no stations."""
     products = DayProducts(job, day, job.inputs.products(day, job.method.systems))
-    if not products.context.orbits.prns:
+    orbits = products.context.orbits
+    if not orbits.prns:
         names = ", ".join(file.origin.name for file in (*products.files.orbits, *products.files.navigation))
+        causes = "".join(f"\n  {finding.subject}: {finding.cause}" for finding in orbits.warnings[:10])
         raise DayError(
-            f"no orbits for {day}: {names} hold none for the systems {','.join(job.method.systems)}"
+            f"no orbits for {day}: {names} hold none for the systems {','.join(job.method.systems)}{causes}"
         )
-    return DayFiles(products, job.inputs.stations(day, job.exclude))
+    return DayFiles(products, job.inputs.stations(day, job.excluded_stations(day)))

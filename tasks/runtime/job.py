@@ -4,13 +4,16 @@ import hashlib
 import json
 import logging
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, Literal
 
+from ionocore.products import Producer
 from ionocore.solve.method import Method
 from ionocore.validate.metrics import Threshold
 from ionocore.version import __version__
 from ionogim.tasks.alert import Alerts, AlertSettings
 from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.runtime.exclusions import Exclusion, excluded_on, is_satellite
 
 log = logging.getLogger("ionogim")
 
@@ -25,8 +28,8 @@ class Job:
     """
 
     __slots__ = (
-        "__weakref__", "alerts", "dask_scheduler", "days_in_flight", "exclude", "inputs", "method", "out",
-        "reader", "stack", "store", "threshold",
+        "__weakref__", "alerts", "dask_scheduler", "days_in_flight", "exclusions", "inputs", "layers",
+        "method", "out", "producer", "reader", "stack", "store", "threshold",
     )  # fmt: skip
 
     def __init__(
@@ -36,8 +39,10 @@ class Job:
         *,
         store: str,
         out: str,
-        exclude: Sequence[str] = (),
+        exclusions: Sequence[Exclusion] = (),
         stack: bool = False,
+        layers: bool = False,
+        producer: Producer | None = None,
         reader: Literal["native", "georinex"] = "native",
         threshold: Threshold | None = None,
         alerts: Alerts | None = None,
@@ -48,18 +53,29 @@ class Job:
         self.method = method
         self.store = store
         self.out = out
-        self.exclude = tuple(sorted(exclude))
+        self.exclusions = tuple(exclusions)
         self.stack = stack
+        self.layers = layers
+        self.producer = producer or Producer()
         self.reader = reader
         self.threshold = threshold or Threshold()
         self.alerts = alerts or Alerts((), store, AlertSettings.model_validate({}))
         self.dask_scheduler = dask_scheduler
         self.days_in_flight = days_in_flight
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """All that shapes a solution besides its input files."""
-        return {**vars(self.method), "exclude": list(self.exclude), "stack": self.stack}
+    def excluded(self, day: date) -> list[str]:
+        """The stations and satellites that are left out on that day."""
+        return excluded_on(day, self.exclusions)
+
+    def excluded_stations(self, day: date) -> list[str]:
+        return [name for name in self.excluded(day) if not is_satellite(name)]
+
+    def excluded_satellites(self, day: date) -> list[str]:
+        return [name for name in self.excluded(day) if is_satellite(name)]
+
+    def settings(self, day: date) -> dict[str, Any]:
+        """All that shapes the day's degree-15 map besides its input files."""
+        return {**vars(self.method), "exclude": self.excluded(day), "stack": self.stack}
 
 
 def digest(*parts: Any) -> str:

@@ -9,6 +9,7 @@ from ionocore.errors import ArchiveError, DayError
 from ionocore.preprocess import arcs
 from ionocore.solve.reduction import CLASSES
 from ionocore.validate.metrics import Reference, References
+from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.runtime.job import Job
 
 _Value = TypeVar("_Value")
@@ -48,12 +49,13 @@ class Absent:
 
     day: date
     reason: str
+    holdings: Holdings
 
     @classmethod
-    def or_raise(cls, day: date, error: DayError, optional: bool) -> "Absent":
+    def or_raise(cls, day: date, error: DayError, optional: bool, holdings: Holdings | None = None) -> "Absent":
         if not optional:
             raise error
-        return cls(day, str(error))
+        return cls(day, str(error), holdings or Holdings())
 
 
 def required(result: _Value | Absent) -> _Value:

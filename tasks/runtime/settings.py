@@ -1,11 +1,12 @@
 """The configuration. Flags beat ``IONOGIM_*`` variables, which beat the file."""
 
 import json
+import logging
 import os
 import re
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,11 +16,14 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import text
+from ionocore.formats.producer import agency_code
+from ionocore.products import Producer
 from ionogim.tasks.alert.settings import AlertSettings
 from ionogim.tasks.download.settings import DownloadSettings, Table
 from ionogim.tasks.runtime.errors import UsageError
+from ionogim.tasks.runtime.exclusions import Exclusion
+from ionogim.tasks.runtime.variables import PREFIX, misspelt_variables, nearest, variable_of
 
-PREFIX = "IONOGIM_"
 OFF = "off"
 
 
@@ -57,6 +61,22 @@ class ScheduleSettings(Table):
             raise ValueError(f'write a cron expression such as "0 7 * * *", or "{OFF}"') from None
 
 
+class ProducerSettings(Table):
+    """Who publishes the files."""
+
+    agency: str = Producer.agency
+    name: str = ""
+    contact: str = ""
+
+    @field_validator("agency")
+    @classmethod
+    def _fit_for_a_file_name(cls, agency: str) -> str:
+        return agency_code(Producer(agency.strip().upper()))
+
+    def as_producer(self) -> Producer:
+        return Producer(self.agency, self.name, self.contact)
+
+
 class Settings(BaseSettings):
     """Every key is explained in deployments/ionogim.example.toml."""
 
@@ -80,13 +100,15 @@ class Settings(BaseSettings):
     frame: Literal["geomagnetic", "geographic"] = "geomagnetic"
     min_stations: int = Field(15, ge=1)
     stack: bool = True
+    layers: bool = True
     reader: Literal["native", "georinex"] = "native"
     dask_scheduler: str | None = None
     days_in_flight: int = Field(3, ge=1)
-    catch_up_days: int = Field(21, ge=1)
+    catch_up_days: int = Field(45, ge=1)
     download: DownloadSettings = DownloadSettings()
     alerts: AlertSettings = AlertSettings.model_validate({})
     schedule: ScheduleSettings = ScheduleSettings()
+    producer: ProducerSettings = ProducerSettings()
 
     @property
     def alert_urls(self) -> list[str]:
@@ -104,15 +126,14 @@ class Settings(BaseSettings):
 
     @field_validator("exclude")
     @classmethod
-    def _station_codes(cls, stations: tuple[str, ...]) -> tuple[str, ...]:
-        names = " ".join(stations).replace(",", " ").upper().split()
-        if any(len(name) not in (4, 9) for name in names):
-            raise ValueError("stations have four or nine characters")
-        return tuple(sorted({name[:4] for name in names}))
+    def _exclusions(cls, items: tuple[str, ...]) -> tuple[str, ...]:
+        words = " ".join(items).replace(",", " ").split()
+        return tuple(sorted({str(Exclusion.parse(word)) for word in words}))
 
 
 def load_settings(config: str | Path | None = None, **flags: Any) -> Settings:
-    """Flags that are None were not given. Raises UsageError, which never quotes a value."""
+    """A flag that is None was not given. Raises UsageError, whose message quotes no secret."""
+    warn_of_misspelt_variables()
     config = config or os.environ.get(f"{PREFIX}CONFIG")
     in_file = _read(Path(config).expanduser()) if config else {}
     given = {name: value for name, value in flags.items() if value is not None}
@@ -133,26 +154,20 @@ def _overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     return below | above | {key: _overlay(below[key], above[key]) for key in both}
 
 
-@contextmanager
-def flags_in_environment(**flags: Any) -> Iterator[None]:
-    """Hand the command line's flags to flows, here or in child processes, as variables.
+def warn_of_misspelt_variables() -> None:
+    for warning in misspelt_variables(["config", *_keys()]):
+        _warn_once(warning)
 
-    Prefect stores a flow's parameters, and ``--alert`` and ``--source`` may hold secrets.
-    """
-    before = dict(os.environ)
-    for name, value in flags.items():
-        if value is not None:
-            os.environ[PREFIX + name.upper()] = (
-                json.dumps(value) if isinstance(value, list | tuple) else str(value)
-            )
-    try:
-        yield
-    finally:
-        for name in (PREFIX + name.upper() for name in flags):
-            if name in before:
-                os.environ[name] = before[name]
-            else:
-                os.environ.pop(name, None)
+
+@cache
+def _warn_once(warning: str) -> None:
+    logging.getLogger("ionogim").warning("%s", warning)
+
+
+def _keys() -> Iterator[str]:
+    for name, field in Settings.model_fields.items():
+        yield name
+        yield from (f"{name}.{key}" for key in getattr(field.annotation, "model_fields", ()))
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -169,18 +184,17 @@ def _read(path: Path) -> dict[str, Any]:
     if garbled := [key for key, value in table.items() if "\N{REPLACEMENT CHARACTER}" in str(value)]:
         raise UsageError(f"{path}: {garbled[0]} is in an unknown encoding; save the file as UTF-8")
     if unknown := sorted(table.keys() - Settings.model_fields.keys()):
-        raise UsageError(
-            f"{path}: {unknown[0]!r} is no setting; choose from {', '.join(Settings.model_fields)}"
-        )
+        advice = nearest(unknown[0], _keys()) or f"; choose from {', '.join(Settings.model_fields)}"
+        raise UsageError(f"{path}: {unknown[0]!r} is no setting{advice}")
     return table
 
 
 def _explain(problem: Any, config: str | Path | None, in_file: set[str]) -> str:
     key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
-    overruled = PREFIX + key.upper().replace(".", "__") in os.environ
+    overruled = variable_of(key) in os.environ
     where = f"{config}: " if key.split(".")[0] in in_file and not overruled else ""
     cause = (
-        "no such setting"
+        f"no such setting{nearest(key, _keys())}"
         if problem["type"] == "extra_forbidden"
         else problem["msg"].removeprefix("Value error, ")
     )

@@ -7,6 +7,7 @@ from ionocore.storage import Folder
 from ionocore.validate.metrics import Threshold
 from ionogim.tasks.alert import Alerts
 from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.runtime.exclusions import Exclusion
 from ionogim.tasks.runtime.job import Job
 from ionogim.tasks.runtime.settings import Settings
 
@@ -29,8 +30,10 @@ def make_job(settings: Settings, alerts: Alerts | None = None) -> Job:
         method,
         store=Folder(settings.store).url,
         out=Folder(settings.out).url,
-        exclude=settings.exclude,
+        exclusions=[Exclusion.parse(item) for item in settings.exclude],
         stack=settings.stack and method.estimated_prior,
+        layers=settings.layers and method.estimated_prior,
+        producer=settings.producer.as_producer(),
         reader=settings.reader,
         threshold=Threshold(settings.alerts.threshold_tecu, settings.alerts.relative_threshold),
         alerts=alerts,

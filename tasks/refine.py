@@ -1,0 +1,38 @@
+"""The refine step: fit the layered model and the fine map to what the degree-15 map leaves over."""
+
+from dataclasses import replace
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from ionocore.archive import writer
+from ionocore.products import Finding, Solution
+from ionocore.shells import refine as shells
+from ionogim.tasks.runtime.job import Job, log
+from ionogim.tasks.runtime.results import Cached
+from ionogim.tasks.runtime.sharing import SOLVING
+from ionogim.tasks.solve import ReducedDay
+
+
+@task(name="refine", task_run_name="refine {own.day}", cache_policy=NO_CACHE)
+def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solution]:
+    """If refining fails, the day goes on without layers and with a warning."""
+    if not job.layers:
+        return stacked
+    refined = Cached[Solution](own.day, f"refined-{stacked.key}")
+    if refined.exists(job):
+        return refined
+    log.info("%s: fitting the layers", own.day)
+    solution, network = stacked.load(job), own.network.load(job)
+    try:
+        with SOLVING:
+            layered = replace(solution, refinement=shells.refine(solution, network))
+        writer.check_fit(job.store, layered)
+    except Exception as error:
+        cause = f"the day is published without them, because refining failed: {type(error).__name__}: {error}"
+        plain = Cached[Solution](own.day, f"unrefined-{stacked.key}")
+        plain.save(job, replace(solution, warnings=(Finding("layers", cause), *solution.warnings)))
+        log.warning("%s has no layers: %s", own.day, cause)
+        return plain
+    refined.save(job, layered)
+    return refined
