@@ -54,7 +54,9 @@ def catch_up(days: int | None = None, end: str = "yesterday", config: str | None
     writer.check_store(job.store)
     store, is_routine = Folder(job.store), days is None and end == "yesterday"
     first = (_resumed_at(store, last) if is_routine else last) - timedelta(days=settings.catch_up_days - 1)
-    rows = for_each_day(days_between(first, last), partial(tend, job, plan_for=plan.for_catch_up), job.days_in_flight)
+    rows = for_each_day(
+        days_between(first, last), partial(tend, job, plan_for=plan.for_catch_up), job.days_in_flight
+    )
     if is_routine:
         store.write(_CAUGHT_UP, str(last).encode())
     runs.update_index(job)

@@ -21,6 +21,7 @@ from ionogim.tasks.download.holdings import (
     lost_files,
     survey,
 )
+from ionogim.tasks.download.public import PublicArchives
 from ionogim.tasks.report import outputs_are_current
 from ionogim.tasks.runtime.exclusions import is_satellite
 from ionogim.tasks.runtime.job import Job, log
@@ -48,7 +49,10 @@ def for_catch_up(job: Job, day: date) -> Plan:
 
 
 def for_backfill(job: Job, day: date, force: bool, *, dry_run: bool = False) -> Plan:
-    """A backfill may cover years, so it asks the sources only about days that lacked something."""
+    """A backfill may cover years, so it asks the public archives only about days that lacked something.
+
+    For the same reason it never solves a final day of release 1.0.0 again unless it is forced to.
+    """
     record = records.current(job.store, day)
     if record is None:
         return Plan("make", "not in the archive")
@@ -59,7 +63,7 @@ def for_backfill(job: Job, day: date, force: bool, *, dry_run: bool = False) -> 
     note = _note(job, record)
     if note.made_on is None and record.product_class == "final":
         return _by_the_references(job, record, note) if _lacks_code(note) else _by_the_outputs(job, record)
-    if job.inputs.is_public and _lacked_nothing(job, record, note):
+    if isinstance(job.inputs.supplier, PublicArchives) and _lacked_nothing(job, record, note):
         return _by_the_outputs(job, record)
     return _by_the_sources(job, record, note, dry_run)
 
@@ -95,8 +99,7 @@ def _gains(job: Job, record: DayRecord, note: MadeFrom) -> list[str]:
     neighbours = days_to_stack(job, record.day, "final") if record.product_class == "final" else []
     gains = []
     for day in (record.day, *neighbours):
-        earlier = note.days.get(day, Holdings())
-        found = survey(job, day, earlier).gains_since(earlier)
+        found = survey(job, day).gains_since(note.days.get(day, Holdings()))
         gains += found if day == record.day else [f"files of {day}"] * bool(found)
     return gains
 
@@ -116,7 +119,9 @@ def _gains_without_note(job: Job, record: DayRecord) -> list[str]:
 def _must_wait(job: Job, record: DayRecord, note: MadeFrom) -> bool:
     """Whether a new solution would lose what the present one has, as it would while a host is down."""
     days = note.days.keys() if record.product_class == "final" else note.days.keys() & {record.day}
-    losses = [loss for day in sorted(days) for loss in survey(job, day, Holdings()).losses_since(note.days[day])]
+    losses = [
+        loss for day in sorted(days) for loss in survey(job, day, fetch=True).losses_since(note.days[day])
+    ]
     if losses:
         log.warning("%s is not solved again until these are back: %s", record.day, ", ".join(losses))
     return bool(losses)
@@ -128,7 +133,9 @@ def _note(job: Job, record: DayRecord) -> MadeFrom:
         return note
     compared = {centre: record.metrics.get("vtec", {}).get(centre) for centre in ("code", "igs")}
     references = {
-        centre: Held.of(found["reference"], found["product_class"]) for centre, found in compared.items() if found
+        centre: Held.of(found["reference"], found["product_class"])
+        for centre, found in compared.items()
+        if found
     }
     return MadeFrom(solution_id=record.solution_id, references=references)
 

@@ -28,7 +28,9 @@ def archive(job: Job, new: Validated, days_read: Sequence[ReducedDay | Absent]) 
     if not is_outranked:
         # The note comes first. If the run dies before it publishes, the next one sees that the two differ.
         holdings = {read.day: read.holdings for read in days_read}
-        write_note(job.store, day, MadeFrom(solution_id=provenance.solution_id, made_on=today(), days=holdings))
+        write_note(
+            job.store, day, MadeFrom(solution_id=provenance.solution_id, made_on=today(), days=holdings)
+        )
     if writer.publish(job.store, solution, new.metrics).current:
         _record_validation(job, new)
         return new

@@ -18,14 +18,14 @@ from prefect.cache_policies import NO_CACHE
 from ionocore.errors import ArchiveError, IonogimError
 from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs
-from ionocore.preprocess.station import preprocess_files
 from ionocore.preprocess.channels import agreed_channels
-from ionogim.tasks.runtime import progress
-from ionogim.tasks.download.holdings import HeldStation, Holdings, held_products
+from ionocore.preprocess.station import preprocess_files
 from ionocore.products import Finding, InputFile
 from ionogim.tasks.download.files import Offer, StationFiles
+from ionogim.tasks.download.holdings import Holdings, held_products
 from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.step import DayFiles, day_files
+from ionogim.tasks.runtime import progress
 from ionogim.tasks.runtime.job import Job, digest, log
 from ionogim.tasks.runtime.results import Cached
 from ionogim.tasks.runtime.sharing import turn_to_read
@@ -37,7 +37,7 @@ _DECODERS = ThreadPoolExecutor(CORES, "decoder")
 @dataclass(frozen=True)
 class StationResult:
     offer: Offer
-    held: HeldStation
+    version: str = ""  # a digest of its files; empty if none could be fetched
     reason: str = ""  # why the station cannot be used; empty if it can
     origins: tuple[InputFile, ...] = ()
     key: str = ""  # of its arcs in the cache
@@ -76,29 +76,27 @@ def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
 
 
 def station_result(job: Job, products: DayProducts, offer: Offer, channels: dict[str, int]) -> StationResult:
-    """Only a fault of the cache is raised. Any other becomes the station's reason, so none costs a day."""
-    held = HeldStation()
-    try:
-        version, fetched = job.inputs.version(offer), job.inputs.fetch_all(offer)
-        progress.advance(f"{offer.day} downloads")
-        held = HeldStation.of(version, fetched)
-        return _from_files(job, products, StationResult(offer, held), fetched, channels)
-    except ArchiveError:
-        raise
-    except IonogimError as error:
-        return StationResult(offer, held, str(error))
-    except Exception as error:
-        log.warning("Preprocessing %s for %s failed unexpectedly", offer.station, offer.day, exc_info=True)
-        return StationResult(offer, held, f"preprocessing failed: {type(error).__name__}: {error}")
+    """If the station's best file proves useless, its other copies of the day are tried."""
+    first = result = _attempt(job, products, offer, channels)
+    reasons = [result.reason]
+    while result.reason and result.version and (rest := result.offer.without_best()):
+        result = _attempt(job, products, rest, channels)
+        reasons.append(result.reason)
+    causes = "; ".join(dict.fromkeys(filter(None, reasons)))
+    if result.reason:
+        return replace(first, reason=causes)
+    warnings = (Finding(offer.station, f"a file is left out: {causes}"),) if causes else ()
+    return replace(result, offer=offer, version=first.version, warnings=warnings + result.warnings)
 
 
 def holdings_of(job: Job, files: DayFiles, stations: Sequence[StationResult]) -> Holdings:
     """What the sources held for the day when it was read."""
-    chosen, held = {offer.station for offer in files.plan.chosen}, {s.offer.station: s.held for s in stations}
-    others = {*held, *files.plan.spares, *job.excluded_stations(files.products.day)}
+    chosen = {offer.station for offer in files.plan.chosen}
+    versions = {station.offer.station: station.version for station in stations}
+    others = {*versions, *files.plan.spares, *job.excluded_stations(files.products.day)}
     return Holdings(
         products=held_products(files.products.files, job.method.systems),
-        stations={name: held[name] for name in sorted(chosen)},
+        stations={name: versions[name] for name in sorted(chosen)},
         passed_over=tuple(sorted(others - chosen)),
     )
 
@@ -125,7 +123,10 @@ def _map(
     if not offers:
         return []
     day, results = products.day, []
-    with progress.counting(f"{day} downloads", len(offers)), progress.counting(f"{day} stations", len(offers)):
+    with (
+        progress.counting(f"{day} downloads", len(offers)),
+        progress.counting(f"{day} stations", len(offers)),
+    ):
         for future in preprocess.map(unmapped(job), unmapped(products), offers, unmapped(channels)):
             results.append(future.result())
             progress.advance(f"{day} stations")
@@ -134,12 +135,29 @@ def _map(
     return results
 
 
+def _attempt(job: Job, products: DayProducts, offer: Offer, channels: dict[str, int]) -> StationResult:
+    """Only a fault of the cache is raised. Any other becomes the station's reason, so none costs a day."""
+    result = StationResult(offer)
+    try:
+        fetched = job.inputs.fetch_all(offer)
+        progress.advance(f"{offer.day} downloads")
+        result = StationResult(offer, fetched.version)
+        return _from_files(job, products, result, fetched, channels)
+    except ArchiveError:
+        raise
+    except IonogimError as error:
+        return replace(result, reason=str(error))
+    except Exception as error:
+        log.warning("Preprocessing %s for %s failed unexpectedly", offer.station, offer.day, exc_info=True)
+        return replace(result, reason=f"preprocessing failed: {type(error).__name__}: {error}")
+
+
 def _from_files(
     job: Job, products: DayProducts, result: StationResult, fetched: StationFiles, channels: dict[str, int]
 ) -> StationResult:
     station, origins = result.offer.station, tuple(file.origin for file in fetched.files)
-    contents = [(origin.name, origin.sha256) for origin in origins]
-    cached = Cached[StationArcs](products.day, f"arcs-{station}-{digest(contents, products.context_key, channels)}")
+    key = digest([(origin.name, origin.sha256) for origin in origins], products.context_key, channels)
+    cached = Cached[StationArcs](products.day, f"arcs-{station}-{key}")
 
     def decode() -> StationArcs:
         pieces = [(file.read(), file.origin.name) for file in fetched.files]

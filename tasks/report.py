@@ -1,6 +1,8 @@
 """The report step: write a day's files to the output folder, and the index of all days."""
 
 import json
+from collections.abc import Collection
+from contextlib import suppress
 from datetime import date
 
 from prefect import task
@@ -9,11 +11,9 @@ from prefect.cache_policies import NO_CACHE
 
 from ionocore.archive import records
 from ionocore.archive.files import product_files
-from ionocore.formats.names import long_name
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack_head
-from collections.abc import Collection
-from contextlib import suppress
+from ionocore.formats.names import long_name
 from ionocore.storage import Folder
 from ionocore.validate.index import render_index
 from ionocore.validate.report import render_report

@@ -7,25 +7,25 @@ day with its neighbours, which gives the map that is published.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from typing import cast
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.errors import DayError
 from ionocore.preprocess.arcs import StationArcs, without_satellites
-from ionocore.solve.method import Method
-from ionocore.solve.network import Network
-from typing import cast
-from ionogim.tasks.download.choice import EXCLUDED
-from ionogim.tasks.download.holdings import Holdings
 from ionocore.products import Bias, Finding, InputFile, ProductClass, Provenance, Solution
 from ionocore.solve.day import reduce_day
+from ionocore.solve.method import Method
+from ionocore.solve.network import Network
 from ionocore.solve.reduction import Reduction
 from ionocore.solve.screening import require_stations
 from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
 from ionocore.times import today
 from ionocore.version import __version__
+from ionogim.tasks.download.choice import EXCLUDED
+from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.step import DayFiles
 from ionogim.tasks.preprocess import StationResult, holdings_of
@@ -88,7 +88,7 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
     log.info("%s: publishing", own.day)
     neighbours = _joined(own, others)
     keys = [other.reduction.key for other in neighbours]
-    solution_id = digest(own.reduction.key, own.warnings, keys, job.settings(own.day), job.layers)
+    solution_id = digest(own.reduction.key, own.rejected, keys, job.settings(own.day), job.layers)
     reduction = own.reduction.load(job)
     provenance = Provenance(
         solution_id=solution_id,
@@ -102,7 +102,7 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
     solution = stack_days(
         reduction, [other.reduction.load(job) for other in neighbours], job.method, provenance
     )
-    stacked = Cached[Solution](own.day, f"stacked-{solution_id}")
+    stacked = Cached[Solution](own.day, f"stacked-{digest(solution_id, own.warnings)}")
     rejected, warnings = own.rejected | solution.rejected, (*own.warnings, *solution.warnings)
     stacked.save(job, replace(solution, rejected=rejected, warnings=warnings))
     return stacked
@@ -142,7 +142,9 @@ def solve_day(
 
     def with_vehicles(biases: Sequence[Bias]) -> tuple[Bias, ...]:
         """A satellite's bias for a later part of the day may be another vehicle's, so it names none."""
-        known = (bias if bias.start_s else replace(bias, svn=products.svns.get(bias.prn, "")) for bias in biases)
+        known = (
+            bias if bias.start_s else replace(bias, svn=products.svns.get(bias.prn, "")) for bias in biases
+        )
         return tuple(known)
 
     served = {"broadcast_orbits": sorted(orbits.broadcast), "orbit_files": list(orbits.files)}
@@ -157,7 +159,9 @@ def solve_day(
 def _excluded_satellites(job: Job, products: DayProducts) -> list[Finding]:
     prns = products.context.orbits.prns
     return [
-        Finding(prn, f"left out: {EXCLUDED}" if prn in prns else f"{EXCLUDED}, but the day has no such satellite")
+        Finding(
+            prn, f"left out: {EXCLUDED}" if prn in prns else f"{EXCLUDED}, but the day has no such satellite"
+        )
         for prn in job.excluded_satellites(products.day)
     ]
 

@@ -48,7 +48,7 @@ def _read(files: ReferenceFiles, day: date) -> References:
             return None
         [(name, ionex)] = found.items()
         warnings.extend(Finding(name, text) for text in ionex.warnings)
-        return Reference(name, file.origin.product_class or "final", ionex.maps, ionex.biases)
+        return Reference(name, file.origin.product_class or "final", ionex.maps, ionex.biases_of(day))
 
     def biases(file: Fetched | None) -> Reference | None:
         if not file or not (found := parsed(partial(parse_biases, day=day), [file], warnings)):

@@ -11,6 +11,7 @@ from ionocore.version import __version__
 from ionogim.deployments.cli import checks, compare, demo, export, inspect, run, serve, status, vtec
 from ionogim.deployments.cli.memory import reuse_freed_memory
 from ionogim.tasks.runtime.errors import UsageError
+from ionogim.tasks.runtime.variables import PREFIX
 
 app = App(
     name="ionogim",
@@ -40,6 +41,10 @@ for order, command in enumerate(_COMMANDS):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     reuse_freed_memory()
+    if any(name.upper().startswith(PREFIX) for name in os.environ):
+        from ionogim.tasks.runtime.settings import warn_of_misspelt_variables
+
+        warn_of_misspelt_variables()
     try:
         app(arguments, exit_on_error=False)
     except CycloptsError:

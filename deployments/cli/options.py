@@ -40,7 +40,7 @@ class Options:
     systems
         Constellations to use, such as G,R.
     exclude
-        Stations to leave out, such as ABCD,EFGH.
+        Stations and satellites to leave out, such as ALIC,G20:2020-01-01..2020-01-31.
     alert
         An Apprise URL to notify. Repeatable.
     dask_scheduler
@@ -67,7 +67,8 @@ def applied(options: Options | None) -> Iterator["Settings"]:
     from ionocore.storage import Folder
     from ionogim.tasks.alert import check_urls
     from ionogim.tasks.download.inputs import Inputs
-    from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
+    from ionogim.tasks.runtime.settings import load_settings
+    from ionogim.tasks.runtime.variables import flags_in_environment
 
     flags = asdict(options or Options())
     if flags["config"]:

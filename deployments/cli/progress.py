@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
-from ionocore.formats.prose import printable
+from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.runtime import progress
 from ionogim.tasks.runtime.job import log
 

@@ -1,14 +1,16 @@
-"""``ionogim run`` and ``ionogim backfill``."""
+"""``ionogim run``, ``ionogim backfill`` and ``ionogim catch-up``."""
 
 import gc
-import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from ionocore.times import days_between
 from ionogim.deployments.cli.options import Options, applied, day_argument
+from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
@@ -25,11 +27,14 @@ def run(date: str, /, *, options: Options | None = None) -> None:
     date
         2020-01-01, 2020-001 or yesterday.
     """
+    from ionogim.deployments.cli.early import check_day
     from ionogim.deployments.server.temporary import prefect_api
 
     day = day_argument(date)
-    with applied(options) as settings, prefect_api() as server:
-        run_day(settings, server, day)
+    with applied(options) as settings:
+        check_day(settings, day)
+        with prefect_api() as server:
+            run_day(settings, server, day)
 
 
 def backfill(
@@ -41,7 +46,7 @@ def backfill(
     dry_run: Annotated[bool, Parameter(negative="")] = False,
     options: Options | None = None,
 ) -> None:
-    """Make every unfinished day of a range. Run it again to resume.
+    """Make every day of a range that is missing or can be improved. Run it again to resume.
 
     Parameters
     ----------
@@ -54,6 +59,7 @@ def backfill(
     dry_run
         Only say what would be done.
     """
+    from ionogim.deployments.cli.early import check_range
     from ionogim.deployments.server.temporary import prefect_api
 
     first, last = day_argument(start), day_argument(end)
@@ -63,96 +69,97 @@ def backfill(
         if dry_run:
             _print_plan(settings, first, last, force)
             return
-        with prefect_api() as server:
-            _get_ready(settings, server, None)
+        check_range(settings, first, last)
+        with prefect_api() as server, _ready(settings, server):
             from ionogim.flows.backfill import backfill as flow
 
-            _print_table(lambda: flow(str(first), str(last), force))
+            rows = _rows_of(lambda: flow(str(first), str(last), force))
+        _print_table(rows)
 
 
 def catch_up(*, days: int | None = None, end: str = "yesterday", options: Options | None = None) -> None:
-    """Make missing recent days, validate against new references, and replace rapid solutions by final ones.
+    """Make missing recent days, and solve or validate again those for which something better has come.
 
     Parameters
     ----------
     days
-        How many days to look over; 21 by default.
+        How many days to look over; the setting catch_up_days by default.
     end
         The last of them.
     """
+    from ionogim.deployments.cli.early import check_writable
     from ionogim.deployments.server.temporary import prefect_api
 
-    last = day_argument(end)
+    day_argument(end)
     if days is not None and days < 1:
         raise UsageError("--days is at least 1")
-    with applied(options) as settings, prefect_api() as server:
-        _get_ready(settings, server, None)
-        from ionogim.flows.catch_up import catch_up as flow
+    with applied(options) as settings:
+        check_writable(settings.out)
+        with prefect_api() as server, _ready(settings, server):
+            from ionogim.flows.catch_up import catch_up as flow
 
-        _print_table(lambda: flow(days, str(last)))
+            rows = _rows_of(lambda: flow(days, end))
+        _print_table(rows)
 
 
 def run_day(settings: "Settings", server: "TemporaryServer | None", day: date) -> None:
-    _get_ready(settings, server, day)
-    from ionogim.flows.daily import daily
+    from ionogim.deployments.cli.summary import day_summary
 
-    print(_summary(settings, daily(str(day))))
+    with _ready(settings, server, day):
+        from ionogim.flows.daily import daily
+
+        metrics = daily(str(day))
+    print(day_summary(settings, metrics))
 
 
-def _get_ready(settings: "Settings", server: "TemporaryServer | None", first: date | None) -> None:
-    """Wait for a temporary server, using the time to read the first day's stations."""
+@contextmanager
+def _ready(
+    settings: "Settings", server: "TemporaryServer | None", first: date | None = None
+) -> Iterator[None]:
+    """Within this, Prefect answers and progress is shown. The wait for a server is used to read stations."""
+    from ionogim.deployments.cli.progress import hide_prefect_lines, showing_progress
     from ionogim.deployments.server.lasting import require_server
     from ionogim.tasks.preprocess import read_ahead
     from ionogim.tasks.runtime.job import log
-    from ionogim.tasks.runtime.logs import show_progress
     from ionogim.tasks.runtime.setup import make_job
 
-    gc.freeze()  # what the imports made will stay, so the collector need not walk it again and again
-    show_progress()
-    job = make_job(settings)
-    if server:
-        log.info("Starting a temporary Prefect server")
-        if first and not settings.dask_scheduler:
-            read_ahead(job, first, until=server.settled)
-        server.wait()
-    else:
-        require_server()
+    gc.freeze()  # what the imports made will stay, so the garbage collector need not walk it again and again
+    hide_prefect_lines()
+    with showing_progress():
+        if server:
+            log.info("Starting a temporary Prefect server")
+            if first and not settings.dask_scheduler:
+                read_ahead(make_job(settings), first, until=server.settled)
+            server.wait()
+        else:
+            require_server()
+        yield
 
 
-def _print_table(flow: Callable[[], list["Row"]]) -> None:
-    from ionogim.flows.batch import UnfinishedError, table
+def _rows_of(flow: Callable[[], Sequence["Row"]]) -> Sequence["Row"]:
+    from ionogim.flows.batch import UnfinishedError
 
     try:
-        print(table(flow()))
+        return flow()
     except UnfinishedError as error:
-        print(table(error.rows), flush=True)
-        raise
+        return error.rows
+
+
+def _print_table(rows: Sequence["Row"]) -> None:
+    from ionogim.flows.batch import UnfinishedError, table
+
+    print(*map(printable, table(rows).split("\n")), sep="\n", flush=True)
+    if any(row.status == "failed" for row in rows):
+        raise UnfinishedError(rows)
 
 
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
-    from ionogim.flows.backfill import plan
+    from ionocore.archive.writer import check_store
+    from ionogim.flows.plan import for_backfill
     from ionogim.tasks.runtime.setup import make_job
 
-    for day, (action, reason) in plan(make_job(settings), first, last, force).items():
-        print(f"{day}  would {action:8}  {reason}")
-
-
-def _summary(settings: "Settings", metrics: dict[str, Any]) -> str:
-    from ionocore.storage import Folder
-    from ionocore.validate.summary import verdict
-
-    stations = metrics["stations"]
-    simulated = " from simulated data" if metrics["simulated"] else ""
-    reasons = [f"  {name}: {textwrap.shorten(reason, 200)}" for name, reason in stations["rejected"].items()]
-    return "\n".join(
-        [
-            f"{metrics['day']}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
-            verdict(metrics).replace(
-                "CODE's final map", "the simulated truth" if simulated else "CODE's final map"
-            ),
-            f"Stations: {len(stations['used'])} used, {len(stations['rejected'])} rejected",
-            *("".join(c if c.isprintable() else "?" for c in line) for line in reasons),
-            f"Files:    {Folder(settings.out).url_of(metrics['day'])}",
-            f"Archive:  {Folder(settings.store).url}",
-        ]
-    )
+    job = make_job(settings)
+    check_store(job.store)
+    for day in days_between(first, last):
+        plan = for_backfill(job, day, force, dry_run=True)
+        print(f"{day}  would {plan.action:8}  {printable(plan.reason)}")

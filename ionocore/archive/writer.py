@@ -42,7 +42,7 @@ def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
     undone is written. The exception is one that was stored without layers and now comes with them.
     """
     store, day, provenance = Folder(url), solution.day, solution.provenance
-    _check_fit(store, solution)
+    check_fit(url, solution)
     _prepare(store, day, provenance.simulated)
     stored = _intact_group(store, solution)
     group, layers = stored or (write_group(store, solution, metrics), solution.refinement is not None)
@@ -80,7 +80,9 @@ def record_metrics(url: Url, day: date, solution_id: str, metrics: dict[str, Any
     _write_metrics(store, day, locate(store, day, solution_id), metrics)
 
 
-def _check_fit(store: Folder, solution: Solution) -> None:
+def check_fit(url: Url, solution: Solution) -> None:
+    """Refuse a solution that the archive's layout cannot hold."""
+    store = Folder(url)
     maps, height_km = solution.maps, layout.SCHEMA["cube_attributes"]["shell_height_km"]
     grids = (maps.vtec_tecu,) if maps.rms_tecu is None else (maps.vtec_tecu, maps.rms_tecu)
     needs = {

@@ -2,7 +2,9 @@
 
 import hashlib
 import logging
+import os
 import re
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -59,7 +61,9 @@ def deliver(url: str, message: Message) -> bool:
 
 
 def emit(message: Message, resource_id: str, **details: Any) -> bool:
-    """Whether Prefect took the event."""
+    """Whether Prefect took the event. A command that fails before it starts Prefect has no server to tell."""
+    if "prefect" not in sys.modules and not os.environ.get("PREFECT_API_URL"):
+        return False
     try:
         from prefect.events import emit_event
 

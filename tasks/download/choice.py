@@ -10,6 +10,8 @@ import numpy as np
 from ionogim.tasks.download.files import Offer, Offers, Position, StationPlan
 from ionogim.tasks.download.naming import plain
 
+EXCLUDED = "excluded by the settings"
+
 
 def plan_stations(
     offers: Offers, *, target: int | None, pin: Sequence[str], exclude: Sequence[str]
@@ -21,7 +23,7 @@ def plan_stations(
         letters(name): "pinned, but no source has a file of it for the day" + nearest(name, offers)
         for name in unmatched(pin, offers)
     }
-    reasons |= offers.rejected | dict.fromkeys(excluded, "excluded by the settings")
+    reasons |= offers.rejected | dict.fromkeys(excluded, EXCLUDED)
     by_name = sorted(offers.stations, key=lambda offer: offer.station)
     usable = {offer.station: offer for offer in by_name if offer.station not in excluded}
     pinned &= usable.keys()

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import date
-from hashlib import sha256
 
 from pydantic import BaseModel
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError, FormatError, StationError
 from ionocore.formats.identify import identify
-from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles, StationFiles
+from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles
+from ionogim.tasks.download.preference import standing
 from ionogim.tasks.runtime.job import Job
 
 _GRADES = {"predicted": 0, "broadcast": 1, "rapid": 2}  # any other class is as good as final
@@ -25,15 +25,15 @@ class Held(BaseModel, frozen=True):
 
     name: str
     grade: int
-    by_code: bool = False  # within a grade, CODE's products are preferred
+    standing: int = 0  # decides within a grade
     sha256: str = ""  # empty where a change of the content is no news
 
     @classmethod
-    def of(cls, name: str, product_class: str, sha256: str = "", by_code: bool = False) -> "Held":
-        return cls(name=name, grade=_GRADES.get(product_class, FINAL_GRADE), by_code=by_code, sha256=sha256)
+    def of(cls, name: str, product_class: str, sha256: str = "", standing: int = 0) -> "Held":
+        return cls(name=name, grade=_GRADES.get(product_class, FINAL_GRADE), standing=standing, sha256=sha256)
 
     def improves_on(self, earlier: "Held | None") -> bool:
-        if earlier is None or (self.grade, self.by_code) > (earlier.grade, earlier.by_code):
+        if earlier is None or (self.grade, self.standing) > (earlier.grade, earlier.standing):
             return True
         return self.name == earlier.name and earlier.sha256 not in ("", self.sha256)  # it was replaced
 
@@ -41,30 +41,19 @@ class Held(BaseModel, frozen=True):
 Files = dict[str, Held]  # by purpose
 
 
-class HeldStation(BaseModel, frozen=True):
-    version: str = ""  # what the listings said of its files; while that stays, they are not fetched again
-    contents: str = ""  # a digest of the files; empty if none could be fetched
-
-    @classmethod
-    def of(cls, version: str, fetched: StationFiles) -> "HeldStation":
-        contents = "+".join(sorted(file.origin.sha256 for file in fetched.files))
-        return cls(version="" if fetched.warnings else version, contents=sha256(contents.encode()).hexdigest()[:16])
-
-
 class Holdings(BaseModel, frozen=True):
     """A day's products, and the stations that were chosen for it."""
 
     products: Files = {}
-    stations: dict[str, HeldStation] = {}
+    stations: dict[str, str] = {}  # a digest of each one's files; empty if none could be fetched
     passed_over: tuple[str, ...] = ()  # stations that were on offer, but excluded or not needed
 
     def gains_since(self, earlier: "Holdings") -> list[str]:
         """What has come or has been replaced, in words."""
         stations = [
             name
-            for name, held in self.stations.items()
-            if held.contents not in ("", earlier.stations.get(name, HeldStation()).contents)
-            and name not in earlier.passed_over
+            for name, version in self.stations.items()
+            if version not in ("", earlier.stations.get(name)) and name not in earlier.passed_over
         ]
         observations = [f"observations of {_some(stations)}"] if stations else []
         return better_files(self.products, earlier.products) + observations
@@ -74,7 +63,7 @@ class Holdings(BaseModel, frozen=True):
 
         A few stations do not count, and nor do rapid products, which the archives keep for days only.
         """
-        now, then = (sum(bool(s.contents) for s in held.stations.values()) for held in (self, earlier))
+        now, then = (sum(map(bool, held.stations.values())) for held in (self, earlier))
         observations = [f"{then - now} of {then} stations"] if now < (1 - _TOLERATED_LOSS) * then else []
         final = {purpose: held for purpose, held in earlier.products.items() if held.grade == FINAL_GRADE}
         return lost_files(self.products, final) + observations
@@ -86,17 +75,21 @@ class Holdings(BaseModel, frozen=True):
         return (
             bool(biases)
             and all(held and held.grade == FINAL_GRADE for held in (*orbits, *biases))
-            and all(station.contents for station in self.stations.values())
+            and all(self.stations.values())
         )
 
 
 def better_files(now: Files, earlier: Files) -> list[str]:
-    return list(dict.fromkeys(held.name for purpose, held in now.items() if held.improves_on(earlier.get(purpose))))
+    return list(
+        dict.fromkeys(held.name for purpose, held in now.items() if held.improves_on(earlier.get(purpose)))
+    )
 
 
 def lost_files(now: Files, earlier: Files) -> list[str]:
     """The earlier files whose purpose nothing of the same grade serves now."""
-    lost = (held for purpose, held in earlier.items() if purpose not in now or now[purpose].grade < held.grade)
+    lost = (
+        held for purpose, held in earlier.items() if purpose not in now or now[purpose].grade < held.grade
+    )
     return list(dict.fromkeys(held.name for held in lost))
 
 
@@ -109,7 +102,8 @@ def held_products(products: Products, systems: str) -> Files:
                 held.setdefault(purpose, one)
     # These two are rewritten every few days, with nothing new for a day that is past.
     for purpose, files in (("station list", products.stations), ("metadata", products.metadata)):
-        held |= {purpose: Held.of(file.origin.name, "final") for file in files[:1]}
+        if files:
+            held[purpose] = Held.of(files[0].origin.name, "final")
     return held
 
 
@@ -122,20 +116,17 @@ def held_references(files: ReferenceFiles) -> Files:
     }
 
 
-def survey(job: Job, day: date, known: Holdings) -> Holdings:
+def survey(job: Job, day: date, *, fetch: bool = False) -> Holdings:
     """What the sources hold now; nothing, if that is too little for a map.
 
-    A station's files are fetched only if the listings say something else of them than ``known`` does.
+    Without ``fetch``, station files that were downloaded before and have not changed are taken on trust.
     """
 
-    def station(offer: Offer) -> HeldStation:
-        version, earlier = job.inputs.version(offer), known.stations.get(offer.station)
-        if earlier and earlier.contents and earlier.version == version:
-            return earlier
+    def station(offer: Offer) -> str:
         try:
-            return HeldStation.of(version, job.inputs.fetch_all(offer))
+            return job.inputs.fetch_all(offer).version if fetch else job.inputs.version(offer)
         except StationError:
-            return HeldStation()
+            return ""
 
     try:
         products = held_products(job.inputs.products(day, job.method.systems), job.method.systems)
@@ -153,12 +144,16 @@ def _purposes(file: Fetched, systems: str) -> Iterable[tuple[str, Held]]:
     origin, info = file.origin, identify(file.read(), file.origin.name)
     served = [system for system in systems if system in info.systems]
     if info.kind == "bias":
-        purposes = [f"{system} {pair} biases" for system in served for pair in info.pairs if pair[1:2] == pair[5:6]]
+        purposes = [
+            f"{system} {pair} biases" for system in served for pair in info.pairs if pair[1:2] == pair[5:6]
+        ]
     else:
         purposes = [_orbit_of(system) for system in served]
     # A rapid bias file holds the last 30 days and is overwritten every day, so only its grade counts.
     sliding = info.kind == "bias" and origin.product_class == "rapid"
-    held = Held.of(origin.name, origin.product_class, "" if sliding else origin.sha256, info.agency == "COD")
+    held = Held.of(
+        origin.name, origin.product_class, "" if sliding else origin.sha256, standing(origin.name, info)
+    )
     return ((purpose, held) for purpose in purposes)
 
 

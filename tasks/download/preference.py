@@ -63,16 +63,21 @@ def is_reference_map(info: FileInfo) -> bool:
     return info.agency in ("COD", "IGS") and info.product_class != "predicted"
 
 
+def standing(name: str, info: FileInfo) -> int:
+    """Within a class, higher is better: CODE's files before others', and main products before special ones."""
+    special = any(word in name.upper() for word in ("MGX", "COM", "_RINEX"))
+    return 2 * (info.agency == "COD") + (not special)
+
+
 def best_first(files: Iterable[Known]) -> list[Known]:
     """By class, CODE's before others', then the file with more systems; each content once."""
 
     def rank(known: Known) -> tuple[object, ...]:
         origin, info = known[0].origin, known[1]
         grade = _CLASSES.index(origin.product_class) if origin.product_class in _CLASSES else len(_CLASSES)
-        special = any(word in origin.name.upper() for word in ("MGX", "COM", "_RINEX"))
         # CODE's P1-C1 of GPS alone is the one that goes with its P1-P2.
         breadth = -len(info.systems) if info.kind == "bias" else len(info.systems)
-        return grade, info.agency != "COD", special, -breadth, origin.name.upper(), origin.url
+        return grade, -standing(origin.name, info), -breadth, origin.name.upper(), origin.url
 
     first: dict[str, Known] = {}
     for known in sorted(files, key=rank):

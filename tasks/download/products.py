@@ -65,7 +65,9 @@ class DayProducts:
     def bias_sources(self, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, str], dict[str, str]]:
         """The name of the file that each of those biases comes from."""
         files = self._contents.bias_files.items()
-        return {key: _first_wins(dict.fromkeys(f.satellites(*key), name) for name, f in files) for key in wanted}
+        return {
+            key: _first_wins(dict.fromkeys(f.satellites(*key), name) for name, f in files) for key in wanted
+        }
 
     @property
     def _contents(self) -> _Contents:

@@ -52,7 +52,9 @@ class Absent:
     holdings: Holdings
 
     @classmethod
-    def or_raise(cls, day: date, error: DayError, optional: bool, holdings: Holdings | None = None) -> "Absent":
+    def or_raise(
+        cls, day: date, error: DayError, optional: bool, holdings: Holdings | None = None
+    ) -> "Absent":
         if not optional:
             raise error
         return cls(day, str(error), holdings or Holdings())

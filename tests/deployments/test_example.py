@@ -3,7 +3,7 @@ import tomllib
 
 from ionogim.tasks.alert.settings import AlertSettings
 from ionogim.tasks.download.settings import DownloadSettings, SourceSettings
-from ionogim.tasks.runtime.settings import ScheduleSettings, Settings, load_settings
+from ionogim.tasks.runtime.settings import ProducerSettings, ScheduleSettings, Settings, load_settings
 from tests.flows.support import ROOT
 
 EXAMPLE = ROOT / "deployments/ionogim.example.toml"
@@ -21,6 +21,7 @@ def test_with_its_examples_switched_on_it_loads_and_has_every_key(tmp_path):
     for model, table in {
         Settings: top,
         ScheduleSettings: top["schedule"],
+        ProducerSettings: top["producer"],
         AlertSettings: top["alerts"],
         DownloadSettings: top["download"],
         SourceSettings: top["download"]["sources"]["mine"],

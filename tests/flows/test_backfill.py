@@ -68,7 +68,7 @@ def test_real_days_with_the_default_preset_depend_on_no_kill_and_no_order(real_d
     for folder in (broken, unbroken):
         with running([*IONOGIM, *RANGE, *places(folder, real_days)], folder / "log") as process:
             assert process.wait() == 1
-        assert "no orbit for 2019-12-31" in (folder / "log").read_text()
+        assert "nothing for 2019-12-31" in (folder / "log").read_text()
     for day in reversed(DAYS):
         with running([*IONOGIM, "run", day, *places(reverse, real_days)], reverse / "log") as process:
             assert process.wait() == 0

@@ -16,7 +16,7 @@ DAY = "2020-01-01"
 
 
 @pytest.mark.parametrize(
-    ("day", "exclude", "cause"), [("2019-12-31", 0, "no orbit for 2019-12-31"), (DAY, 2, "15")]
+    ("day", "exclude", "cause"), [("2019-12-31", 0, "nothing for 2019-12-31"), (DAY, 2, "15")]
 )
 def test_no_orbits_or_too_few_stations(ionogim, simulated, shared_cache, tmp_path, day, exclude, cause):
     stations = sorted({file.name[:4] for file in simulated.glob("*.rnx.gz")})[:exclude]

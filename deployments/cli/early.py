@@ -1,0 +1,62 @@
+"""Checks that take a moment, made before Prefect starts so that a slip is answered at once."""
+
+import tempfile
+import uuid
+from datetime import date
+from pathlib import Path
+
+from ionocore.archive import records, writer
+from ionocore.errors import ArchiveError, DayError
+from ionocore.storage import Folder
+from ionocore.times import days_between, today
+from ionogim.tasks.alert import Alerts
+from ionogim.tasks.runtime.failures import record_failure
+from ionogim.tasks.runtime.job import Job
+from ionogim.tasks.runtime.settings import Settings
+from ionogim.tasks.runtime.setup import make_job
+
+
+def check_day(settings: Settings, day: date) -> None:
+    """A day that fails here is noted and alerted like any other, unless it has yet to come."""
+    job = make_job(settings, Alerts(settings.alert_urls, Folder(settings.store).url, settings.alerts))
+    try:
+        job.inputs.check(day)
+        check_writable(job.out)
+    except (DayError, ArchiveError) as error:
+        if day <= today():
+            record_failure(job, day, error)
+        raise
+
+
+def check_range(settings: Settings, first: date, last: date) -> None:
+    """Refuse a range with nothing to make. Where there are alert receivers, the flow runs to tell them."""
+    job = make_job(settings)
+    check_writable(job.out)
+    errors = (_why_not(job, day) for day in days_between(first, last))
+    if not settings.alert and (error := next(errors)) and all(errors):
+        writer.check_store(job.store)
+        if not any(records.current(job.store, day) for day in days_between(first, last)):
+            raise DayError(f"no map for {first}{'' if first == last else f' to {last}'}: {error}")
+
+
+def check_writable(url: str) -> None:
+    """Raises ArchiveError if files cannot be written there. Nothing is left behind."""
+    folder = Folder(url)
+    if not folder.is_local:
+        probe = f".{uuid.uuid4().hex}.part"
+        folder.write(probe, b"")
+        folder.delete(probe)
+        return
+    path = Path(folder.url)
+    try:
+        tempfile.TemporaryFile(dir=next(place for place in (path, *path.parents) if place.exists())).close()
+    except OSError as error:
+        raise ArchiveError(f"cannot write to the output folder {folder.url}: {error.strerror}") from None
+
+
+def _why_not(job: Job, day: date) -> DayError | None:
+    try:
+        job.inputs.check(day)
+    except DayError as error:
+        return error
+    return None
