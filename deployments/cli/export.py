@@ -1,45 +1,111 @@
-"""``ionogim export``: a day's product files, written again from the archive."""
+"""``ionogim export``: files written from the archive."""
 
+from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from ionocore.times import parse_day
+from cyclopts import Parameter
+
+from ionocore.times import days_between
+from ionogim.deployments.cli.arguments import Model, day_range
+from ionogim.deployments.cli.terminal import warn
 from ionogim.tasks.runtime.errors import UsageError
+
+if TYPE_CHECKING:
+    from ionogim.tasks.runtime.settings import Settings
 
 
 def export(
-    day: str,
+    day: Annotated[str, Parameter(name=["--start", "--day"])],
+    end: str | None = None,
     *,
+    format: Literal["ionex", "netcdf"] = "ionex",
+    model: Model | None = None,
     store: str | None = None,
     out: str | None = None,
     solution: str | None = None,
     config: Path | None = None,
 ) -> None:
-    """Write a day's IONEX and Bias-SINEX files again from the archive.
+    """Write archived days as IONEX and Bias-SINEX files, or as one NetCDF file.
 
     Parameters
     ----------
     day
-        Such as 2020-01-01, 2020-001 or yesterday.
+        The first day, such as 2020-01-01, 2020-001 or yesterday.
+    end
+        The last day. Without it, START alone. Days without a map are named in a warning.
+    format
+        With ionex, each day's files go to OUT/2020-01-01/. With netcdf, all maps go into one file in OUT.
+    model
+        The degree-15 map (harmonic), the fine map, or, for NetCDF only, the layered model. By default
+        ionex gives all of a day's files, and netcdf the degree-15 map.
     store
         The archive: a path or s3://bucket/prefix.
     out
-        The files go to OUT/2020-01-01/.
+        The folder that receives the files.
     solution
-        The id of an earlier solution, in place of the current one.
+        The id of an earlier solution of one day, in place of the current one.
     config
         A TOML configuration file.
     """
-    from ionocore.archive.files import product_files
-    from ionocore.archive.load import load_solution
-    from ionocore.storage import Folder
+    first, last = day_range(day, end)
+    if solution and (first != last or format != "ionex"):
+        raise UsageError("--solution goes with one day and the ionex format")
+    if model == "layered" and format == "ionex":
+        raise UsageError("IONEX holds one shell; take --model fine, or --format netcdf for the layered model")
     from ionogim.tasks.runtime.settings import load_settings
 
-    try:
-        wanted = parse_day(day)
-    except ValueError as error:
-        raise UsageError(str(error)) from None
     settings = load_settings(config, store=store, out=out)
-    folder = Folder(settings.out) / wanted.isoformat()
-    for name, data in product_files(load_solution(settings.store, wanted, solution)).items():
-        folder.write(name, data)
-        print(folder.url_of(name))
+    if format == "netcdf":
+        written = _write_netcdf(settings, first, last, model or "harmonic")
+    else:
+        written = [first] if solution else _days_with(settings.store, first, last, model or "harmonic")
+        for wanted in written:
+            _write_ionex(settings, wanted, model, solution)
+    if missing := sorted(set(days_between(first, last)) - set(written)):
+        more = f" and {len(missing) - 5} more days" if len(missing) > 5 else ""
+        warn(f"the archive has no map for {', '.join(map(str, missing[:5]))}{more}")
+
+
+def _days_with(store: str, first: date, last: date, model: Model) -> list[date]:
+    """The range's stored days. One that lacks the model is refused before any file is written."""
+    from ionocore.archive import layout, models, records
+    from ionocore.storage import Folder
+
+    layout.require_archive(Folder(store))
+    found = records.require_range(Folder(store), first, last)
+    for record in found:
+        models.require_model(record, model)
+    return [record.day for record in found]
+
+
+def _write_ionex(settings: "Settings", day: date, model: Model | None, solution_id: str | None) -> None:
+    from ionocore.archive.files import product_files
+    from ionocore.archive.load import load_solution
+    from ionocore.errors import NoMapError
+    from ionocore.storage import Folder
+
+    folder, solution = Folder(settings.out) / day.isoformat(), load_solution(settings.store, day, solution_id)
+    if model == "fine" and solution.refinement is None:
+        raise NoMapError(f"solution {solution_id} of {day} has no fine map")
+    for name, data in product_files(solution, settings.producer.as_producer()).items():
+        if model in (None, "fine" if name.startswith("fine/") else "harmonic"):
+            folder.write(name, data)
+            print(folder.url_of(name))
+
+
+def _write_netcdf(settings: "Settings", first: date, last: date, model: Model) -> list[date]:
+    from tempfile import TemporaryDirectory
+
+    from ionocore.archive.netcdf import write_netcdf
+    from ionocore.storage import Folder
+
+    folder, producer = Folder(settings.out), settings.producer.as_producer()
+    name = f"{producer.agency}_{model}_{first}_{last}.nc"
+    with TemporaryDirectory() as scratch:  # the NetCDF library writes only to a local disk
+        path = Path(folder.url if folder.is_local else scratch, name)
+        written = write_netcdf(settings.store, path, first, last, model=model, producer=producer)
+        if not folder.is_local:
+            folder.write(name, path.read_bytes())
+    print(folder.url_of(name))
+    return written

@@ -1,25 +1,38 @@
-"""``ionogim status``: a table of archived days."""
+"""``ionogim status``: the archived days with their warnings, and the days that have no map."""
 
+import json as json_format
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import date
+from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from ionocore.times import parse_day
-from ionogim.tasks.runtime.errors import UsageError
+from cyclopts import Parameter
+
+from ionocore.times import days_between
+from ionogim.deployments.cli.arguments import day_range, store_argument
+from ionogim.deployments.cli.terminal import printable
 
 if TYPE_CHECKING:
     from ionocore.archive.records import DayRecord
 
+Day = dict[str, Any]
+
 _LINE = "{:10}  {:5}  {:11}  {:11}  {:>8}  {:>16}  {:16}  {}"
 _HEADINGS = ("day", "class", "preset", "status", "stations", "RMS to CODE/TECU", "published/UTC", "solution")
-_ONE_DAY = timedelta(days=1)
+_INDENT = " " * 12
+_WARNINGS_IN_A_LIST = 3  # for each day, where the table has more than one
 
 
 def status(
-    start: str | None = None, end: str | None = None, *, store: str | None = None, config: Path | None = None
+    start: str | None = None,
+    end: str | None = None,
+    *,
+    store: str | None = None,
+    json: Annotated[bool, Parameter(negative="")] = False,
+    config: Path | None = None,
 ) -> None:
-    """List the archived days, and the gaps between them.
+    """List the archived days with their warnings, the gaps between them, and why a day failed.
 
     Parameters
     ----------
@@ -29,60 +42,86 @@ def status(
         The last day. Without it, START alone.
     store
         The archive: a path or s3://bucket/prefix.
+    json
+        Print a JSON list with one object for each day. A day without a map has the status failed or missing.
     config
         A TOML configuration file.
     """
+    if start:
+        first, last = day_range(start, end)
+    else:
+        first, last = date.min, day_range(end, None)[0] if end else date.max
+
     from ionocore.archive import layout, records
     from ionocore.storage import Folder
-    from ionogim.tasks.runtime.settings import load_settings
+    from ionogim.tasks.runtime.failures import noted_failures
 
-    try:
-        first = parse_day(start) if start else None
-        last = parse_day(end) if end else first
-    except ValueError as error:
-        raise UsageError(str(error)) from None
-    if first and last and last < first:
-        raise UsageError(f"the range ends ({last}) before it starts ({first})")
-    folder = Folder(load_settings(config, store=store).store)
-    layout.require_archive(folder)
-    days = records.history(folder.url, first, last)
-    print(_LINE.format(*_HEADINGS))
-    for line in _lines(days, first, last):
-        print(line)
-    kind = "simulated " if any(record.simulated for record in days) else ""
-    print(f"{len(days)} {kind}{'day' if len(days) == 1 else 'days'} in {folder.url}")
-
-
-def _lines(days: list["DayRecord"], expected: date | None, last: date | None) -> Iterator[str]:
-    for record in days:
-        if expected and expected < record.day:
-            yield _gap(expected, record.day - _ONE_DAY)
-        yield _row(record)
-        expected = record.day + _ONE_DAY
-    if expected and last and expected <= last:
-        yield _gap(expected, last)
+    folder = Folder(store_argument(config, store))
+    stored = records.history(folder.url, first, last)
+    failures = noted_failures(folder.url, [record.day for record in stored])
+    if not failures:  # a store whose every run has failed is not an archive yet, but has something to tell
+        layout.require_archive(folder)
+    known = {day: _without_map(day, why) for day, why in failures.items() if first <= day <= last}
+    known |= {record.day: _with_map(record) for record in stored}
+    ends = [*known, *(day for day in (first, last) if date.min < day < date.max)]
+    days = [known.get(day) or _without_map(day) for day in days_between(min(ends), max(ends))] if ends else []
+    if json:
+        print(json_format.dumps(days, indent=1))
+        return
+    kind = "simulated " if any(record.simulated for record in stored) else ""
+    total = f"{len(stored)} {kind}{'day' if len(stored) == 1 else 'days'} in {folder.url}"
+    for line in (_LINE.format(*_HEADINGS), *_lines(days), total):
+        print(printable(line))
 
 
-def _gap(first: date, last: date) -> str:
-    return f"{first}  no map" if first == last else f"{first}  to {last}: no map"
+def _with_map(record: "DayRecord") -> Day:
+    from ionocore.validate.clues import dig, ranked_warnings
+
+    used = dig(record.metrics, "stations", "used")
+    return {
+        "day": record.day.isoformat(),
+        "status": record.metrics.get("status"),
+        "product_class": record.product_class,
+        "preset": record.settings["preset"],
+        "layers": record.layers,
+        "simulated": record.simulated,
+        "stations": None if used is None else len(used),
+        "rms_to_code_tecu": dig(record.metrics, "vtec", "code", "rms_tecu"),
+        "published_at": record.published_at.isoformat(),
+        "solution_id": record.solution_id,
+        "warnings": ranked_warnings(record.metrics),
+    }
 
 
-def _row(record: "DayRecord") -> str:
-    rms_tecu = _figure(record.metrics, "vtec", "code", "rms_tecu")
-    used = _figure(record.metrics, "stations", "used")
-    return _LINE.format(
-        record.day.isoformat(),
-        record.product_class,
-        record.settings["preset"],
-        record.metrics.get("status", "-"),
-        "-" if used is None else len(used),
-        "-" if rms_tecu is None else f"{rms_tecu:.2f}",
-        f"{record.published_at:%Y-%m-%d %H:%M}",
-        record.solution_id,
+def _without_map(day: date, reason: str | None = None) -> Day:
+    return {"day": day.isoformat(), "status": "missing" if reason is None else "failed", "reason": reason}
+
+
+def _lines(days: list[Day]) -> Iterator[str]:
+    for is_gap, run in groupby(days, lambda day: day["status"] == "missing"):
+        first, *others = run
+        if is_gap:
+            yield f"{first['day']}  to {others[-1]['day']}: no map" if others else f"{first['day']}  no map"
+            continue
+        for day in (first, *others):
+            yield from _failure(day) if "reason" in day else _row(day, all_warnings=len(days) == 1)
+
+
+def _failure(day: Day) -> Iterator[str]:
+    reason, *details = day["reason"].splitlines() or [""]
+    yield f"{day['day']}  no map; its last run failed: {reason}"
+    yield from (_INDENT + line.strip() for line in details)
+
+
+def _row(day: Day, *, all_warnings: bool) -> Iterator[str]:
+    yield _LINE.format(
+        *(day["day"], day["product_class"], day["preset"], day["status"] or "-"),
+        "-" if day["stations"] is None else day["stations"],
+        "-" if day["rms_to_code_tecu"] is None else f"{day['rms_to_code_tecu']:.2f}",
+        day["published_at"][:16].replace("T", " "),
+        day["solution_id"],
     )
-
-
-def _figure(metrics: Any, *path: str) -> Any:
-    for name in path:
-        metrics = (metrics or {}).get(name)
-    return metrics
+    shown = day["warnings"] if all_warnings else day["warnings"][:_WARNINGS_IN_A_LIST]
+    yield from (f"{_INDENT}warning: {warning['subject']}: {warning['cause']}" for warning in shown)
+    if hidden := len(day["warnings"]) - len(shown):
+        yield f"{_INDENT}and {hidden} more; `ionogim status {day['day']}` shows them all"

@@ -1,0 +1,76 @@
+"""Where the commands read TEC from: one model of an archive, or an IONEX file.
+
+A source gives NaN where it has no value, and can say why. Importing this module loads numpy.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ionocore.archive import records
+from ionocore.archive.models import Model
+from ionocore.archive.reader import open_archive
+from ionocore.arrays import Floats, Times
+from ionocore.errors import FormatError, NoMapError
+from ionocore.formats.ionex import parse_ionex
+from ionocore.model.interpolation import interpolate, why_missing
+from ionocore.storage import Folder
+from ionogim.deployments.cli.terminal import printable, warn
+
+_MODEL_TITLES = {"harmonic": "Harmonic map", "fine": "Fine map", "layered": "Layered model"}
+
+
+class ArchiveSource:
+    def __init__(self, url: str, model: Model) -> None:
+        self.archive, self._store, self._model = open_archive(url), Folder(url), model
+
+    def vtec(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
+        return self.archive.vtec(lat, lon, times, model=self._model, missing="nan")
+
+    def why_missing(self, lat: float, lon: float, time: np.datetime64) -> str:
+        try:
+            self.archive.vtec(lat, lon, time, model=self._model)
+        except NoMapError as error:
+            return str(error)
+        return f"{self._store.url} has no value for {time.astype('datetime64[s]')}"
+
+    def title(self) -> str:
+        latest = records.read_current(self._store, self.archive.days()[-1])
+        return _MODEL_TITLES[self._model] + (" of SIMULATED data" if latest and latest.simulated else "")
+
+
+class IonexSource:
+    def __init__(self, path: str) -> None:
+        try:
+            data = Path(path).expanduser().read_bytes()
+        except OSError as error:
+            raise FormatError(f"{path}: {error.strerror}") from error
+        self._path, self._maps = path, parse_ionex(data, path).maps
+
+    def vtec(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
+        return interpolate(self._maps, times, lat, lon)
+
+    def why_missing(self, lat: float, lon: float, time: np.datetime64) -> str:
+        return (
+            f"{self._path} has no value at {lat:g}, {lon:g} for {time.astype('datetime64[s]')}; "
+            f"{why_missing(self._maps, time, lat, lon)}"
+        )
+
+    def title(self) -> str:
+        return printable(Path(self._path).name)
+
+
+Source = ArchiveSource | IonexSource
+
+
+def report_gaps(times: Times, missing: ArrayLike, why: Callable[[np.datetime64], str]) -> None:
+    """Warn of each run of missing values, with its cause. If no value is left, raise NoMapError."""
+    if np.all(missing):
+        raise NoMapError(why(times[0]))
+    edges = np.flatnonzero(np.diff(np.pad(np.asarray(missing, bool), 1)))
+    for start, stop in edges.reshape(-1, 2):
+        first, last = times[[start, stop - 1]].astype("datetime64[s]")
+        span = f"for {first}" if first == last else f"from {first} to {last}"
+        warn(f"no value {span}: {why(times[start])}")

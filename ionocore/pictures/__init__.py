@@ -1,0 +1,1 @@
+"""Maps, animations and series as picture files, drawn by matplotlib without a display."""

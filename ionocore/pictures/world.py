@@ -1,0 +1,126 @@
+"""World maps of vertical TEC or of a difference, still or animated."""
+
+import io
+from dataclasses import dataclass
+from typing import Literal
+
+import matplotlib
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from ionocore.arrays import Floats
+from ionocore.pictures.coastlines import coastlines
+from ionocore.pictures.page import file_bytes, new_page, set_headings
+from ionocore.products import Maps
+
+_SCREEN_DPI = 140
+_FRAME_MS = 200
+_NO_VALUE = "#b4b4b4"
+# Values beyond the scale get colours that the scale does not hold.
+_VTEC_COLOURS = matplotlib.colormaps["viridis"].with_extremes(bad=_NO_VALUE, under="black", over="#f03b20")
+_DIFFERENCE_COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(
+    bad=_NO_VALUE, under="#00e5ff", over="#ffd400"
+)
+
+
+@dataclass(frozen=True)
+class Style:
+    title: str
+    difference: bool = False  # the scale is then centred on zero
+    limit_tecu: float | None = None  # the scale's end; by default it holds every value of every epoch
+
+
+class WorldMap:
+    """One figure with one colour scale, which shows the maps' epochs in turn."""
+
+    def __init__(self, maps: Maps, style: Style) -> None:
+        self._maps, self._style = maps, style
+        self.figure, self._axes = new_page(3.55)
+        low, high = _scale_tecu(maps.vtec_tecu, style)
+        half_lat, half_lon = (np.diff(axis[:2]).item() / 2 for axis in (maps.lat_deg, maps.lon_deg))
+        self._image = self._axes.imshow(
+            maps.vtec_tecu[0],
+            _DIFFERENCE_COLOURS if style.difference else _VTEC_COLOURS,
+            vmin=low,
+            vmax=high,
+            interpolation="bilinear",
+            interpolation_stage="data",
+            extent=(
+                *(maps.lon_deg[0] - half_lon, maps.lon_deg[-1] + half_lon),
+                *(maps.lat_deg[-1] + half_lat, maps.lat_deg[0] - half_lat),
+            ),
+        )
+        self._draw_world()
+        bar = self.figure.colorbar(
+            self._image,
+            cax=self._axes.inset_axes((1.02, 0, 0.025, 1)),
+            extend=_overflow(maps.vtec_tecu, low, high),
+        )
+        bar.set_label("Difference (TECU)" if style.difference else "Vertical TEC (TECU)", fontsize=9)
+        bar.ax.tick_params(labelsize=9)
+        self.show(0)
+
+    def _draw_world(self) -> None:
+        colour = "0.2" if self._style.difference else "white"
+        self._axes.add_collection(LineCollection(coastlines(), colors=colour, linewidths=0.45))
+        lon_deg, lat_deg = range(-180, 181, 60), range(-60, 61, 30)
+        self._axes.set_xticks(lon_deg, [degrees_text(lon, "EW") for lon in lon_deg])
+        self._axes.set_yticks(lat_deg, [degrees_text(lat, "NS") for lat in lat_deg])
+        self._axes.set(xlim=(-180, 180), ylim=(-87.5, 87.5))
+
+    def show(self, epoch: int) -> None:
+        values = self._maps.vtec_tecu[epoch]
+        self._image.set_data(values)
+        known = values[np.isfinite(values)]
+        span = f"{known.min():.1f} to {known.max():.1f} TECU" if known.size else "no map"
+        time = f"{self._maps.epochs[epoch].astype('datetime64[s]').item():%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+        set_headings(self._axes, f"{self._style.title}\n{time} UTC", span.replace("-", "\N{MINUS SIGN}"))
+
+
+def degrees_text(degrees: float, sides: str) -> str:
+    """Such as 30°N; ``sides`` names the positive side, then the negative one."""
+    return f"{abs(degrees):g}°{sides[degrees < 0] if degrees % 180 else ''}"
+
+
+def _scale_tecu(values: Floats, style: Style) -> tuple[float, float]:
+    largest = max(float(np.nanmax(np.abs(values))), 0.1)
+    high = style.limit_tecu or float(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, largest)[-1])
+    return -high if style.difference else 0.0, high
+
+
+def _overflow(values: Floats, low: float, high: float) -> Literal["neither", "min", "max", "both"]:
+    """The ends of the colour bar that get an arrow, because values lie beyond them."""
+    if (values < low).any():
+        return "both" if (values > high).any() else "min"
+    return "max" if (values > high).any() else "neither"
+
+
+def map_picture(maps: Maps, style: Style, kind: str) -> bytes:
+    """The first epoch as a png, pdf or svg file."""
+    return file_bytes(WorldMap(maps, style).figure, kind)
+
+
+def animation(maps: Maps, style: Style) -> bytes:
+    """All epochs as a GIF that repeats."""
+    world = WorldMap(maps, style)
+    world.figure.set_dpi(_SCREEN_DPI)
+    canvas = FigureCanvasAgg(world.figure)
+
+    def drawn(epoch: int) -> Image.Image:
+        world.show(epoch)
+        canvas.draw()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    # The first frame fixes the layout and the palette, so that nothing jumps or flickers. Its colour bar
+    # holds all the colours that later frames can need.
+    palette = drawn(0).quantize(256, Image.Quantize.MAXCOVERAGE)
+    world.figure.set_layout_engine("none")
+    first, *others = (
+        drawn(epoch).quantize(palette=palette, dither=Image.Dither.NONE) for epoch in range(len(maps.epochs))
+    )
+    file = io.BytesIO()
+    first.save(file, "GIF", save_all=True, append_images=others, duration=_FRAME_MS, loop=0)
+    return file.getvalue()
