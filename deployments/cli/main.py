@@ -8,7 +8,19 @@ from cyclopts import App, CycloptsError
 
 from ionocore.errors import IonogimError
 from ionocore.version import __version__
-from ionogim.deployments.cli import checks, compare, demo, export, inspect, plot, run, serve, slant, status, vtec
+from ionogim.deployments.cli import (
+    checks,
+    compare,
+    demo,
+    export,
+    inspect,
+    plot,
+    run,
+    serve,
+    slant,
+    status,
+    vtec,
+)
 from ionogim.deployments.cli.memory import reuse_freed_memory
 from ionogim.tasks.runtime.errors import UsageError
 from ionogim.tasks.runtime.variables import PREFIX

@@ -77,7 +77,7 @@ def status(
 def _with_map(record: "DayRecord") -> Day:
     from ionocore.validate.clues import dig, ranked_warnings
 
-    used = dig(record.metrics, "stations", "used")
+    used = dig(record.metrics, "stations.used")
     return {
         "day": record.day.isoformat(),
         "status": record.metrics.get("status"),
@@ -86,7 +86,7 @@ def _with_map(record: "DayRecord") -> Day:
         "layers": record.layers,
         "simulated": record.simulated,
         "stations": None if used is None else len(used),
-        "rms_to_code_tecu": dig(record.metrics, "vtec", "code", "rms_tecu"),
+        "rms_to_code_tecu": dig(record.metrics, "vtec.code.rms_tecu"),
         "published_at": record.published_at.isoformat(),
         "solution_id": record.solution_id,
         "warnings": ranked_warnings(record.metrics),

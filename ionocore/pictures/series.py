@@ -14,7 +14,9 @@ from ionocore.pictures.world import degrees_text
 _LINES = (("#0072b2", "solid"), ("#d55e00", "dashed"))
 
 
-def series_figure(times: Times, curves_tecu: Sequence[tuple[str, Floats]], lat_deg: float, lon_deg: float) -> Figure:
+def series_figure(
+    times: Times, curves_tecu: Sequence[tuple[str, Floats]], lat_deg: float, lon_deg: float
+) -> Figure:
     """One or two curves with their names. A line breaks where values are missing."""
     figure, axes = new_page(3.2)
     names, curves = zip(*curves_tecu, strict=True)
@@ -22,7 +24,7 @@ def series_figure(times: Times, curves_tecu: Sequence[tuple[str, Floats]], lat_d
         axes.plot(times, values, color=colour, linestyle=dashes, marker=".", markevery=_alone(values))[0]
         for values, (colour, dashes) in zip(curves, _LINES, strict=False)
     ]
-    legend = figure.legend(lines, names, loc="outside lower left", frameon=False, fontsize=9)
+    legend = figure.legend(lines, names, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set_parse_math(False)
     place = f"{degrees_text(lat_deg, 'NS')}, {degrees_text((lon_deg + 180) % 360 - 180, 'EW')}"

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, to_rgb
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
@@ -32,6 +33,14 @@ class Style:
     difference: bool = False  # the scale is then centred on zero
     limit_tecu: float | None = None  # the scale's end; by default it holds every value of every epoch
 
+    @property
+    def colours(self) -> Colormap:
+        return _DIFFERENCE_COLOURS if self.difference else _VTEC_COLOURS
+
+    @property
+    def coast_colour(self) -> str:
+        return "0.2" if self.difference else "white"
+
 
 class WorldMap:
     """One figure with one colour scale, which shows the maps' epochs in turn."""
@@ -43,7 +52,7 @@ class WorldMap:
         half_lat, half_lon = (np.diff(axis[:2]).item() / 2 for axis in (maps.lat_deg, maps.lon_deg))
         self._image = self._axes.imshow(
             maps.vtec_tecu[0],
-            _DIFFERENCE_COLOURS if style.difference else _VTEC_COLOURS,
+            style.colours,
             vmin=low,
             vmax=high,
             interpolation="bilinear",
@@ -64,8 +73,7 @@ class WorldMap:
         self.show(0)
 
     def _draw_world(self) -> None:
-        colour = "0.2" if self._style.difference else "white"
-        self._axes.add_collection(LineCollection(coastlines(), colors=colour, linewidths=0.45))
+        self._axes.add_collection(LineCollection(coastlines(), colors=self._style.coast_colour, linewidths=0.45))
         lon_deg, lat_deg = range(-180, 181, 60), range(-60, 61, 30)
         self._axes.set_xticks(lon_deg, [degrees_text(lon, "EW") for lon in lon_deg])
         self._axes.set_yticks(lat_deg, [degrees_text(lat, "NS") for lat in lat_deg])
@@ -76,7 +84,9 @@ class WorldMap:
         self._image.set_data(values)
         known = values[np.isfinite(values)]
         span = f"{known.min():.1f} to {known.max():.1f} TECU" if known.size else "no map"
-        time = f"{self._maps.epochs[epoch].astype('datetime64[s]').item():%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+        time = f"{self._maps.epochs[epoch].astype('datetime64[s]').item():%Y-%m-%d %H:%M:%S}".removesuffix(
+            ":00"
+        )
         set_headings(self._axes, f"{self._style.title}\n{time} UTC", span.replace("-", "\N{MINUS SIGN}"))
 
 
@@ -114,13 +124,27 @@ def animation(maps: Maps, style: Style) -> bytes:
         canvas.draw()
         return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    # The first frame fixes the layout and the palette, so that nothing jumps or flickers. Its colour bar
-    # holds all the colours that later frames can need.
-    palette = drawn(0).quantize(256, Image.Quantize.MAXCOVERAGE)
+    # All frames share one layout and one palette, so that nothing jumps or flickers.
+    canvas.draw()
     world.figure.set_layout_engine("none")
+    palette = _palette(style)
     first, *others = (
         drawn(epoch).quantize(palette=palette, dither=Image.Dither.NONE) for epoch in range(len(maps.epochs))
     )
     file = io.BytesIO()
     first.save(file, "GIF", save_all=True, append_images=others, duration=_FRAME_MS, loop=0)
     return file.getvalue()
+
+
+def _palette(style: Style) -> Image.Image:
+    """The 256 colours that a GIF may hold: the scale, its blends with the coastlines, and greys for the text."""
+    colours, coast = style.colours, to_rgb(style.coast_colour)
+    shades = [
+        colours(np.linspace(0, 1, 160))[:, :3],
+        colours(np.array([-1.0, 2.0, np.nan]))[:, :3],
+        (colours(np.linspace(0, 1, 60))[:, :3] + coast) / 2,
+        np.linspace([0, 0, 0], [1, 1, 1], 33),
+    ]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.rint(255 * np.vstack(shades)).astype(np.uint8).tobytes())
+    return palette
