@@ -73,7 +73,9 @@ class WorldMap:
         self.show(0)
 
     def _draw_world(self) -> None:
-        self._axes.add_collection(LineCollection(coastlines(), colors=self._style.coast_colour, linewidths=0.45))
+        self._axes.add_collection(
+            LineCollection(coastlines(), colors=self._style.coast_colour, linewidths=0.45)
+        )
         lon_deg, lat_deg = range(-180, 181, 60), range(-60, 61, 30)
         self._axes.set_xticks(lon_deg, [degrees_text(lon, "EW") for lon in lon_deg])
         self._axes.set_yticks(lat_deg, [degrees_text(lat, "NS") for lat in lat_deg])
