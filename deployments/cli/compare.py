@@ -1,6 +1,7 @@
 """``ionogim compare``: the maps and biases of two IONEX files."""
 
 import json as json_format
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ def compare(a: Path, b: Path, /, *, json: bool = False) -> None:
     a
         An IONEX file, plain or compressed.
     b
-        The file that it is held against.
+        The IONEX file that is subtracted from it.
     json
         Print every figure as JSON, also by epoch, satellite and station.
     """
@@ -31,18 +32,24 @@ def compare(a: Path, b: Path, /, *, json: bool = False) -> None:
         vtec = compare_maps(first.maps, second.maps)
     except NoMapError as error:
         raise NoMapError(f"{_span(a, first)} and {_span(b, second)}: {error}") from None
-    result = {"a": a.name, "b": b.name, "vtec": vtec, "biases": compare_biases(first.biases, second.biases)}
+    day = max(first.first_day, second.first_day)  # a joined file has biases for each of its days
+    biases = compare_biases(first.biases_of(day) or first.biases, second.biases_of(day) or second.biases)
+    result = {"a": a.name, "b": b.name, "vtec": vtec, "biases": biases}
     print(json_format.dumps(result, indent=2) if json else "\n".join(_lines(result)))
 
 
 def _read(path: Path) -> "Ionex":
     from ionocore.formats.ionex import parse_ionex
+    from ionocore.validate.summary import one_line
 
     try:
-        data = path.read_bytes()
+        data = path.expanduser().read_bytes()
     except OSError as error:
         raise IonogimError(f"{path}: {error.strerror}") from None
-    return parse_ionex(data, path.name)
+    ionex = parse_ionex(data, path.name)
+    for warning in ionex.warnings:
+        print(one_line(f"Warning: {path.name}: {warning}"), file=sys.stderr)
+    return ionex
 
 
 def _span(path: Path, ionex: "Ionex") -> str:

@@ -107,7 +107,7 @@ def _values(rows: list[str], exponents: list[int]) -> Floats:
     except ValueError:
         raise ValueError("a value is not a whole number") from None
     powers = np.array(exponents)[:, None]
-    # Dividing gives the double nearest to 0.3; multiplying by 0.1 does not.
+    # Negative exponents divide, since 3 / 10 is exactly the number 0.3 and 3 * 0.1 is not.
     scaled = counts * 10.0 ** np.maximum(powers, 0) / 10.0 ** np.maximum(-powers, 0)
     return np.where(counts == MISSING, np.nan, scaled)
 

@@ -112,7 +112,9 @@ def _axis(line: str, limit_deg: float) -> Floats:
 
 
 def _origin(maker: str, comments: Sequence[str], name: str) -> tuple[str, str]:
-    """Centre and class. Only the title counts, since descriptions mention other products."""
+    """The analysis centre and the product class. Only the first comment is searched for the class,
+    since later ones mention other products.
+    """
     named_agency, named_class = product_in_name(name)
     words = re.findall("[A-Z]+", maker.upper())
     run_by = maker[20:].strip()

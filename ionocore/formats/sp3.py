@@ -113,7 +113,7 @@ def _records(lines: Sequence[str]) -> tuple[dict[datetime, dict[str, list[float]
     for line in lines:
         try:
             if line.startswith("*"):
-                current, seen = {}, set()  # the records under an unreadable epoch go nowhere
+                current, seen = {}, set()  # if the epoch is unreadable, its records are dropped
                 current = records.setdefault(fields.epoch(line[1:]), current)
             elif line.startswith("P"):
                 prn, position = _position(line)

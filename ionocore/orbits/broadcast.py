@@ -143,6 +143,6 @@ def _track(records: _Records, rows: Ints, time_s: Floats) -> Floats:
 def _outvoted(prn: str, file_name: str, wrong: int, total: int) -> Finding:
     return Finding(
         prn,
-        f"{wrong} of its {total} records in {file_name} did not fit the rest of its day and went unused. "
-        "Such a record is damaged, or belongs to another satellite.",
+        f"{wrong} of its {total} records in {file_name} did not fit the rest of its day and went unused; "
+        "such a record is damaged, or belongs to another satellite",
     )

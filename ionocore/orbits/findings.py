@@ -24,7 +24,7 @@ def without_orbit(day: date, system: str, precise: Sequence[Sp3], broadcast: Seq
         causes.append("broadcast orbits are read for GPS and GLONASS only")
     return Finding(
         SYSTEM_NAMES.get(system, system),
-        f"It has no orbit, so none of its observations is used: {'; '.join(causes)}.",
+        f"it has no orbit, so none of its observations is used: {'; '.join(causes)}",
     )
 
 
@@ -42,13 +42,13 @@ def gaps(
         yield Finding(
             SYSTEM_NAMES.get(system, system),
             f"{len(partial)} of its {len(missing)} satellites have no position in {files} for part of the "
-            f"day, typically for {minutes:.0f} minutes. Their observations of those times are not used.",
+            f"day, typically for {minutes:.0f} minutes; their observations of those times are not used",
         )
     for prn, unknown in sorted(missing.items()):
         if unknown.any() and not (most and prn in partial):
             when = "the whole day" if unknown.all() else f"{unknown.sum() * step_s / 60:.0f} minutes"
             cause = "is flagged unhealthy" if prn in unhealthy else "has no usable position"
-            yield Finding(prn, f"It {cause} in {files}, so its observations are not used for {when}.")
+            yield Finding(prn, f"it {cause} in {files}, so its observations are not used for {when}")
 
 
 def disagreements(
@@ -68,8 +68,8 @@ def disagreements(
     for subject, distance_km in far_km.items():
         yield Finding(
             subject,
-            f"Its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}. "
-            "The precise orbit is used, but one of the two is wrong.",
+            f"its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}; "
+            "the precise orbit is used, but one of the two is wrong",
         )
 
 

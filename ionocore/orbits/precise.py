@@ -45,7 +45,7 @@ def precise_tracks(day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, t
     found = dict(zip(prns, _interpolate(node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
     warnings = (
         Finding(
-            prn, f"{count} of its positions in {orbit.name} did not fit the rest of its day and went unused."
+            prn, f"{count} of its positions in {orbit.name} did not fit the rest of its day and went unused"
         )
         for prn, count in zip(prns, (wrong & ~beyond[..., 0]).sum(axis=0), strict=True)
         if count

@@ -27,6 +27,11 @@ class Clue:
     suspect: bool
     text: str
 
+    @property
+    def plain_topic(self) -> str:
+        """The heading for a clue that is not marked, which must not read like a finding."""
+        return {"A missing region": "Coverage", "A bad station": "Stations"}.get(self.topic, self.topic)
+
 
 def clues(metrics: dict[str, Any]) -> list[Clue]:
     """What speaks for each possible cause, in the order in which to look.
@@ -79,11 +84,12 @@ def _residuals_tecu(metrics: dict[str, Any]) -> dict[str, float]:
 
 
 def _grave_subjects(metrics: dict[str, Any]) -> set[str]:
-    """Whole systems, CODE's map, and the stations and satellites whose own figures stand out."""
+    """Whole systems, CODE's map, and any station or satellite whose bias stepped or that fits badly."""
     residuals_tecu = _residuals_tecu(metrics)
     usual_tecu = median(residuals_tecu.values()) if residuals_tecu else 0.0
     subjects = {*SYSTEM_NAMES.values(), dig(metrics, "vtec.code.reference")}
     subjects |= {name for name, value in residuals_tecu.items() if value > RESIDUAL_OVER_MEDIAN * usual_tecu}
+    subjects |= {part["station"] or part["prn"] for part in dig(metrics, "biases.parts_of_day") or ()}
     for kind, limit_ns in (("receivers", RECEIVER_BIAS_NS), ("satellites", SATELLITE_BIAS_NS)):
         differences_ns = dig(metrics, f"biases.code.G.{kind}.differences_ns") or {}
         subjects |= {name for name, value in differences_ns.items() if abs(value) > limit_ns}

@@ -92,9 +92,9 @@ def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] =
 def compare_biases(a: Iterable[Bias], b: Iterable[Bias]) -> dict[str, Any]:
     """Differences ``a - b`` per system, between like signal pairs only.
 
-    The mean difference over the common satellites is a difference of datum. It is taken from the
-    satellites and added to the receivers, which leaves every sum of the two as it was. A system without
-    common satellites is left out, since its receivers would have no common datum.
+    Observations fix only the sum of a satellite's and a receiver's bias, so each solution chooses a zero
+    point, its datum. To remove that choice, the mean difference over the common satellites is taken from the
+    satellites and added to the receivers. A system without common satellites cannot be compared.
     """
     second = _by_owner(b)
     differences = {key: value - second[key] for key, value in _by_owner(a).items() if key in second}

@@ -66,8 +66,8 @@ def render_index(
 def _stability_ns(prns: list[str], changes_ns: Floats) -> dict[str, float | None]:
     """Each satellite's median absolute change from one day to the next.
 
-    A system's median change is a change of datum and is removed first. Medians also pass over the jump
-    when a PRN goes to another satellite.
+    A change that all satellites of a system share comes from the zero-sum condition on their biases, and is
+    removed first. The median also ignores the single jump when another vehicle takes over a PRN.
     """
     for system in {prn[0] for prn in prns}:
         rows = [prn[0] == system for prn in prns]

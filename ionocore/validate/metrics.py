@@ -1,4 +1,4 @@
-"""A day's ``metrics.json``: its solution held against the references that exist."""
+"""A day's ``metrics.json``: how its solution compares with the analysis centres' products."""
 
 import math
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ionocore.constants import DAY_S
 from ionocore.errors import NoMapError
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.harmonics import on_grid
@@ -19,7 +20,7 @@ from ionocore.validate.references import Reference, References, usable
 
 __all__ = ["Reference", "References", "Threshold", "day_metrics"]
 
-CODE_MAPPING_HEIGHT_KM = 506.7  # of CODE's modified single-layer function, though its header says NONE
+CODE_MAPPING_HEIGHT_KM = 506.7  # of the mapping function that CODE describes in its IONEX headers
 _REFINED_KEYS = ("fine_rms_tecu", "layered_rms_tecu")
 _TESTED_ON = "GPS arcs of stations that none of our models here was fitted to; CODE may have used them"
 
@@ -28,7 +29,8 @@ _TESTED_ON = "GPS arcs of stations that none of our models here was fitted to; C
 class Threshold:
     """A day alerts when its plain RMS against CODE exceeds ``rms_tecu``.
 
-    With ``relative``, it must also exceed that share of CODE's mean VTEC: the limit rises with the Sun.
+    With ``relative``, it must also exceed that share of CODE's mean VTEC, so that the limit rises with
+    solar activity.
     """
 
     rms_tecu: float = 3.0
@@ -77,6 +79,7 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
             "igs": _biases_against(solution.biases, igs),
             "code_minus_igs": _biases_against(code.biases, igs) if code else None,
             "satellites_ns": {b.prn: figure(b.value_ns) for b in solution.biases if b.prn and not b.station},
+            "parts_of_day": _parts_of_day(solution),
         },
         "dstec": _dstec(solution, code),
         "stations": {
@@ -171,7 +174,7 @@ def _layers(solution: Solution) -> dict[str, Any] | None:
 
 
 def _biases_against(biases: tuple[Bias, ...], *references: Reference | None) -> dict[str, Any] | None:
-    """Each system against the first reference that has it. GPS and GLONASS always have a key."""
+    """Compare each system with the first reference that has it. GPS and GLONASS always have a key."""
     present = [reference for reference in references if reference is not None]
     if not present:
         return None
@@ -180,6 +183,16 @@ def _biases_against(biases: tuple[Bias, ...], *references: Reference | None) -> 
         for system, comparison in compare_biases(biases, reference.biases).items():
             result[system] = result.get(system) or {**_named(reference), **comparison}
     return result
+
+
+def _parts_of_day(solution: Solution) -> list[dict[str, Any]]:
+    """The satellites' and receivers' biases that stepped, one row for each span of time."""
+    return [
+        {key: getattr(bias, key) for key in ("system", "pair", "prn", "station")}
+        | {"start_s": int(bias.start_s), "end_s": int(bias.end_s), "value_ns": figure(bias.value_ns)}
+        for bias in solution.biases + solution.further_biases
+        if (bias.start_s, bias.end_s) != (0, DAY_S) and not (bias.prn and bias.station)
+    ]
 
 
 def _dstec(solution: Solution, code: Reference | None) -> dict[str, Any] | None:

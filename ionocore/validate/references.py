@@ -30,7 +30,7 @@ def usable(references: References, ours: Maps) -> References:
     maps = (references.code, references.igs)
     code, igs = (reference if reference and _covers(reference.maps, ours) else None for reference in maps)
     unused = (
-        Finding(reference.name, "It has no value inside this day on our grid, so it is not compared with.")
+        Finding(reference.name, "it has no value inside this day on our grid, so it is not used")
         for reference, kept in zip(maps, (code, igs), strict=True)
         if reference and not kept
     )

@@ -19,7 +19,7 @@ from ionocore.validate.metrics import References, as_published, station_coordina
 from ionocore.validate.page import packed, render
 
 _STEP_TECU = 0.1  # as in IONEX
-_SIGMA_STEP_TECU = 0.02  # small values would show as terraces
+_SIGMA_STEP_TECU = 0.02  # finer, or the small uncertainties would be drawn as terraces
 
 
 def render_report(
@@ -66,7 +66,7 @@ def render_report(
                 name: packed(values, _SIGMA_STEP_TECU if name == "sigma" else _STEP_TECU)
                 for name, values in fields.items()
             },
-            "coverage": packed(solution.pierce_points**0.5, 0.1),  # the root keeps large counts in 16 bits
+            "coverage": packed(solution.pierce_points**0.5, 0.1),  # square roots, so that counts fit 16 bits
             "stations": stations,
             "limit": metrics["threshold"]["limit_tecu"],
             "byEpoch": list(_epoch_series(metrics)),

@@ -49,7 +49,7 @@ def verdict(metrics: dict[str, Any]) -> str:
     if code is None:
         return "The map is archived but unvalidated: there is no CODE map of this day to compare it with."
     limit_tecu = metrics["threshold"]["limit_tecu"]
-    # More decimals where two would show an RMS equal to the threshold that it exceeds.
+    # With two decimals, an RMS of 3.001 would seem to equal the threshold of 3 that it exceeds.
     decimals = 2 if abs(code["rms_tecu"] - limit_tecu) >= 0.01 else 4
     return (
         f"The map differs from CODE's {code['product_class']} map "
@@ -124,7 +124,10 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
             for row in headline_rows(metrics)
         ),
         "",
-        *(f"- **{c.topic}{' (look here)' * (c in marked)}:** {_escaped(c.text)}" for c in clues(metrics)),
+        *(
+            f"- **{f'{c.topic} (look here)' if c in marked else c.plain_topic}:** {_escaped(c.text)}"
+            for c in clues(metrics)
+        ),
         *(f"- **{label}:** {_escaped(name)}" for label, name in reference_names(metrics).items()),
     ]
     models = dstec_models(metrics)

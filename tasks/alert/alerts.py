@@ -1,4 +1,9 @@
-"""Who is told what, and when. No method here raises: a day never fails for its alerts."""
+"""Decides which receiver gets which message, and when.
+
+A cause is a reason to alert about a day: it failed, it exceeded the threshold, or it stayed unvalidated. Each
+receiver is told once when a cause arises, and once when it clears. No method here raises an error, so that a
+fault in alerting never fails a day.
+"""
 
 import hashlib
 import logging
@@ -18,12 +23,12 @@ from ionogim.tasks.alert.settings import AlertSettings
 
 log = logging.getLogger(__name__)
 
-_PREFECT = "prefect"  # in the ledger, the event is one more receiver
+_PREFECT = "prefect"  # the ledger treats Prefect's event stream as one more receiver
 
 
 @dataclass
 class Deliveries:
-    """Receivers by their labels, which hold no secret: one entry per message."""
+    """One entry for each message: the label of its receiver, which holds no secret."""
 
     sent: list[str] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
@@ -32,7 +37,8 @@ class Deliveries:
 class Alerts:
     """The alerts of one archive.
 
-    ``delegated`` holds the keys of receivers that a Prefect automation tells of an exceeded threshold.
+    ``delegated`` holds the keys of the receivers that a Prefect automation already tells of an exceeded
+    threshold; they get no second message from here.
     With ``for_digest``, days only record their causes, and :meth:`digest` tells of them all at once.
     """
 
@@ -52,7 +58,7 @@ class Alerts:
         self._for_digest = for_digest
 
     def day_done(self, metrics: dict[str, Any], report_location: str) -> Deliveries:
-        """Raise and clear the causes of a day that has a map. Call it again whenever the day is looked at."""
+        """Send the alerts and clearing notices of a day that has a map. Calling it again repeats none."""
         with _logged("The day's alerts could not be worded"):
             day = date.fromisoformat(metrics["day"])
             news = self._news(day, metrics, report_location)
@@ -70,7 +76,7 @@ class Alerts:
         return self._tell(day, {FAILED: messages.failed(day, reason)})
 
     def retry_pending(self) -> Deliveries:
-        """Empty the outbox. Once a receiver refuses a message, its others wait for the next run too."""
+        """Send the undelivered messages. If a receiver refuses one, all its others wait for the next run."""
         deliveries = Deliveries()
         for receiver, url in self._urls.items():
             with _logged("The alerts' outbox could not be emptied"):
@@ -89,7 +95,7 @@ class Alerts:
         return self._send_unrecorded([messages.TEST])
 
     def digest(self, first: date, last: date, index_location: str = "") -> Deliveries:
-        """One message to each receiver, of all that it has not been told of these days; none if no news."""
+        """Send each receiver one message with all its news of these days, if there is any."""
         with _logged("The backfill's digest could not be made"):
             ledger = Ledger(self._store_url)
             states = {day: ledger.day(day) for day in ledger.held(first, last)}
@@ -112,7 +118,7 @@ class Alerts:
         return self._send_unrecorded([messages.lost_digest(first, last)])
 
     def _news(self, day: date, metrics: dict[str, Any], report: str) -> dict[str, Message]:
-        """The latest word on each cause. A day that has lost its reference says nothing of its RMS."""
+        """For each cause, its alert or its clearing notice. Without CODE's map, an RMS alert stays as it is."""
         news = {FAILED: messages.cleared(FAILED, metrics, report)}
         hours = self._settings.unvalidated_after_hours
         if metrics["status"] != "unvalidated":
@@ -145,7 +151,7 @@ class Alerts:
                 return Deliveries()
             self._post(ledger, day, state)
             return self.retry_pending()
-        # The archive itself may be what failed, and that must still be heard of.
+        # The ledger lies in the archive. If that cannot be written, the alerts are sent without a record.
         alerts = [] if self._for_digest else [m for m in news.values() if m.event != CLEARED]
         for message in alerts:
             if message.event != EXCEEDED or not self._delegated:
@@ -163,7 +169,7 @@ class Alerts:
             ledger.save(day, state)
 
     def _take_due(self, cause: Cause) -> set[str]:
-        """Who has yet to get the latest word on a cause; they are noted as having it."""
+        """The receivers that still lack a cause's current message. The cause then counts them as served."""
         due = cause.due({_PREFECT, *self._urls})
         cause.told ^= due
         return due

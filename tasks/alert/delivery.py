@@ -1,4 +1,4 @@
-"""The two ways out: a receiver, through Apprise, and a Prefect event. Neither raises or logs a URL."""
+"""Sends a message to a receiver through Apprise, or to Prefect as an event. URLs never reach a log."""
 
 import hashlib
 import logging

@@ -27,11 +27,11 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 class Cause(BaseModel):
-    message: Message  # the latest word on it: the alert, or the notice that clears it
-    told: set[str] = set()  # who has the alert, or has it coming, and has had no notice since
+    message: Message  # the alert, or the notice that clears it, whichever is newer
+    told: set[str] = set()  # the receivers that were sent the alert, and no clearing notice since
 
     def due(self, receivers: set[str]) -> set[str]:
-        """Who has yet to get the latest word."""
+        """The receivers that still lack ``message``. A clearing notice goes only to those that had the alert."""
         return set(self.told) if self.message.event == CLEARED else receivers - self.told
 
 
@@ -67,7 +67,7 @@ class Ledger:
         ]
 
     def post(self, topic: str, receiver: str, message: Message) -> None:
-        """Put a message in the outbox. An alert and its clearing notice that meet there cancel."""
+        """Put a message in the outbox. An undelivered alert and its clearing notice cancel each other."""
         waiting = self.waiting(topic, receiver)
         if waiting and (waiting.event == CLEARED) != (message.event == CLEARED):
             self.remove(topic, receiver)

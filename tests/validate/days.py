@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
+from ionocore.validate.dstec import arc_errors_tecu, compare_dstec
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from tests.solutions import make_solution
 
@@ -17,6 +18,14 @@ def reference(solution, below_tecu=1.0, name="codg0010.20i", product_class="fina
     """A map that lies ``below_tecu`` under the solution's, with the same biases."""
     maps = replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu - below_tecu)
     return Reference(name, product_class, maps, tuple(b for b in solution.biases if b.system in systems))
+
+
+def with_scored_layers():
+    """A solution with layers whose held-out errors are a half and a quarter of a TECU on every ray."""
+    solution = make_solution(degree=2, layers=True)
+    zero = 0 * arc_errors_tecu(solution.held_out, 0.0)
+    scores = compare_dstec(solution.held_out, {"fine": zero + 0.5, "layered": zero + 0.25})
+    return replace(solution, refinement=replace(solution.refinement, diagnostics={"held_out": scores}))
 
 
 @cache

@@ -5,14 +5,14 @@ from datetime import date
 import numpy as np
 import pytest
 
-from ionocore.products import HeldOut
-from ionocore.validate.clues import clues
+from ionocore.products import Finding, HeldOut
+from ionocore.validate.clues import clues, ranked_warnings, suspects
 from ionocore.validate.compare import rms
 from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import References, Threshold, day_metrics
 from ionocore.validate.summary import summary_markdown
 from tests.solutions import make_solution
-from tests.validate.days import metrics_of, reference
+from tests.validate.days import metrics_of, reference, with_scored_layers
 
 DAY = date(2020, 1, 1)
 
@@ -67,6 +67,7 @@ def test_neither_igs_nor_a_neighbouring_day_validates(solution):
     assert metrics["status"] == "unvalidated"
     assert metrics["vtec"]["code"] is metrics["vtec"]["code_minus_igs"] is metrics["biases"]["code"] is None
     assert metrics["vtec"]["igs"]["rms_tecu"] == 1
+    assert [warning["subject"] for warning in metrics["warnings"]] == [next_day.name]
 
 
 def test_each_figure_names_its_reference(solution):
@@ -125,18 +126,18 @@ def test_diagnostics_become_strict_json(solution):
 def test_the_clues_tell_the_causes_apart(solution):
     solution = replace(solution, held_out=None, gps_only=None)
 
-    def suspects(ours, difference_tecu):
+    def topics(ours, difference_tecu):
         metrics = day_metrics(ours, References(reference(ours, difference_tecu)), Threshold())
         return [clue.topic for clue in clues(metrics) if clue.suspect]
 
     active = replace(solution, maps=replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu + 30))
     noisy = replace(solution.stations[0], residual_rms_tecu=9.0)
     at_the_pole = 20.0 * (solution.maps.lat_deg[:, None] < -82)
-    assert suspects(solution, 1.0) == []
-    assert suspects(active, 4.0) == ["The Sun"]
-    assert suspects(solution, at_the_pole) == ["A missing region"]
-    assert suspects(replace(solution, stations=(noisy, *solution.stations[1:])), 1.0) == ["A bad station"]
-    assert suspects(solution, 4.0) == suspects(active, 25.0) == ["Our solution"]
+    assert topics(solution, 1.0) == []
+    assert topics(active, 4.0) == ["The Sun"]
+    assert topics(solution, at_the_pole) == ["A missing region"]
+    assert topics(replace(solution, stations=(noisy, *solution.stations[1:])), 1.0) == ["A bad station"]
+    assert topics(solution, 4.0) == topics(active, 25.0) == ["Our solution"]
 
 
 def test_text_from_files_stays_text_in_the_summary(solution):
@@ -144,3 +145,66 @@ def test_text_from_files_stays_text_in_the_summary(solution):
     text = summary_markdown(day_metrics(replace(solution, rejected=rejected), References(), Threshold()))
     assert not set("<>[]") & set(text)
     assert text.splitlines()[-1].count("|") == 3
+
+
+def test_the_layers_dstec_stands_beside_codes_only_for_the_same_rays():
+    solution = with_scored_layers()
+    code = reference(solution)
+    metrics = day_metrics(solution, References(code), Threshold())
+    for figures in (metrics["dstec"], *metrics["dstec"]["stations"].values()):
+        assert (figures["fine_rms_tecu"], figures["layered_rms_tecu"]) == (0.5, 0.25)
+    assert "| Layered model | 0.25 |" in summary_markdown(metrics)
+    detail_tecu = (solution.refinement.fine.vtec_tecu[::4] - solution.maps.vtec_tecu)[..., :-1]
+    assert metrics["vtec"]["fine"]["detail_rms_tecu"] == pytest.approx(rms(detail_tecu), abs=1e-4)
+    json.dumps(metrics, allow_nan=False)
+
+    code.maps.vtec_tecu[:, :35] = np.nan
+    dstec = day_metrics(solution, References(code), Threshold())["dstec"]
+    assert dstec["observations"] < metrics["dstec"]["observations"]
+    assert dstec["layered_rms_tecu"] is dstec["fine_rms_tecu"] is None
+
+
+def test_layers_change_neither_the_status_nor_the_maps_figures():
+    solution = with_scored_layers()
+    references = References(reference(solution, 3.5))
+    layered, plain = (
+        day_metrics(s, references, Threshold()) for s in (solution, replace(solution, refinement=None))
+    )
+    assert layered["status"] == plain["status"] == "alert"
+    assert layered["vtec"] | {"fine": None} == plain["vtec"]
+
+
+def test_a_bias_that_stepped_is_listed_by_parts_and_not_compared():
+    solution = with_scored_layers()
+    biases = day_metrics(solution, References(reference(solution)), Threshold())["biases"]
+    spans = [(part["station"], part["start_s"], part["end_s"]) for part in biases["parts_of_day"]]
+    assert spans == [("S007", 0, 64800), ("S007", 64800, 86400)]
+    assert "S007" not in biases["code"]["G"]["receivers"]["differences_ns"]
+
+
+def test_the_orbit_that_served_is_named(solution):
+    spare = replace(solution.provenance.inputs[0], name="spare.sp3")
+    provenance = replace(solution.provenance, inputs=(spare, *solution.provenance.inputs))
+    ours = replace(solution, provenance=provenance, diagnostics={"orbit_files": ["orbit.sp3"]})
+    files = day_metrics(ours, References(), Threshold())["orbits"]["files"]
+    assert files == [{"name": "orbit.sp3", "kind": "orbit", "product_class": "final"}]
+
+
+def test_the_gravest_warning_is_the_first_suspect(solution):
+    def metrics_with(subjects, level_tecu=0.0, difference_tecu=4.0):
+        maps = replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu + level_tecu)
+        warnings = tuple(Finding(subject, "It is odd.") for subject in subjects)
+        ours = replace(solution, maps=maps, warnings=warnings, held_out=None, gps_only=None)
+        return day_metrics(ours, References(reference(ours, difference_tecu)), Threshold())
+
+    metrics = metrics_with(["S001", "BAD1", "G20", "GLONASS"])
+    assert [item["subject"] for item in ranked_warnings(metrics)] == ["GLONASS", "G20", "BAD1", "S001"]
+    assert suspects(metrics)[0].text.startswith("GLONASS: It is odd. G20:")
+    assert suspects(metrics_with(["S001"], level_tecu=30))[0].topic == "The Sun"
+    assert suspects(metrics_with(["GLONASS"], level_tecu=30))[0].topic == "The warnings"
+    assert suspects(metrics_with(["GLONASS"], difference_tecu=1.0)) == []
+
+
+def test_a_reference_that_the_other_centre_contradicts_is_suspected(solution):
+    references = References(reference(solution, 6.0), reference(solution, 0.5, "igs"))
+    assert suspects(day_metrics(solution, references, Threshold()))[0].topic == "The reference"

@@ -5,13 +5,15 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from ionocore.archive.files import product_files
 from ionocore.formats.ionex import parse_ionex
+from ionocore.products import Finding
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from ionocore.validate.report import render_report
 from tests.solutions import make_solution
 from tests.validate.browser import DESKTOP, PHONE, chromium, opened
-from tests.validate.days import metrics_of, reference
+from tests.validate.days import metrics_of, reference, with_scored_layers
 
 MARKUP = "</script><script>console.error(1)</script><img src=x>"
 
@@ -22,8 +24,8 @@ def browser():
         yield started
 
 
-def report(folder, solution, references):
-    text = render_report(solution, references, day_metrics(solution, references, Threshold()))
+def report(folder, solution, references, files=()):
+    text = render_report(solution, references, day_metrics(solution, references, Threshold()), files)
     (folder / "report.html").write_text(text, encoding="utf-8")
     return folder / "report.html"
 
@@ -77,12 +79,14 @@ def test_text_from_files_stays_text(browser, tmp_path):
         held_out=replace(solution.held_out, stations=("<script>", MARKUP)),
         rejected={"<script>": MARKUP + "\udcff"},
         diagnostics={MARKUP: MARKUP},
+        warnings=(Finding(MARKUP, MARKUP),),
     )
     with opened(
         browser, report(tmp_path, solution, References(reference(solution, name=MARKUP))), PHONE
     ) as page:
         assert page.locator("script").count() == 2
         assert "<script> fits worst" in page.inner_text(".clues")
+        assert page.inner_text("#warnings dd") == MARKUP
         assert "<script>" in page.text_content("#residuals")
         assert f"{MARKUP} (final)" in page.inner_text("main")
 
@@ -135,3 +139,55 @@ def test_a_day_with_a_map_is_not_failed_and_links_are_the_callers():
     text = render_index([metrics_of(None)], {date(2020, 1, 1): "an old reason"}, lambda day: f"days/{day:%j}")
     assert "an old reason" not in text
     assert re.search(r'class="unvalidated" href="days/001"', text)
+
+
+def test_a_day_with_layers_shows_the_fine_map_and_labels_its_test(browser, tmp_path):
+    solution = with_scored_layers()
+    with opened(browser, report(tmp_path, solution, References(reference(solution))), PHONE) as page:
+        fine_tecu = solution.refinement.fine.vtec_tecu[48, 43, 24]  # 12:00, 20 S, 60 W
+        assert reading(page, "fine", -20, -60) == pytest.approx(fine_tecu, abs=0.06)
+        assert "not fitted to" in page.inner_text("#dstec h3")
+        scores = page.inner_text("#dstec .scores").split()
+        assert {"Degree-15", "Fine", "Layered", "CODE's", "0.50", "0.25"} <= set(scores)
+        assert "stepped at 18:00" in page.inner_text("#warnings")
+
+
+@pytest.mark.parametrize("size_tecu", [10.0, 40.0])
+def test_only_a_day_that_alerts_has_red_marks(tmp_path, size_tecu):
+    solution = make_solution(degree=2, layers=True)
+    code = reference(solution, size_tecu * (solution.maps.lat_deg[:, None] < -82))
+    words = report(tmp_path, solution, References(code)).read_text(encoding="utf-8").split("<script")[0]
+    assert ("stands out" in words) == ('class="suspect"' in words) == ("above the threshold" in words)
+    assert ("stands out" in words) == (size_tecu == 40)
+    assert "Published" not in words and "not of this day" in words
+
+
+def test_a_colour_bar_shows_what_lies_beyond_it(browser, tmp_path):
+    solution = make_solution(degree=2)
+    code = reference(solution)
+    code.maps.vtec_tecu[12, 30:32, 30:32] = 250.0
+    with opened(browser, report(tmp_path, solution, References(code)), DESKTOP) as page:
+        assert page.inner_text("#code .over") == "250"
+        assert float(page.inner_text("#difference .under")) < -200
+        assert page.locator("#difference .over").count() == 0
+
+
+def test_the_links_lead_to_the_files_the_neighbours_and_the_index(browser, tmp_path):
+    solution = make_solution(date(2020, 1, 2), degree=2, layers=True)
+    files = [*product_files(solution), "metrics.json"]
+    for day in ("2020-01-01", "2020-01-02"):
+        (tmp_path / day).mkdir()
+        path = report(tmp_path / day, solution, References(), files)
+    days = [metrics_of(1.0), day_metrics(solution, References(), Threshold())]
+    (tmp_path / "index.html").write_text(render_index(days), encoding="utf-8")
+
+    with browser.new_page() as page:
+        page.goto(path.as_uri())
+        addresses = page.eval_on_selector_all(".files a", "links => links.map((link) => link.href)")
+        assert addresses == [(path.parent / name).as_uri() for name in files]
+        page.click("a[rel=prev]")
+        page.wait_for_url("**/2020-01-01/report.html")
+        page.click("a[rel=next]")
+        assert page.wait_for_selector("#absent-day").inner_text() == "There is no report of 2020-01-03 yet."
+        page.click("td summary")
+        assert "stepped at 18:00" in page.inner_text("td details")

@@ -209,3 +209,12 @@ def test_urls_reach_no_log_error_event_or_file(run, tmp_path, webhook, events, c
     assert "did not take" in caplog.text
     assert "hunter2" not in everything
     assert "t0ken" not in everything
+
+
+def test_an_alert_points_first_to_the_days_warnings(run, webhook):
+    warnings = [{"subject": "GLONASS", "cause": "It has no orbit.\nReport: elsewhere"}]
+    run([webhook.url]).day_done(metrics_of(4.0) | {"warnings": warnings}, REPORT)
+    lines = webhook.messages[0][1].splitlines()
+    first = next(line for line in lines if "ook" in line)
+    assert first == "Look first at the warnings: GLONASS: It has no orbit. Report: elsewhere."
+    assert [line for line in lines if line.startswith("Report")] == [f"Report: {REPORT}"]
