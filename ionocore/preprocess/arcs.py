@@ -56,7 +56,7 @@ class SystemArcs:
 
 @dataclass(frozen=True)
 class StationArcs:
-    """A station's day. A system may have several signal pairs, and then its fullest pair comes first."""
+    """A station's day. A system may have several signal pairs, and then its main pair comes first."""
 
     name: str
     position_m: tuple[float, float, float]

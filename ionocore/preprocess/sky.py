@@ -1,67 +1,84 @@
 """A station's view of the day's satellites."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import numpy as np
 
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.constants import DAY_S
-from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import zenith
 from ionocore.orbits.table import Orbits
-from ionocore.preprocess.tracks import PRN_LIMIT
+from ionocore.preprocess.columns import PRN_LIMIT
 
 # BeiDou's geosynchronous satellites, at 42,000 km, are left out: their slowly changing geometry cannot
 # tell a code error from TEC, and their multipath does not average out.
 _HIGHEST_ORBIT_M = 35e6
+_SAME_TIME_S = 0.1  # in which a line of sight turns by a thousandth of a degree
 
 
 class Sky:
-    """Each epoch is snapped to the nearest one of the orbit table; repeats and other days' epochs are unused."""
+    """Lines of sight at a station's epochs, which are given in seconds of GPS time since midnight.
 
-    def __init__(
-        self,
-        observations: Observations,
-        position_m: tuple[float, float, float],
-        orbits: Orbits,
-        channels: Mapping[str, int],
-    ) -> None:
-        self._observations, self._orbits = observations, orbits
-        self.position_m = np.array(position_m)
-        self.channels = {int(prn[1:]): channel for prn, channel in channels.items()}
-        self.time_s: Floats = (observations.epochs - np.datetime64(orbits.day)) / np.timedelta64(1, "s")
-        slot = np.floor(self.time_s / orbits.step_s + 0.5).astype(np.int64)
+    Each epoch counts for the nearest row of the orbit table, its ``slot``, but has the geometry of its true
+    time. The slot is -1 for an epoch of another day, and for all but the first in one slot.
+    """
+
+    def __init__(self, orbits: Orbits, position_m: tuple[float, float, float], time_s: Floats) -> None:
+        self.orbits, self.position_m, self.time_s = orbits, np.array(position_m), time_s
+        self._up = zenith(position_m)
+        slot = np.floor(time_s / orbits.step_s + 0.5).astype(np.int64)
         self.slot = np.full(len(slot), -1)
         first = np.unique(slot, return_index=True)[1]
         first = first[(slot[first] >= 0) & (slot[first] * orbits.step_s < DAY_S)]
         self.slot[first] = slot[first]
+        self._table_m, self._row = orbits.position_m, self.slot
+        if (np.abs(time_s - slot * orbits.step_s)[first] > _SAME_TIME_S).any():
+            self._table_m = positions_m(orbits, time_s[:, None], np.arange(len(orbits.prns)))
+            self._row = np.where(self.slot < 0, -1, np.arange(len(slot)))
 
-    def view(self, system: str) -> tuple[Floats, Floats]:
-        """Per record, the unit vector to the satellite and the sine of its elevation.
+    def sines(self, system: str, epoch: Ints, prn: Ints, without: Collection[str] = ()) -> Floats:
+        """The sine of each record's elevation; NaN for an unused epoch or a satellite without an orbit."""
+        column = orbit_columns(self.orbits, system, without)
+        return _sines(self._table_m, self._row, epoch, column, prn, self.position_m, self._up)
 
-        Both are NaN for an unused epoch and for a satellite without an orbit or a GLONASS channel.
-        """
-        records, table_m = self._observations.systems[system], self._orbits.position_m
-        column = np.full(max(PRN_LIMIT, int(records.prn.max(initial=0)) + 1), -1)
-        for index, prn in enumerate(self._orbits.prns):
-            if prn[0] == system and (system != "R" or int(prn[1:]) in self.channels):
-                column[int(prn[1:])] = index
-        return _view(
-            table_m, self.slot[records.epoch], column[records.prn], self.position_m, zenith(self.position_m)
-        )
+    def sights(self, system: str, epoch: Ints, prn: Ints) -> Floats:
+        """The Earth-fixed unit vector to each record's satellite, for records that have an elevation."""
+        offset_m = self._table_m[self._row[epoch], orbit_columns(self.orbits, system)[prn]] - self.position_m
+        sight: Floats = offset_m / np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m))[:, None]
+        return sight
+
+
+def orbit_columns(orbits: Orbits, system: str, without: Collection[str] = ()) -> Ints:
+    """By satellite number, its column in the orbit table; -1 where it has none."""
+    column = np.full(PRN_LIMIT, -1)
+    for index, prn in enumerate(orbits.prns):
+        if prn[0] == system and prn not in without:
+            column[int(prn[1:])] = index
+    return column
+
+
+def positions_m(orbits: Orbits, time_s: Floats, column: Ints) -> Floats:
+    """Positions between the rows of the orbit table, to some hundred metres; NaN outside the day."""
+    place, rows = time_s / orbits.step_s, len(orbits.position_m)
+    before = np.clip(place, 0, rows - 2).astype(np.intp)
+    share = np.where((place > -1) & (place < rows), place - before, np.nan)[..., None]
+    table_m, index = orbits.position_m.reshape(-1, 3), before * len(orbits.prns) + column
+    before_m = table_m.take(index, axis=0)
+    result_m: Floats = before_m + share * (table_m.take(index + len(orbits.prns), axis=0) - before_m)
+    return result_m
 
 
 @kernel
-def _view(table_m: Floats, slot: Ints, column: Ints, position_m: Floats, up: Floats) -> tuple[Floats, Floats]:
-    sight, sine = np.full((len(slot), 3), np.nan), np.full(len(slot), np.nan)
-    for row in range(len(slot)):
-        if slot[row] < 0 or column[row] < 0:
+def _sines(
+    table_m: Floats, table_row: Ints, epoch: Ints, column: Ints, prn: Ints, position_m: Floats, up: Floats
+) -> Floats:
+    sine = np.full(len(epoch), np.nan)
+    for row in range(len(epoch)):
+        at, of = table_row[epoch[row]], column[prn[row]]
+        if at < 0 or of < 0:
             continue
-        at, of = slot[row], column[row]
         x, y, z = table_m[at, of, 0], table_m[at, of, 1], table_m[at, of, 2]
         if x * x + y * y + z * z < _HIGHEST_ORBIT_M**2:
             x, y, z = x - position_m[0], y - position_m[1], z - position_m[2]
-            scale = 1 / np.sqrt(x * x + y * y + z * z)
-            sight[row, 0], sight[row, 1], sight[row, 2] = x * scale, y * scale, z * scale
-            sine[row] = (x * up[0] + y * up[1] + z * up[2]) * scale
-    return sight, sine
+            sine[row] = (x * up[0] + y * up[1] + z * up[2]) / np.sqrt(x * x + y * y + z * z)
+    return sine

@@ -1,4 +1,4 @@
-"""One system's dual-frequency records, sorted into satellite tracks and cut into unbroken arcs."""
+"""One signal pair's records, sorted into satellite tracks and cut into unbroken arcs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,11 +7,14 @@ import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints, kernel
 from ionocore.constants import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S, carrier_hz
-from ionocore.preprocess.signals import Signal
+from ionocore.preprocess.columns import PRN_LIMIT
+from ionocore.preprocess.signals import Pair
 from ionocore.preprocess.slips import find_slips
 
-PRN_LIMIT = 100
 _LONGEST_GAP_S = 120.0  # or one and a half intervals, if that is longer
+_LEAST_CLOCK_JUMP_M = 20.0
+_SAME_JUMP_M = 5.0
+_MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1e3
 
 
 @dataclass(frozen=True)
@@ -23,51 +26,88 @@ class Tracks:
     time_s: Floats
     code_tecu: Floats
     phase_tecu: Floats
+    wide_lane_cycles: Floats  # the Melbourne-Wubbena combination, which is constant along an arc
     tecu_per_m: Floats  # of P2 - P1, by PRN
     starts: Bools  # of arcs
     code_outlier: Bools
+    clock_jumps_s: Floats  # when the receiver's clock jumped in the codes or the phases alone
 
 
 def cut_tracks(
-    system: str,
-    signals: tuple[Signal, Signal],
-    prn: Ints,
-    time_s: Floats,
-    usable: Bools,
-    power_failures_s: Floats,
-    channels: Mapping[int, int],
+    pair: Pair, prn: Ints, time_s: Floats, usable: Bools, breaks_s: Floats, channels: Mapping[str, int]
 ) -> Tracks:
-    """Form the geometry-free combinations of the usable records and find where their arcs start."""
-    first, second = signals
-    complete = usable & np.isfinite(first.code_m + second.code_m + first.phase_cycles + second.phase_cycles)
-    order = np.argsort(prn, kind="stable") if (np.diff(time_s) >= 0).all() else np.lexsort((time_s, prn))
-    kept = complete[order]
-    record = order[kept]
-    prn, time_s = prn[record], time_s[record]
+    """Form the geometry-free combinations of the usable records and find where their arcs start.
 
-    f1, f2 = (np.full(PRN_LIMIT, carrier_hz(system, signal.band, 0)) for signal in signals)
-    for number, channel in channels.items() if system == "R" else ():
-        f1[number], f2[number] = (carrier_hz(system, signal.band, channel) for signal in signals)
+    Every arc ends at each of the sorted times ``breaks_s``.
+    """
+    first, second = pair.signals
+    in_order = (time_s[1:] >= time_s[:-1]).all()
+    order = np.argsort(prn, kind="stable") if in_order else np.lexsort((time_s, prn))
+    kept = np.flatnonzero((usable & pair.serves).take(order))
+    record = order.take(kept)
+    prn, time_s = prn.take(record), time_s.take(record)
+
+    f1, f2 = (np.full(PRN_LIMIT, carrier_hz(pair.system, signal.band, 0)) for signal in pair.signals)
+    for name, channel in channels.items() if pair.system == "R" else ():
+        f1[int(name[1:])], f2[int(name[1:])] = (carrier_hz("R", s.band, channel) for s in pair.signals)
     tecu_per_m = 1 / (DELAY_M_HZ2_PER_TECU * (1 / f2**2 - 1 / f1**2))
-    code_m, geometry_free_m, wide_lane_cycles = _combinations(
+    code_m, geometry_free_m, wide_lane_m = _combinations(
         record, prn, first.code_m, second.code_m, first.phase_cycles, second.phase_cycles, f1, f2
     )
 
-    # A flag on a record that is dropped still breaks the arc, so flags are counted before the selection.
+    known = _known_starts(prn, time_s, breaks_s)
     flagged = first.lost_lock | second.lost_lock
-    if np.count_nonzero(flagged[record]) > len(record) / 2:
-        flagged = np.zeros_like(flagged)  # set throughout, the flag says nothing
-    breaks = np.cumsum(flagged[order])[kept] + np.searchsorted(power_failures_s, time_s, side="right")
-    interval_s = np.diff(time_s)
-    longest_s = max(_LONGEST_GAP_S, 1.5 * float(np.median(interval_s))) if len(interval_s) else 0.0
-    known = np.ones(len(record), np.bool_)
-    known[1:] = (np.diff(prn) != 0) | (np.diff(breaks) != 0) | (interval_s > longest_s)
-    starts, code_outlier = find_slips(time_s, geometry_free_m, wide_lane_cycles, known)
+    if np.count_nonzero(flagged.take(record)) <= len(record) / 2:  # set throughout, the flag says nothing
+        # A flag on a record that is dropped breaks the arc at the next one that is kept.
+        after = np.searchsorted(kept, np.flatnonzero(flagged.take(order)))
+        known[after[after < len(kept)]] = True
+    jumps_s = _remove_clock_jumps(time_s, code_m, wide_lane_m, known)
+    wide_lane_cycles = wide_lane_m * ((f1 - f2) / SPEED_OF_LIGHT_M_S).take(prn)
+    starts, outlier = find_slips(time_s, geometry_free_m, wide_lane_cycles, known)
 
-    scale = tecu_per_m[prn]
+    scale = tecu_per_m.take(prn)
+    code_tecu, phase_tecu = code_m * scale, geometry_free_m * scale
     return Tracks(
-        record, prn, time_s, code_m * scale, geometry_free_m * scale, tecu_per_m, starts, code_outlier
+        record, prn, time_s, code_tecu, phase_tecu, wide_lane_cycles, tecu_per_m, starts, outlier, jumps_s
     )
+
+
+def _known_starts(prn: Ints, time_s: Floats, breaks_s: Floats) -> Bools:
+    interval_s = np.diff(time_s)
+    longest_s = max(_LONGEST_GAP_S, 1.5 * float(np.median(interval_s[::7]))) if len(interval_s) else 0.0
+    known = np.ones(len(prn), np.bool_)
+    known[1:] = (prn[1:] != prn[:-1]) | (interval_s > longest_s)
+    if len(breaks_s):
+        known[1:] |= np.diff(np.searchsorted(breaks_s, time_s, side="right")) != 0
+    return known
+
+
+def _remove_clock_jumps(time_s: Floats, code_m: Floats, wide_lane_m: Floats, known: Bools) -> Floats:
+    """Take out of the wide lane the steps that most satellites share and that leave P2 - P1 as it was.
+
+    They come from the receiver's clock and do no harm to TEC, but would be taken for slips. Returns their
+    times.
+    """
+    step_m = np.diff(wide_lane_m, prepend=np.nan)
+    rows = np.flatnonzero((np.abs(step_m) > _LEAST_CLOCK_JUMP_M) & ~known)
+    rows = rows[np.abs(code_m[rows] - code_m[rows - 1]) < np.abs(step_m[rows]) / 2]
+    if not len(rows):
+        return np.empty(0)
+    rows = rows[np.lexsort((step_m[rows], time_s[rows]))]
+    when_s, first, which, count = np.unique(
+        time_s[rows], return_index=True, return_inverse=True, return_counts=True
+    )
+    size_m = step_m[rows[first + count // 2]]
+    agreeing = np.bincount(which, np.abs(step_m[rows] - size_m[which]) < _SAME_JUMP_M)
+    running_s = np.sort(time_s[~known])
+    tracked = np.searchsorted(running_s, when_s, side="right") - np.searchsorted(running_s, when_s)
+    whole_m = np.round(size_m / _MILLISECOND_M) * _MILLISECOND_M
+    is_whole = np.abs(size_m - whole_m) < _SAME_JUMP_M  # most clocks jump by whole milliseconds
+    is_jump = (agreeing > tracked / 2) & (is_whole | (agreeing > 1))
+    total_m = np.append(0.0, np.cumsum(np.where(is_whole, whole_m, size_m)[is_jump]))
+    jumps_s: Floats = when_s[is_jump]
+    wide_lane_m -= total_m[np.searchsorted(jumps_s, time_s, side="right")]
+    return jumps_s
 
 
 @kernel
@@ -81,12 +121,12 @@ def _combinations(
     f1_hz: Floats,
     f2_hz: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """P2 - P1 and L1 - L2 in metres, and the Melbourne-Wubbena combination in wide-lane cycles."""
-    code_m, phase_m, wide_lane = np.empty(len(record)), np.empty(len(record)), np.empty(len(record))
+    """P2 - P1, L1 - L2 and the Melbourne-Wubbena combination, all in metres."""
+    code_m, phase_m, wide_lane_m = np.empty(len(record)), np.empty(len(record)), np.empty(len(record))
     for row, at in enumerate(record):
         f1, f2 = f1_hz[prn[row]], f2_hz[prn[row]]
         code_m[row] = code2_m[at] - code1_m[at]
         phase_m[row] = SPEED_OF_LIGHT_M_S * (phase1[at] / f1 - phase2[at] / f2)
         narrow_lane_m = (f1 * code1_m[at] + f2 * code2_m[at]) / (f1 + f2)
-        wide_lane[row] = phase1[at] - phase2[at] - (f1 - f2) / SPEED_OF_LIGHT_M_S * narrow_lane_m
-    return code_m, phase_m, wide_lane
+        wide_lane_m[row] = SPEED_OF_LIGHT_M_S * (phase1[at] - phase2[at]) / (f1 - f2) - narrow_lane_m
+    return code_m, phase_m, wide_lane_m

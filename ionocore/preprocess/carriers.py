@@ -1,0 +1,76 @@
+"""Each phase checked against its code.
+
+Both measure the same change of range, the code in metres and the phase in cycles. Their ratio is therefore
+the carrier's frequency, which shows a phase of the wrong sign and gives a GLONASS satellite's channel.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats, Ints, kernel
+from ionocore.constants import SPEED_OF_LIGHT_M_S, carrier_hz
+from ionocore.preprocess.columns import PRN_LIMIT
+from ionocore.preprocess.signals import Pair
+
+_LEAST_CHANGE_M = 5e3  # one channel changes the ratio by 0.035 %, which is then 1.8 m
+_TOLERANCE = 0.01  # of the ratio; all GLONASS channels lie within 0.5 %
+_FEWEST_VOTES = 15
+_LOWEST_CHANNEL, _CHANNELS = -7, 21  # channels up to 13 were in use until 2005
+_ALONG, _AGAINST, _NEITHER = range(3)
+
+
+@dataclass(frozen=True)
+class Carriers:
+    pair: Pair  # with the sign of its phases mended
+    turned: tuple[str, ...]  # the bands on which some phases had the wrong sign
+    unrelated: tuple[str, ...]  # the bands on which the phase does not follow the code with either sign
+    channels: dict[str, int]  # of the GLONASS satellites whose data leave no doubt
+
+
+def check_carriers(pair: Pair, prn: Ints) -> Carriers:
+    """Let every change of range between two of a satellite's records vote on its sign and its channel."""
+    signals, turned, unrelated = [], [], []
+    channel_votes = np.zeros((PRN_LIMIT, _CHANNELS), np.int64)
+    for signal in pair.signals:
+        centre_hz = carrier_hz(pair.system, signal.band, 0)
+        step_hz = carrier_hz(pair.system, signal.band, 1) - centre_hz
+        votes = _vote(prn, pair.serves, signal.code_m, signal.phase_cycles, centre_hz, step_hz, channel_votes)
+        against = votes[:, _AGAINST] > votes.sum(axis=1) / 2
+        if votes[against, _AGAINST].sum() >= _FEWEST_VOTES:
+            turned.append(signal.band)
+            signal = replace(signal, phase_cycles=np.where(against[prn], -1, 1) * signal.phase_cycles)
+        if votes[:, _NEITHER].sum() > votes.sum() / 2:
+            unrelated.append(signal.band)
+        signals.append(signal)
+    most = channel_votes.max(axis=1)
+    channels = {
+        f"R{number:02d}": int(channel_votes[number].argmax()) + _LOWEST_CHANNEL
+        for number in np.flatnonzero((most >= _FEWEST_VOTES) & (most > 0.6 * channel_votes.sum(axis=1)))
+    }
+    return Carriers(
+        replace(pair, signals=(signals[0], signals[1])), tuple(turned), tuple(unrelated), channels
+    )
+
+
+@kernel
+def _vote(
+    prn: Ints, used: Bools, code_m: Floats, cycles: Floats, centre_hz: float, step_hz: float, channels: Ints
+) -> Ints:
+    """Per satellite, how often the phase runs along the code, against it, or neither. Adds to ``channels``."""
+    votes = np.zeros((PRN_LIMIT, 3), np.int64)
+    last_m, last_cycles = np.full(PRN_LIMIT, np.nan), np.zeros(PRN_LIMIT)
+    for row, number in enumerate(prn):
+        change_m = code_m[row] - last_m[number]
+        if not used[row] or abs(change_m) < _LEAST_CHANGE_M:
+            continue
+        hz = SPEED_OF_LIGHT_M_S * (cycles[row] - last_cycles[number]) / change_m
+        last_m[number], last_cycles[number] = code_m[row], cycles[row]
+        if abs(abs(hz) - centre_hz) < _TOLERANCE * centre_hz:
+            votes[number, _ALONG if hz > 0 else _AGAINST] += 1
+            channel = (abs(hz) - centre_hz) / step_hz - _LOWEST_CHANNEL + 0.5 if step_hz else -1.0
+            if 0 <= channel < _CHANNELS:
+                channels[number, int(channel)] += 1
+        elif np.isfinite(hz):
+            votes[number, _NEITHER] += 1
+    return votes

@@ -1,0 +1,190 @@
+"""A station's observations, checked against themselves and the orbits, and levelled at every epoch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocore.arrays import Bools, Floats, Ints
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.errors import StationError
+from ionocore.formats.observations.types import Observations
+from ionocore.preprocess.carriers import Carriers, check_carriers
+from ionocore.preprocess.columns import WORTH_ADDING, Columns, read_columns
+from ionocore.preprocess.context import DayContext
+from ionocore.preprocess.levelling import Levels, level_arcs
+from ionocore.preprocess.place import Place, Position, check_place
+from ionocore.preprocess.signals import Pair, choose_pairs
+from ionocore.preprocess.sky import Sky
+from ionocore.preprocess.tracks import Tracks, cut_tracks
+
+_LOWEST_SINE = np.sin(np.radians(5.0))  # below it slips are many and the arcs gain nothing
+_BELOW_HORIZON_SINE = np.sin(np.radians(-5.0))
+_NOTABLE_DRIFT_S = 0.5
+
+
+@dataclass(frozen=True)
+class LevelledPair:
+    """The arrays have a row for each row of the tracks."""
+
+    pair: Pair
+    columns: Columns
+    tracks: Tracks
+    levels: Levels
+    epoch: Ints  # index into the observations' epochs
+    sine: Floats  # of the elevation
+    above: Bools  # the cutoff
+
+    @property
+    def usable(self) -> Bools:
+        return self.above & self.levels.usable.take(self.levels.arc)
+
+    def slant_tecu(self, rows: Ints) -> Floats:
+        """The levelled phase, in which the satellite's and the receiver's code biases remain."""
+        return self.tracks.phase_tecu[rows] + self.levels.offset_tecu[self.levels.arc[rows]]
+
+
+@dataclass(frozen=True)
+class CheckedStation:
+    place: Place
+    sky: Sky
+    pairs: tuple[LevelledPair, ...]  # those with a usable arc
+    channels: dict[str, int]  # those that were used
+    own_channels: dict[str, int]  # by the station's data, or else by its header
+    without_channel: tuple[str, ...]
+    changes_s: tuple[float, ...]  # when the files announce another receiver or antenna
+    unused_systems: dict[str, str]  # with the cause
+    warnings: tuple[str, ...]
+
+
+def check_station(
+    observations: Observations, claimed_m: Position | None, context: DayContext
+) -> CheckedStation:
+    """Raises StationError, with the cause, if the station cannot be used."""
+    warnings = list(observations.warnings)
+    tags_s = _day_seconds(observations, context, warnings)
+    columns = {
+        s: read_columns(observations, s, warnings) for s in context.systems if s in observations.systems
+    }
+    carriers = [
+        check_carriers(pair, observations.systems[system].prn)
+        for system in columns
+        for pair in choose_pairs(system, columns[system])
+    ]
+    if not carriers:
+        names = ", ".join(SYSTEM_NAMES[system] for system in context.systems)
+        raise StationError(f"no code and phase on two frequencies for any of {names}")
+    if turned := dict.fromkeys(SYSTEM_NAMES[c.pair.system] for c in carriers if c.turned):
+        warnings.append(f"its phases of {', '.join(turned)} run against the codes, so their sign is changed")
+    channels, own_channels, lacking = _channels(observations, carriers, context, warnings)
+    place = check_place(observations, [c.pair for c in carriers], context.orbits, claimed_m, warnings)
+    sky = Sky(context.orbits, place.position_m, tags_s + place.delay_s)
+
+    announced = [change.time for change in observations.changes if change.what != "dcbs"]
+    changes_s = np.unique([sky.time_s[observations.epochs >= time].min() for time in announced])
+    breaks_s = np.union1d(changes_s, sky.time_s[observations.power_failure])
+    pairs = []
+    for system, own_columns in columns.items():
+        records = observations.systems[system]
+        sine = sky.sines(system, records.epoch, records.prn, place.misfits + lacking)
+        if system == carriers[0].pair.system and not place.confirmed:
+            _require_horizon(sine)
+        time_s, above = sky.time_s.take(records.epoch), sine >= np.sin(np.radians(context.cutoff_deg))
+        for pair in (c.pair for c in carriers if c.pair.system == system):
+            # A further pair often holds only the ends of passes, where the weaker signal has faded.
+            if np.count_nonzero(pair.serves & above) > WORTH_ADDING * np.count_nonzero(above):
+                tracks = cut_tracks(pair, records.prn, time_s, sine > _LOWEST_SINE, breaks_s, channels)
+                rows = [values.take(tracks.record) for values in (records.epoch, sine, above)]
+                levels = level_arcs(tracks, *rows[1:])
+                if levels.usable.any():
+                    pairs.append(LevelledPair(pair, own_columns, tracks, levels, *rows))
+    if jumps := max((len(pair.tracks.clock_jumps_s) for pair in pairs), default=0):
+        warnings.append(
+            f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there"
+        )
+
+    unused = {
+        system: _why_unused(system, carriers, context, lacking)
+        for system in columns
+        if all(levelled.pair.system != system for levelled in pairs)
+    }
+    if not pairs:
+        raise StationError("; ".join(f"{SYSTEM_NAMES[system]}: {cause}" for system, cause in unused.items()))
+    return CheckedStation(
+        place,
+        sky,
+        tuple(pairs),
+        channels,
+        own_channels,
+        lacking,
+        tuple(changes_s.tolist()),
+        unused,
+        tuple(warnings),
+    )
+
+
+def _day_seconds(observations: Observations, context: DayContext, warnings: list[str]) -> Floats:
+    day, step_s = context.orbits.day, context.orbits.step_s
+    if not len(observations.epochs):
+        raise StationError("no observations")
+    time_s: Floats = (observations.epochs - np.datetime64(day)) / np.timedelta64(1, "s")
+    slot = np.floor(time_s / step_s + 0.5)
+    if not ((slot >= 0) & (slot < len(context.orbits.position_m))).any():
+        raise StationError(f"holds {observations.epochs[0].astype('datetime64[D]')}, not {day}")
+    off_s = np.abs(time_s - slot * step_s)
+    if np.mean(off_s > _NOTABLE_DRIFT_S) > 0.01:
+        warnings.append(
+            f"its time tags lie up to {off_s.max():.1f} s from the multiples of {step_s} s; "
+            "each epoch is used with the geometry of its own time"
+        )
+    return time_s
+
+
+def _channels(
+    observations: Observations, carriers: Sequence[Carriers], context: DayContext, warnings: list[str]
+) -> tuple[dict[str, int], dict[str, int], tuple[str, ...]]:
+    """The GLONASS channels to use, the station's own word on them, and the tracked satellites without one."""
+    served = [c.pair.serves for c in carriers if c.pair.system == "R"]
+    if not served:
+        return {}, dict(observations.header.glonass_channels), ()
+    numbers = np.flatnonzero(np.bincount(observations.systems["R"].prn[np.logical_or.reduce(served)]))
+    tracked = [f"R{number:02d}" for number in numbers]
+    stated = {prn: channel for prn, channel in observations.header.glonass_channels.items() if prn in tracked}
+    measured = {prn: channel for c in reversed(carriers) for prn, channel in c.channels.items()}
+    channels = {
+        **context.spare_glonass_channels,
+        **stated,
+        **context.network_glonass_channels,
+        **context.glonass_channels,
+        **measured,
+    }
+    if wrong := [prn for prn in sorted(stated) if stated[prn] != channels[prn]]:
+        warnings.append(
+            f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used"
+        )
+    if lacking := tuple(prn for prn in tracked if prn not in channels):
+        warnings.append(f"no GLONASS channel is known for {', '.join(lacking)}, so these are left out")
+    return channels, stated | measured, lacking
+
+
+def _require_horizon(sine: Floats) -> None:
+    if np.count_nonzero(sine < _BELOW_HORIZON_SINE) > 0.05 * np.count_nonzero(np.isfinite(sine)):
+        raise StationError(
+            "it tracks satellites below its horizon, and its codes give no other position, "
+            "so its date or time is probably wrong"
+        )
+
+
+def _why_unused(
+    system: str, carriers: Sequence[Carriers], context: DayContext, lacking: Sequence[str]
+) -> str:
+    own = [c for c in carriers if c.pair.system == system]
+    if not own:
+        return "the files lack code and phase on two frequencies"
+    if all(prn[0] != system for prn in context.orbits.prns):
+        return "the orbit files have none of its satellites"
+    if own[0].unrelated:
+        return f"the phase on band {own[0].unrelated[0]} does not follow the code"
+    if system == "R" and lacking:
+        return "the satellites' frequency channels are unknown"
+    return "there are too few unbroken arcs above the cutoff"
