@@ -10,8 +10,10 @@ from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.sp3 import parse_sp3
 from ionocore.orbits.table import day_orbits
+from ionocore.preprocess.carriers import check_carriers
+from ionocore.preprocess.columns import read_columns
 from ionocore.preprocess.levelling import level_arcs
-from ionocore.preprocess.signals import choose_signals, code_columns, is_wanted
+from ionocore.preprocess.signals import choose_pairs, is_wanted
 from ionocore.preprocess.sky import Sky
 from ionocore.preprocess.tracks import cut_tracks
 
@@ -24,21 +26,22 @@ def read(path):
     return path.read_bytes(), path.name
 
 
-def systems_of(path, orbits, channels=None):
+def systems_of(path, orbits):
     """Per system: the two signals, a function that cuts tracks from them, and each record's sine of elevation."""
     observations = parse_observations(*read(path), keep=is_wanted)
-    header = observations.header
-    sky = Sky(observations, header.position_m, orbits, {**header.glonass_channels, **(channels or {})})
+    time_s = (observations.epochs - np.datetime64(orbits.day)) / np.timedelta64(1, "s")
+    sky = Sky(orbits, observations.header.position_m, time_s)
     for system in "GR":
         records = observations.systems[system]
-        signals = choose_signals(header, system, records, code_columns(header, system, records))
-        sine = sky.view(system)[1]
+        pair = choose_pairs(system, read_columns(observations, system, []))[0]
+        channels = check_carriers(pair, records.prn).channels
+        sine = sky.sines(system, records.epoch, records.prn)
 
-        def cut(signals, system=system, records=records, sine=sine):
-            time_s = sky.time_s[records.epoch]
-            return cut_tracks(system, signals, records.prn, time_s, sine > 0.087, np.empty(0), sky.channels)
+        def cut(signals, pair=pair, records=records, sine=sine, channels=channels):
+            pair = replace(pair, signals=signals)
+            return cut_tracks(pair, records.prn, time_s[records.epoch], sine > 0.087, np.empty(0), channels)
 
-        yield signals, cut, sine
+        yield pair.signals, cut, sine
 
 
 def slips_found(real_days):
@@ -76,10 +79,9 @@ def usable_share(samples, station):
         if "0100.24" in path.name or "2024010" in path.name
     ]
     day = date(2024, 1, 10)
-    channels = {prn: k for file in navigation for prn, k in file.glonass_channels(day).items()}
     path = next(path for path in (samples / "obs").iterdir() if path.name.upper().startswith(station))
     usable = total = 0
-    for signals, cut, sine in systems_of(path, day_orbits(day, [], navigation, "GR"), channels):
+    for signals, cut, sine in systems_of(path, day_orbits(day, [], navigation, "GR")):
         tracks = cut(signals)
         sine = sine[tracks.record]
         levels = level_arcs(tracks, sine, sine > np.sin(np.radians(10)))

@@ -1,0 +1,53 @@
+"""A day's orbits in the compact form that is archived, and back."""
+
+from datetime import date
+
+import numpy as np
+
+from ionocore.arrays import Floats
+from ionocore.constants import DAY_S
+from ionocore.orbits.table import STEP_S, Orbits
+from ionocore.products import OrbitNodes
+
+_NODE_STEP_S = 1800
+_DEGREE = 7  # with these nodes, a position is right to some hundred metres at worst
+
+
+def orbit_nodes(orbits: Orbits) -> OrbitNodes:
+    """Every half hour's positions, and the day's last."""
+    rows = len(orbits.position_m)
+    kept = np.append(np.arange(0, rows - 1, _NODE_STEP_S // orbits.step_s), rows - 1)
+    return OrbitNodes(kept * float(orbits.step_s), orbits.prns, orbits.position_m[kept].astype(np.float32))
+
+
+def orbits_between(day: date, nodes: OrbitNodes) -> Orbits:
+    """The table that the nodes were taken from. Nothing is interpolated across a satellite's gaps."""
+    time_s = np.arange(0.0, DAY_S, STEP_S)
+    position_m = np.full((len(time_s), len(nodes.prns), 3), np.nan)
+    known = np.isfinite(nodes.position_m[..., 0])
+    edges = np.diff(known, axis=0, prepend=False, append=False)
+    runs: dict[tuple[int, int], list[int]] = {}
+    for column in range(len(nodes.prns)):
+        for first, end in np.flatnonzero(edges[:, column]).reshape(-1, 2).tolist():
+            if end - first > _DEGREE:
+                runs.setdefault((first, end), []).append(column)
+    for (first, end), columns in runs.items():
+        node_s = nodes.time_s[first:end]
+        rows = np.flatnonzero((time_s >= node_s[0]) & (time_s <= node_s[-1]))
+        nodes_m = nodes.position_m[first:end, columns].reshape(end - first, -1).astype(float)
+        position_m[np.ix_(rows, columns)] = (_weights(node_s, time_s[rows]) @ nodes_m).reshape(
+            len(rows), -1, 3
+        )
+    return Orbits(day, STEP_S, nodes.prns, position_m, frozenset())
+
+
+def _weights(node_s: Floats, time_s: Floats) -> Floats:
+    """For each time, the weights of Lagrange's polynomial through the nearest nodes."""
+    first = np.clip(np.searchsorted(node_s, time_s) - (_DEGREE + 1) // 2, 0, len(node_s) - _DEGREE - 1)
+    near = first[:, None] + np.arange(_DEGREE + 1)
+    weights = np.zeros((len(time_s), len(node_s)))
+    for own in range(_DEGREE + 1):
+        others_s = node_s[np.delete(near, own, axis=1)]
+        factors = (time_s[:, None] - others_s) / (node_s[near[:, own], None] - others_s)
+        weights[np.arange(len(time_s)), near[:, own]] = factors.prod(axis=1)
+    return weights
