@@ -48,7 +48,7 @@ def arcs_of(folder, day, method):
         files = day_files(job, day)
         context, offers = files.products.context, {offer.station: offer for offer in files.plan.chosen}
         stations, rejected = {}, dict(files.plan.rejected)
-        warnings = [*files.plan.warnings, *context.orbits.warnings]
+        warnings = [*files.plan.warnings, *files.products.warnings]
 
         def read(name, context):
             try:

@@ -80,8 +80,8 @@ def check_station(
     place = check_place(observations, [c.pair for c in carriers], context.orbits, claimed_m, warnings)
     sky = Sky(context.orbits, place.position_m, tags_s + place.delay_s)
 
-    announced = [change.time for change in observations.changes if change.what != "dcbs"]
-    changes_s = np.unique([sky.time_s[observations.epochs >= time].min() for time in announced])
+    later = [observations.epochs >= change.time for change in observations.changes if change.what != "dcbs"]
+    changes_s = np.unique([sky.time_s[after].min() for after in later if after.any() and not after.all()])
     breaks_s = np.union1d(changes_s, sky.time_s[observations.power_failure])
     pairs = []
     for system, own_columns in columns.items():
@@ -132,7 +132,8 @@ def _day_seconds(observations: Observations, context: DayContext, warnings: list
     if not ((slot >= 0) & (slot < len(context.orbits.position_m))).any():
         raise StationError(f"holds {observations.epochs[0].astype('datetime64[D]')}, not {day}")
     off_s = np.abs(time_s - slot * step_s)
-    if np.mean(off_s > _NOTABLE_DRIFT_S) > 0.01:
+    is_thinned = len(np.unique(slot)) > 0.99 * len(slot)
+    if is_thinned and np.mean(off_s > _NOTABLE_DRIFT_S) > 0.01:
         warnings.append(
             f"its time tags lie up to {off_s.max():.1f} s from the multiples of {step_s} s; "
             "each epoch is used with the geometry of its own time"

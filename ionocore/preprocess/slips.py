@@ -81,7 +81,7 @@ def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Boo
                 expected = _quantile(rate, row, 2, first, end, 0.5, work)
             surprise_m[row] = abs(rate[row] - expected) * (time_s[row] - time_s[row - 1])
         for row in range(first, end):
-            stretch = np.sqrt((time_s[row] - time_s[row - 1]) / 30.0)
+            stretch = np.sqrt(max((time_s[row] - time_s[row - 1]) / 30.0, 1.0))
             if surprise_m[row] > _JUMP_FLOOR_M * stretch:
                 scatter_m = _quantile(surprise_m, row, _SCATTER_EPOCHS, first, end, 0.7, work)
                 factor = (
