@@ -1,79 +1,48 @@
 """A full network's day as a whole process, against crx2rnx: prints the tables of docs/performance.md.
 
-    python -m benchmarks.day ../shared/data/days/2020-001
+    python -m benchmarks.day ../shared/data/days/2020-001 [--only PART ...] [--keep FOLDER]
 
-The folder's real station files are used over and over under new names, and re-dated for further days. That
-is the real amount of work, but the maps mean nothing.
+Every run starts with an empty cache and an empty archive. The parts are:
+
+    day         one day without the layers and one with them, stage by stage
+    backfill    each further day of a backfill, without the layers and with them
+    classic     one day under the classic preset
+    stacked     one day whose two neighbours must be solved too
+    simulated   a SIMULATED day of 238 stations at distinct IGS sites, in four systems
+    tenfold     the same with 2380 stations, whose 4 GB of files take some ten minutes to make
+    pygnss-tec  another program's time for slant TEC alone
+    commands    the demo, --help and vtec
 """
 
 import argparse
-import os
-import re
-import shutil
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from contextlib import suppress
-from dataclasses import dataclass, field
+import timeit
+from functools import cached_property, partial
 from pathlib import Path
+from statistics import median
 
 import hatanaka
 import numpy
-import psutil
 from isal import igzip
 from threadpoolctl import threadpool_info
 
-from ionocore.formats.compression import unpack
+from benchmarks import floors
+from benchmarks.repeated import repeated_day
+from benchmarks.simulated import STATIONS, dense_day
+from benchmarks.usage import Usage, measured
 
-STATIONS = 238
+USUAL_PARTS = ("day", "backfill", "simulated")
 BACKFILL_DAYS = 5
 IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
-# The progress line with which each stage begins.
-STAGES = {"reading": "stations", "solving": "solve", "publishing": "stack, archive, report"}
 PYGNSS_TEC = """
 import sys, time, gnss_tec
 config, start_s = gnss_tec.TECConfig(constellations="G", rx_bias=None), time.perf_counter()
 gnss_tec.calc_tec_from_rinex(*sys.argv[1:], config=config).collect()
 print(time.perf_counter() - start_s)
 """
-
-
-@dataclass
-class Usage:
-    wall_s: float = 0.0
-    cpu_s: float = 0.0
-    peak_gb: float = 0.0
-    stages: dict = field(default_factory=dict)
-
-
-def redated(path, number):
-    """Dates stand in Hatanaka's full epoch lines and in every epoch line of an orbit file."""
-    text = unpack(path.read_bytes(), path.name)
-    text = re.sub(rb"(?m)^> 2020 ([0 ]1) ([0 ])1 ", rb"> 2020 \1 \g<2>%d " % number, text)
-    text = re.sub(rb"(?m)^(  2020    [0 ]1    [0 ])1 ", rb"\g<1>%d " % number, text)
-    text = re.sub(rb"(?m)^((?:\*  |#[cd]P)2020  1  )1 ", rb"\g<1>%d " % number, text)
-    return igzip.compress(text, 2)
-
-
-def lay_out(real, folder, number, stations):
-    folder.mkdir(parents=True)
-    originals = sorted(real.glob("*.crx.gz"))
-    for index in range(stations):
-        name = folder / f"{index:04X}00XXX_R_202000{number}0000_01D_30S_MO.crx.gz"
-        if index >= len(originals):
-            name.hardlink_to(folder / f"{index % len(originals):04X}{name.name[4:]}")
-        else:
-            name.write_bytes(
-                originals[index].read_bytes() if number == 1 else redated(originals[index], number)
-            )
-    for name, pattern in (("COD0OPSFIN", "COD*.EPH.Z"), ("WUM0MGXFIN", "WUM*")):
-        orbit = redated(next(real.glob(pattern)), number)
-        (folder / f"{name}_202000{number}0000_01D_15M_ORB.SP3.gz").write_bytes(orbit)
-    for path in (*real.glob("P*DCB*"), *(real.parent / f"2020-00{number}").glob("codg*")):
-        shutil.copy(path, folder)
-    return folder
 
 
 def yardstick_s(folder):
@@ -87,144 +56,156 @@ def yardstick_s(folder):
     return total_s
 
 
-def measured(command, scratch):
-    """The process and its Prefect server, sampled every 50 ms."""
-    environment = {
-        name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "IONOGIM_"))
-    }
-    environment |= {"PREFECT_HOME": tempfile.mkdtemp(dir=scratch), "AWS_EC2_METADATA_DISABLED": "true"}
-    total, stage, lines, cpu_s = Usage(), ["start-up"], [], {}
-    last_s = time.perf_counter()
-    process = psutil.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+class Bench:
+    """The parts of the benchmark. Each prints its rows of the table as soon as it has them."""
+
+    def __init__(self, real, keep, scratch, stations):
+        self.real, self.keep, self.scratch, self.stations = real, keep, scratch, stations
+        self.first = self.repeated(1)
+        self.run(real, "run", "2020-01-01")  # compiles the kernels, once for each installation
+        self.yard_s = yardstick_s(self.first)
+
+    def repeated(self, number):
+        folder = self.keep / f"repeated-{self.stations}" / str(number)
+        return repeated_day(self.real, folder, number, self.stations)
+
+    def further_sources(self):
+        return [f"--source={self.repeated(number)}" for number in range(2, BACKFILL_DAYS + 1)]
+
+    def run(self, source, *arguments, layers=True):
+        """What a command used, and the folder of its output files."""
+        work = Path(tempfile.mkdtemp(dir=self.scratch))
+        places = [f"--{name}={work / name}" for name in ("store", "out", "cache")]
+        command = [*IONOGIM, *arguments, f"--source={source}", *places]
+        return measured(command, self.scratch, IONOGIM_LAYERS=str(layers)), work / "out"
+
+    @cached_property
+    def single(self):
+        return {layers: self.run(self.first, "run", "2020-01-01", layers=layers) for layers in (False, True)}
+
+    def row(self, label, usage, *, compared=True, floor_s=None):
+        cells = (
+            label,
+            f"{usage.wall_s:.{1 if usage.wall_s >= 1 else 2}f}",
+            f"{usage.wall_s / self.yard_s:.2f}" if compared else "",
+            *((f"{usage.cpu_s:.1f}", f"{usage.peak_gb:.2f}") if usage.cpu_s else ("", "")),
+            *((f"{floor_s:.2f}", f"{usage.wall_s / floor_s:.1f}") if floor_s else ("", "")),
+        )
+        print("|", " | ".join(cells), "|", flush=True)
+
+    def rows(self, label, usage, source, out, *, compared=True):
+        """A day and its stages, each beside its floor."""
+        self.row(f"**{label}**", usage, compared=compared)
+        floors_s = floors.floors_s(source, next(out.glob("*/metrics.json")).parent)
+        for stage, part in usage.stages.items():
+            share = f"{stage}, {100 * part.wall_s / usage.wall_s:.0f} %"
+            self.row(f"- {share}", part, compared=compared, floor_s=floors_s[stage])
+
+    def day(self):
+        for layers, (usage, out) in self.single.items():
+            self.rows(f"One day, {_with(layers)}", usage, self.first, out)
+
+    def backfill(self):
+        """A further day is the difference between the backfill and one day, over the number of further days."""
+        arguments, further = ("backfill", "2020-01-01", f"2020-01-0{BACKFILL_DAYS}"), BACKFILL_DAYS - 1
+        for layers, (one, _) in self.single.items():
+            many, _ = self.run(self.first, *arguments, *self.further_sources(), layers=layers)
+            each = Usage(
+                (many.wall_s - one.wall_s) / further, (many.cpu_s - one.cpu_s) / further, many.peak_gb
+            )
+            self.row(f"**Each further day of a backfill, {_with(layers)}**", each)
+
+    def classic(self):
+        self.row("One day, `classic`", self.run(self.first, "run", "2020-01-01", "--preset=classic")[0])
+
+    def stacked(self):
+        usage, _ = self.run(self.first, "run", "2020-01-02", *self.further_sources())
+        self.row("Three days from nothing, to stack the middle one", usage)
+
+    def simulated(self, case="maximum"):
+        """Its files are not Hatanaka-compressed and have an epoch every 60 s, so crx2rnx is no measure of them."""
+        dense = dense_day(self.real.parents[1], self.keep, case)
+        usage, out = self.run(dense.folder, "run", str(dense.day))
+        label = f"Simulated day of {len(dense.scenario.stations)} distinct stations, with layers"
+        self.rows(label, usage, dense.folder, out, compared=False)
+
+    def tenfold(self):
+        self.simulated("tenfold")
+
+    def pygnss_tec(self):
+        """It gets GPS only, as the day's navigation file has no other system.
+
+        Each real file has a process of its own, since some abort it. The mean over the rest is scaled up.
+        """
+        paths, navigation = sorted(self.real.glob("*.crx.gz")), next(self.real.glob("brdc*"))
+        runs = [
+            subprocess.run([sys.executable, "-c", PYGNSS_TEC, path, navigation], capture_output=True)
+            for path in paths
+        ]
+        times_s = [float(run.stdout) for run in runs if not run.returncode]
+        label = f"pygnss-tec, GPS slant TEC alone; scaled from the {len(times_s)} of {len(paths)} files that it reads"
+        self.row(label, Usage(self.stations * sum(times_s) / len(times_s)))
+
+    def commands(self):
+        folder = self.scratch / "demo"
+        self.row(
+            "`ionogim demo`", measured([*IONOGIM, "demo", f"--folder={folder}"], self.scratch), compared=False
+        )
+        vtec = ["vtec", "--lat=47", "--lon=8", "--time=2020-01-01T12:00", f"--store={folder}/gim.zarr"]
+        for words in (["--help"], vtec):
+            call = partial(subprocess.run, [*IONOGIM, *words], stdout=subprocess.DEVNULL, check=True)
+            time_s = median(timeit.repeat(call, number=1, repeat=5))
+            self.row(f"`ionogim {words[0]}`, the median of five", Usage(time_s), compared=False)
+
+
+PARTS = {
+    part.__name__.replace("_", "-"): part
+    for part in (
+        *(Bench.day, Bench.backfill, Bench.classic, Bench.stacked),
+        *(Bench.simulated, Bench.tenfold, Bench.pygnss_tec, Bench.commands),
     )
-
-    def follow():
-        for line in process.stdout:
-            lines.append(line)
-            stage.extend(name for word, name in STAGES.items() if f": {word}" in line)
-
-    threading.Thread(target=follow, daemon=True).start()
-    members = [process]
-    while process.poll() is None:
-        time.sleep(0.05)
-        memory_gb = 0.0
-        with suppress(psutil.Error):
-            if len(members) == 1:  # the search is slow, and takes a core from what is measured
-                members += [
-                    c for c in process.children() if "ionogim.deployments.server.temporary" in c.cmdline()
-                ]
-            for member in members:
-                cpu_s[member.pid] = sum(member.cpu_times()[:2])
-                memory_gb += member.memory_info().rss / 1e9
-        now_s, used_s = time.perf_counter(), sum(cpu_s.values()) - total.cpu_s
-        for usage in (total, total.stages.setdefault(stage[-1], Usage())):
-            usage.wall_s += now_s - last_s
-            usage.cpu_s += used_s
-            usage.peak_gb = max(usage.peak_gb, memory_gb)
-        last_s = now_s
-    if process.returncode:
-        sys.exit("".join(lines))
-    return total
+}
 
 
-def ionogim(scratch, source, *arguments):
-    """With an empty cache, archive and output folder."""
-    with tempfile.TemporaryDirectory(dir=scratch) as work:
-        places = [f"--{name}={work}/{name}" for name in ("store", "out", "cache")]
-        return measured([*IONOGIM, *arguments, f"--source={source}", *places], scratch)
-
-
-def pygnss_tec_s(real):
-    """Slant TEC alone, GPS only as the day's navigation file has no other. The mean over the real files that
-    it can read, scaled up; each has a process of its own, since some abort it."""
-    paths, navigation = sorted(real.glob("*.crx.gz")), next(real.glob("brdc*"))
-    runs = [
-        subprocess.run([sys.executable, "-c", PYGNSS_TEC, path, navigation], capture_output=True)
-        for path in paths
-    ]
-    times_s = [float(run.stdout) for run in runs if not run.returncode]
-    return STATIONS * sum(times_s) / len(times_s), f"{len(times_s)} of {len(paths)} files"
-
-
-def row(label, usage, yard_s):
-    cpu, peak = (f"{usage.cpu_s:.1f}", f"{usage.peak_gb:.2f}") if usage.cpu_s else ("", "")
-    print(f"| {label} | {usage.wall_s:.1f} | {usage.wall_s / yard_s:.2f} | {cpu} | {peak} |", flush=True)
+def _with(layers):
+    return "with layers" if layers else "`layers = false`"
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("real", type=Path, help="the folder of 2020-001")
-    parts = ["operational", "classic", "backfill", "stacked", "large", "pygnss-tec", "commands"]
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    arguments = parser.parse_args()
-    real, wanted = arguments.real.absolute(), arguments.only
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        one = lay_out(real, scratch / "days" / "1", 1, STATIONS)
-        ionogim(scratch, real, "run", "2020-01-01")  # compiles the kernels, once for each installation
-        yard_s = yardstick_s(one)
-        kernels = {library.get("architecture") for library in threadpool_info()}
-        print(f"NumPy {numpy.__version__}, BLAS kernels:", *kernels, end="\n\n")
-        print("| | Wall, s | Over crx2rnx | CPU, s | Peak, GB |\n|---|--:|--:|--:|--:|")
-        row("`crx2rnx`, one core", Usage(yard_s), yard_s)
-        if "pygnss-tec" in wanted:
-            time_s, sample = pygnss_tec_s(real)
-            row(
-                f"pygnss-tec, GPS slant TEC alone; scaled from the {sample} that it reads",
-                Usage(time_s),
-                yard_s,
-            )
-        days = {}
-        for preset in (
-            p for p in ("operational", "classic") if p in wanted or (p[0] == "o" and "backfill" in wanted)
-        ):
-            days[preset] = ionogim(scratch, one, "run", "2020-01-01", f"--preset={preset}")
-            row(f"**One day, `{preset}`**", days[preset], yard_s)
-            for stage, usage in days[preset].stages.items():
-                row(f"- {stage}", usage, yard_s)
-        if {"backfill", "stacked"} & set(wanted):
-            for number in range(2, BACKFILL_DAYS + 1):
-                lay_out(real, scratch / "days" / str(number), number, STATIONS)
-        if "stacked" in wanted:
-            row(
-                "Three days from nothing, to stack the middle one",
-                ionogim(scratch, one.parent, "run", "2020-01-02"),
-                yard_s,
-            )
-        if "backfill" in wanted:
-            all_days, first = (
-                ionogim(scratch, one.parent, "backfill", "2020-01-01", f"2020-01-0{BACKFILL_DAYS}"),
-                days["operational"],
-            )
-            further = [
-                (a - b) / (BACKFILL_DAYS - 1)
-                for a, b in ((all_days.wall_s, first.wall_s), (all_days.cpu_s, first.cpu_s))
-            ]
-            row("**Each further day of a backfill**", Usage(*further, all_days.peak_gb), yard_s)
-        if "large" in wanted:
-            large = lay_out(real, scratch / "large", 1, 10 * STATIONS)
-            row(
-                f"One day of {10 * STATIONS} stations",
-                ionogim(scratch, large, "run", "2020-01-01"),
-                10 * yard_s,
-            )
-        if "commands" in wanted:
-            commands(scratch)
-
-
-def commands(scratch):
-    print(
-        f"\n`ionogim demo`: {measured([*IONOGIM, 'demo', f'--folder={scratch}/demo'], scratch).wall_s:.1f} s"
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    vtec = ["vtec", "--lat=47", "--lon=8", "--time=2020-01-01T12:00", f"--store={scratch}/demo/gim.zarr"]
-    for words in (["--help"], vtec):
-        times_s = []
-        for _ in range(5):
-            start_s = time.perf_counter()
-            subprocess.run([*IONOGIM, *words], stdout=subprocess.DEVNULL, check=True)
-            times_s.append(time.perf_counter() - start_s)
-        print(f"`ionogim {words[0]}`: {sorted(times_s)[2]:.2f} s, the median of five")
+    parser.add_argument("real", type=Path, help="the folder of 2020-001")
+    parser.add_argument(
+        "--only",
+        nargs="+",
+        choices=PARTS,
+        default=USUAL_PARTS,
+        metavar="PART",
+        help="by default: %(default)s",
+    )
+    parser.add_argument(
+        "--keep", type=Path, help="a folder that keeps the generated input files for the next run"
+    )
+    parser.add_argument(
+        "--stations", type=int, default=STATIONS, help="of the days that repeat the real files"
+    )
+    arguments = parser.parse_args()
+    kernels = ", ".join(
+        sorted({f"{lib['internal_api']} {lib.get('architecture')}" for lib in threadpool_info()})
+    )
+    print(f"{floors.CORES} cores, NumPy {numpy.__version__}, BLAS kernels: {kernels}.")
+    print(f"The BLAS rate is {floors.blas_flop_per_s() / 1e9:.0f} Gflop/s in double precision.")
+    print(f"Memory moves {floors.memory_bytes_per_s() / 1e9:.0f} GB/s. The stages' floors are:\n")
+    print(*(f"- {stage}: {meaning}" for stage, meaning in floors.MEANINGS.items()), sep="\n", end="\n\n")
+    with tempfile.TemporaryDirectory() as scratch:
+        keep = Path(arguments.keep or scratch).absolute()
+        bench = Bench(arguments.real.absolute(), keep, Path(scratch), arguments.stations)
+        print("| | Wall, s | Over crx2rnx | CPU, s | Peak, GB | Floor, s | Over the floor |")
+        print("|---|" + "--:|" * 6)
+        bench.row("`crx2rnx`, one core", Usage(bench.yard_s))
+        for part in arguments.only:
+            PARTS[part](bench)
 
 
 if __name__ == "__main__":
