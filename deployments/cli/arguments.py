@@ -1,10 +1,13 @@
 """The places, times and archives that the reading commands take, checked before anything slow is imported."""
 
+import os
 import re
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from ionocore.errors import ArchiveError
 from ionocore.times import parse_time
 from ionogim.deployments.cli.options import day_argument
 from ionogim.tasks.runtime.errors import UsageError
@@ -42,6 +45,21 @@ def source_argument(config: Path | None, store: str | None, ionex: str | None, m
     from ionogim.deployments.cli.sources import ArchiveSource, IonexSource
 
     return IonexSource(location) if is_file else ArchiveSource(location, model)
+
+
+def output_kind(to: Path, kinds: Sequence[str]) -> str:
+    """The ending of ``--to``, such as png, once it is known that the file can be written."""
+    kind = to.suffix[1:].lower()
+    if kind not in kinds:
+        raise UsageError(
+            f"--to must end in .{', .'.join(kinds[:-1])} or .{kinds[-1]}, which {to.name!r} does not"
+        )
+    folder = next(parent for parent in to.absolute().parents if os.path.lexists(parent))
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise ArchiveError(f"cannot write {to}: {folder} is no writable folder")
+    if to.is_dir():
+        raise ArchiveError(f"cannot write {to}: it is a folder")
+    return kind
 
 
 def day_range(start: str, end: str | None) -> tuple[date, date]:

@@ -1,6 +1,5 @@
 """``ionogim plot``: a map, an animation or a series as a picture file."""
 
-import os
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -8,7 +7,14 @@ from typing import TYPE_CHECKING
 
 from ionocore.errors import NoMapError
 from ionocore.times import split_time
-from ionogim.deployments.cli.arguments import Model, check_place, source_argument, time_argument, time_series
+from ionogim.deployments.cli.arguments import (
+    Model,
+    check_place,
+    output_kind,
+    source_argument,
+    time_argument,
+    time_series,
+)
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
@@ -63,7 +69,7 @@ def plot(
         A TOML configuration file.
     """
     to, place = to.expanduser(), _place(lat, lon)
-    kind = _kind(to)
+    kind = output_kind(to, _KINDS)
     if place and (kind == "gif" or limit is not None):
         raise UsageError("a series is a still picture without a colour scale, so it takes no .gif or --limit")
     if limit is not None and not 0 < limit < float("inf"):
@@ -96,19 +102,6 @@ def _place(lat: float | None, lon: float | None) -> tuple[float, float] | None:
         raise UsageError("a series needs both --lat and --lon")
     check_place(lat, lon)
     return lat, lon
-
-
-def _kind(to: Path) -> str:
-    """The kind of file, once it is known that the file can be written."""
-    kind = to.suffix[1:].lower()
-    if kind not in _KINDS:
-        raise UsageError(f"--to must end in one of .{', .'.join(_KINDS)}, which {to.name!r} does not")
-    folder = next(parent for parent in to.absolute().parents if os.path.lexists(parent))
-    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
-        raise UsageError(f"cannot write {to}: {folder} is not a folder that may be written to")
-    if to.is_dir():
-        raise UsageError(f"cannot write {to}: it is a folder")
-    return kind
 
 
 def _span(start: str, end: str | None) -> tuple[datetime, datetime]:

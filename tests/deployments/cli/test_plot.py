@@ -1,7 +1,7 @@
 import pytest
 from PIL import Image
 
-from ionocore import NoMapError
+from ionocore import ArchiveError, NoMapError
 from ionogim.deployments.cli.plot import plot
 from ionogim.tasks.runtime.errors import UsageError
 from tests.deployments.cli.days import PLACE
@@ -37,7 +37,6 @@ def test_no_picture_is_written_without_a_map(url, ionex, tmp_path):
     ("to", "wrong", "cause"),
     [
         ("map.jpg", {}, "must end in"),
-        ("file/map.png", {}, "not a folder"),
         ("map.png", {"lat": 5.0}, "both --lat and --lon"),
         ("map.png", {"end": "2020-01-04"}, "a map shows one time"),
         ("map.png", {"limit": 0.0}, "--limit"),
@@ -47,6 +46,11 @@ def test_no_picture_is_written_without_a_map(url, ionex, tmp_path):
     ],
 )
 def test_wrong_calls_of_plot(url, tmp_path, to, wrong, cause):
-    (tmp_path / "file").touch()
     with pytest.raises(UsageError, match=cause):
         plot("2020-01-01", to=tmp_path / to, store=url, **wrong)
+
+
+def test_a_place_that_cannot_be_written_is_refused_before_the_archive_is_opened(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(ArchiveError, match="file is no writable folder"):
+        plot("2020-01-01", to=tmp_path / "file" / "map.png", store="absent")
