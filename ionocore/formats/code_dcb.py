@@ -31,7 +31,8 @@ def _later_headings(lines: Sequence[str]) -> Iterator[int]:
     after_rows = 0
     for index, line in enumerate(lines):
         if line.startswith(_TITLES):
-            yield after_rows
+            if _PAIR.search(" ".join(lines[after_rows:index]).upper()):
+                yield after_rows
             after_rows = index + 1
         elif after_rows and _VALUES.fullmatch(line[22:]):
             after_rows = index + 1

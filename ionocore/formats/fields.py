@@ -38,21 +38,23 @@ def from_first_text(lines: Iterable[str]) -> list[str]:
     return list(dropwhile(lambda line: not line.strip(), lines))
 
 
+def parts(lines: Sequence[str], starts: Iterable[int]) -> list[Sequence[str]]:
+    """The files that were joined end to end into this one, given the indices of their first lines."""
+    edges = [0, *(start for start in starts if start), len(lines)]
+    return [lines[start:stop] for start, stop in pairwise(edges)]
+
+
 def read_parts(
     lines: Sequence[str], starts: Iterable[int], read: Callable[[Sequence[str]], _Part]
 ) -> list[_Part]:
-    """Read each of the files that were joined end to end into this one; most files are their only part.
-
-    ``starts`` are the indices of the lines that open a file. An error names the part if there are several.
-    """
-    edges = [0, *(start for start in starts if start), len(lines)]
-    parts = []
-    for count, (start, stop) in enumerate(pairwise(edges), 1):
+    """Read each of the ``parts``. If there are several, an error says which one it is about."""
+    found, results = parts(lines, starts), []
+    for count, part in enumerate(found, 1):
         try:
-            parts.append(read(lines[start:stop]))
+            results.append(read(part))
         except ValueError as error:
-            raise ValueError(f"part {count}: {error}" if len(edges) > 2 else error) from None
-    return parts
+            raise ValueError(f"part {count}: {error}" if len(found) > 1 else error) from None
+    return results
 
 
 def number(text: str) -> float:

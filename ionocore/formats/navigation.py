@@ -100,26 +100,27 @@ class Navigation:
 
 
 def parse_navigation(data: bytes, name: str) -> Navigation:
-    """Read a navigation file. An odd record is left out with a warning; other systems are passed over."""
+    """Read a navigation file, or several joined end to end. Only GPS and GLONASS records are kept.
+
+    A record or a whole part that cannot be read is left out with a warning.
+    """
     lines = fields.from_first_text(text.lines(data, name))
+    starts = [index for index, line in enumerate(lines) if "RINEX VERSION" in line[58:]]
+    headers, causes = [], []
     records: dict[Record, None] = {}  # a set that keeps the order
-    causes = []
-
-    def read_part(part: Sequence[str]) -> NavigationHeader:
-        header = navigation_header(part)
-        for block in _blocks(part, header.version, header.system):
-            if block[0][0] in _LINES:
-                try:
-                    records[_record(block)] = None
-                except ValueError as error:
-                    causes.append(f"{block[0][:23]}: {error}")
-            if len(records) > MAX_RECORDS:
-                raise ValueError(f"holds more than the limit of {MAX_RECORDS} GPS and GLONASS records")
-        return header
-
     with fields.refusing(name):
-        starts = [index for index, line in enumerate(lines) if is_navigation(line)]
-        headers = fields.read_parts(lines, starts, read_part)
+        for part in (parts := fields.parts(lines, starts)):
+            try:
+                headers.append(navigation_header(part))
+            except ValueError as error:
+                if len(parts) == 1:
+                    raise
+                causes.append(f"one of the joined files: {error}")
+                continue
+            for record in _records(part, headers[-1], causes):
+                records[record] = None
+                if len(records) > MAX_RECORDS:
+                    raise ValueError(f"holds more than the limit of {MAX_RECORDS} GPS and GLONASS records")
         if not records:
             raise ValueError("; ".join(("the file holds no GPS or GLONASS orbits", *fields.skipped(causes))))
     header = replace(
@@ -155,6 +156,16 @@ def navigation_header(lines: Sequence[str]) -> NavigationHeader:
     most = max(counts.values())
     days = [day for day, count in counts.items() if 2 * count >= most]
     return NavigationHeader(version, system, comments, min(days), max(days))
+
+
+def _records(lines: Sequence[str], header: NavigationHeader, causes: list[str]) -> Iterator[Record]:
+    """The GPS and GLONASS records. For each that cannot be read, the reason is added to ``causes``."""
+    for block in _blocks(lines, header.version, header.system):
+        if block[0][0] in _LINES:
+            try:
+                yield _record(block)
+            except ValueError as error:
+                causes.append(f"{block[0][:23]}: {error}")
 
 
 def _header_length(lines: Sequence[str]) -> int:

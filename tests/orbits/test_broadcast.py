@@ -193,6 +193,18 @@ def test_a_gps_file_and_a_glonass_file_joined_give_both_systems():
     glonass = navigation(ephemeris("R02", 900, version=2), version=2, kind="G")
     found = parse_navigation(encoded(gps + glonass), "nav")
     assert day_orbits(DAY, [], [found], "GR").prns == ("G01", "R02") and found.warnings == ()
+    with_empty_part = parse_navigation(encoded(gps + navigation() + glonass), "nav")
+    assert with_empty_part.records == found.records and "no records" in with_empty_part.warnings[0]
+
+
+def test_a_real_glonass_file_with_every_record_doubled_a_second_early(samples):
+    found = read(parse_navigation, samples / "nav" / "brdc0100.24g.gz")
+    early = [record._replace(epoch=record.epoch - timedelta(seconds=1)) for record in found.records]
+    files = found, replace(found, records=(*early, *found.records))
+    clean, doubled = (day_orbits(found.header.first_day, [], [file], "R") for file in files)
+    assert doubled.prns == clean.prns and len(clean.prns) > 20
+    assert np.isnan(doubled.position_m).mean() <= np.isnan(clean.position_m).mean() + 0.001
+    assert np.nanmax(np.linalg.norm(doubled.position_m - clean.position_m, axis=-1)) < 4000
 
 
 def test_a_real_file_with_two_of_g07s_records_put_first_under_g05(real_days):
