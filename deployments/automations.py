@@ -1,12 +1,13 @@
-"""What Prefect itself watches for. The flows tell of everything else, so that no event is told twice."""
+"""The automations: rules by which Prefect's server acts when an event comes, or fails to come."""
 
 from collections.abc import Sequence
 from datetime import timedelta
 from uuid import UUID
 
-from prefect.events.actions import DoNothing, SendNotification
+from prefect.events.actions import DoNothing, RunDeployment, SendNotification
 from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
 
+from ionogim.deployments.server.orphans import HEARTBEAT_S, POOL, SERVE_PREFIX, WORKER_STARTED
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
 from ionogim.tasks.alert.messages import EXCEEDED, PUBLISHED
@@ -15,20 +16,19 @@ from ionogim.tasks.alert.receivers import RMS_AUTOMATION
 SILENCE = timedelta(hours=36)
 
 _Labels = dict[str, str | list[str]]
-_ENDINGS = {f"prefect.flow-run.{state}" for state in ("Failed", "Crashed", "TimedOut")}
+_HEARTBEAT = "prefect.flow-run.heartbeat"
+_BAD_ENDINGS = {f"prefect.flow-run.{state}" for state in ("Failed", "Crashed", "TimedOut")}
 
 
-def automations(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[AutomationCore]:
+def alerting(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[AutomationCore]:
+    """The alerts that the server sends. The flows send all others, so that none is sent twice."""
+
     def automation(name: str, trigger: EventTrigger, subject: str, body: str) -> AutomationCore:
         actions = [
             SendNotification(block_document_id=block, subject=subject, body=body) for block in receivers
         ]
         return AutomationCore(name=name, trigger=trigger, actions=[*actions] or [DoNothing()])
 
-    # Only the run that a deployment started has it as a relative; the runs of its days do not.
-    deployed: _Labels = {
-        "prefect.resource.id": [f"prefect.deployment.{deployment}" for deployment in deployments]
-    }
     # A backfill's maps do not show that the schedule is alive.
     scheduled: _Labels = {
         "prefect.resource.role": "flow",
@@ -44,7 +44,7 @@ def automations(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[
         ),
         automation(
             "ionogim: run failed or crashed",
-            EventTrigger(expect=_ENDINGS, match_related=deployed, for_each={"prefect.resource.id"}),
+            EventTrigger(expect=_BAD_ENDINGS, match_related=_started_by(deployments), for_each={"prefect.resource.id"}),
             "ionogim: run '{{ event.resource.name }}' {{ event.resource['prefect.state-name'] | lower }}",
             "{{ event.resource['prefect.state-message'] }}\nRun: {{ flow_run | ui_url }}",
         ),
@@ -58,3 +58,32 @@ def automations(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[
             "Check that the worker is running, then run 'ionogim sources yesterday'.",
         ),
     ]
+
+
+def healing(deployments: Sequence[UUID], upkeep: UUID) -> list[AutomationCore]:
+    """Start the upkeep flow whenever a worker may have died. The flow finds out whether one has."""
+    triggers = {
+        # 'ionogim serve' looks for dead runs itself when it starts.
+        "ionogim: a worker has started": EventTrigger(
+            expect={WORKER_STARTED},
+            match={"prefect.resource.name": f"!{SERVE_PREFIX}*"},
+            match_related={"prefect.resource.role": "work-pool", "prefect.resource.name": POOL},
+        ),
+        "ionogim: a run has fallen silent": EventTrigger(
+            after={_HEARTBEAT},
+            expect={"prefect.flow-run.*"},
+            match_related=_started_by(deployments),
+            for_each={"prefect.resource.id"},
+            posture=Posture.Proactive,
+            within=timedelta(seconds=3 * HEARTBEAT_S),
+        ),
+    }
+    return [
+        AutomationCore(name=name, trigger=trigger, actions=[RunDeployment(deployment_id=upkeep)])
+        for name, trigger in triggers.items()
+    ]
+
+
+def _started_by(deployments: Sequence[UUID]) -> _Labels:
+    """Matches the run that a deployment started, but not the runs of the single days within it."""
+    return {"prefect.resource.id": [f"prefect.deployment.{deployment}" for deployment in deployments]}

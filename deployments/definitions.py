@@ -1,4 +1,7 @@
-"""The deployments. They hold no settings: a run takes those from its worker's environment."""
+"""The deployments: flows that Prefect's server knows, each with its schedule.
+
+They hold no settings. A run takes those from its worker's environment.
+"""
 
 from contextlib import suppress
 from typing import Any
@@ -14,36 +17,43 @@ from prefect.exceptions import ObjectAlreadyExists
 from prefect.workers.process import ProcessWorker
 
 from ionocore.version import __version__
-from ionogim.deployments.automations import automations
+from ionogim.deployments.automations import alerting, healing
+from ionogim.deployments.server.orphans import HEARTBEAT_S, POOL
+from ionogim.deployments.upkeep import upkeep
 from ionogim.flows.backfill import backfill
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
 from ionogim.tasks.alert.receivers import receiver_blocks, save_receiver
 from ionogim.tasks.runtime.settings import OFF, Settings
 
-POOL = "ionogim"
-
-# A worker would otherwise run each flow in a temporary folder, and an archive at a relative path would go with it.
-_JOB_VARIABLES = {"working_dir": "."}
+_UPKEEP_CRON = "30 3 * * *"
+_JOB_VARIABLES = {
+    # By default a run starts in a temporary folder, and an archive at a relative path would be deleted with it.
+    "working_dir": ".",
+    "env": {"PREFECT_FLOWS_HEARTBEAT_FREQUENCY": str(HEARTBEAT_S)},
+}
 
 
 def apply(settings: Settings) -> list[str]:
-    """Bring the server in line with the settings, and say what it now holds. Repeating it changes nothing."""
+    """Bring the server in line with the settings, and return lines that say what it now holds."""
     schedule = settings.schedule
-    plan: dict[str, tuple[Flow[..., Any], str, ConcurrencyLimitStrategy]] = {
+    plan: dict[str, tuple[Flow[..., Any], str, ConcurrencyLimitStrategy | None]] = {
         "daily": (daily, schedule.daily, ConcurrencyLimitStrategy.ENQUEUE),
         # One catch-up does the work of all that were missed.
         "catch-up": (catch_up, schedule.catch_up, ConcurrencyLimitStrategy.CANCEL_NEW),
         "backfill": (backfill, OFF, ConcurrencyLimitStrategy.ENQUEUE),
+        # It frees the slots of dead runs, so it must never wait for a slot itself.
+        "upkeep": (upkeep, _UPKEEP_CRON, None),
     }
     with get_client(sync_client=True) as client:
         with suppress(ObjectAlreadyExists):
             template = ProcessWorker.get_default_base_job_template()
             client.create_work_pool(WorkPoolCreate(name=POOL, type="process", base_job_template=template))
-        deployments = [_deploy(client, name, *entry) for name, entry in plan.items()]
+        deployments = {name: _deploy(client, name, *entry) for name, entry in plan.items()}
         receivers = sorted({save_receiver(url) for url in settings.alert_urls})
-        watching = automations(deployments, receivers)
-        for automation in watching:
+        ids = list(deployments.values())
+        watching = alerting(ids, receivers)
+        for automation in (*watching, *healing(ids, deployments["upkeep"])):
             _automate(client, automation)
         for block in receiver_blocks(client):
             if block.id not in receivers:
@@ -58,9 +68,16 @@ def apply(settings: Settings) -> list[str]:
 
 
 def _deploy(
-    client: SyncPrefectClient, name: str, flow: Flow[..., Any], cron: str, when_busy: ConcurrencyLimitStrategy
+    client: SyncPrefectClient,
+    name: str,
+    flow: Flow[..., Any],
+    cron: str,
+    when_busy: ConcurrencyLimitStrategy | None,
 ) -> UUID:
-    """The server replaces a deployment of the same name. The entry point is a module, so no code is copied."""
+    """Create or replace a deployment. ``when_busy`` says what a second run does while the first one runs.
+
+    The entry point names an installed module, so no code is copied to the workers.
+    """
     crons = [] if cron == OFF else [CronSchedule(cron=cron, timezone="UTC")]
     return client.create_deployment(
         client.create_flow(flow),
@@ -71,15 +88,15 @@ def _deploy(
         parameter_openapi_schema=flow.parameters.model_dump_for_openapi(),
         enforce_parameter_schema=True,
         schedules=[DeploymentScheduleCreate(schedule=schedule) for schedule in crons],
-        concurrency_limit=1,
-        concurrency_options=ConcurrencyOptions(collision_strategy=when_busy),
+        concurrency_limit=1 if when_busy else None,
+        concurrency_options=ConcurrencyOptions(collision_strategy=when_busy) if when_busy else None,
         work_pool_name=POOL,
         job_variables=_JOB_VARIABLES,
     )
 
 
 def _automate(client: SyncPrefectClient, wanted: AutomationCore) -> None:
-    """Replacing it restarts the wait for a map, so an automation that is right is left alone."""
+    """An automation that is already right is left alone, because replacing it would restart its timer."""
     stored = client.read_automations_by_name(wanted.name)
     if [old.model_dump(include=set(AutomationCore.model_fields)) for old in stored] != [wanted.model_dump()]:
         for old in stored:

@@ -4,9 +4,6 @@ name: ionogim
 x-ionogim: &ionogim
   image: localhost/ionogim
   pull_policy: never
-  build:
-    context: ..
-    dockerfile: infra/Containerfile
   init: true
   restart: unless-stopped
   cap_drop: [ALL]
@@ -44,11 +41,15 @@ services:
 
   server:
     <<: *ionogim
+    build:  # the worker uses this image too; two services that build one tag would collide
+      context: ..
+      dockerfile: infra/Containerfile
     entrypoint: [prefect, server, start, --host, 0.0.0.0, --port, "4200"]
     environment:
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD:?set it in infra/.env}@postgres/prefect
       PREFECT_SERVER_API_AUTH_STRING: ionogim:${PREFECT_PASSWORD:?set it in infra/.env}
       PREFECT_API_AUTH_STRING: ionogim:${PREFECT_PASSWORD:?set it in infra/.env}
+      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
       PREFECT_SERVER_UI_API_URL: /api
       PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
       PREFECT_UI_URL: http://127.0.0.1:4200
@@ -63,7 +64,7 @@ services:
   worker:
     <<: *ionogim
     command: [serve]
-    stop_grace_period: 1m
+    stop_grace_period: 30s
     env_file:
       - path: ionogim.env  # IONOGIM_* settings and EARTHDATA_TOKEN
         required: false

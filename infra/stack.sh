@@ -101,6 +101,7 @@ RCLONE_AUTH_KEY="\"ionogim,$AWS_SECRET_ACCESS_KEY\"" \
 
 PREFECT_SERVER_DATABASE_CONNECTION_URL="postgresql+asyncpg://prefect:$(secret postgres)@127.0.0.1:$POSTGRES_PORT/postgres" \
     PREFECT_SERVER_API_AUTH_STRING=$PREFECT_API_AUTH_STRING \
+    PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE=prefect.server.concurrency.lease_storage.filesystem \
     PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT=false \
     PREFECT_SERVER_UI_STATIC_DIRECTORY=$folder/prefect/ui \
     start server "$PREFECT_PORT" prefect server start --host 127.0.0.1 --port "$PREFECT_PORT"

@@ -3,7 +3,8 @@
 import os
 import signal
 import sys
-from contextlib import ExitStack, chdir
+import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,12 +12,15 @@ from cyclopts import Parameter, validators
 
 from ionocore.errors import IonogimError
 from ionogim.deployments.cli.options import Options, Repeated, applied
+from ionogim.deployments.server.local import keep_prefect_private
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
     from ionogim.tasks.runtime.settings import Settings
 
 Port = Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65535))]
+
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
 def serve(*, port: Port = 4200, options: Options | None = None) -> None:
@@ -25,12 +29,13 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
     Parameters
     ----------
     port
-        Of Prefect's server and UI, on loopback. None is started where PREFECT_API_URL is set.
+        The port of Prefect's server and UI, on loopback. If PREFECT_API_URL is set, no server is started.
     """
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    for number in _STOP_SIGNALS:
+        signal.signal(number, _stop)
     with ExitStack() as stack:
         settings = stack.enter_context(applied(options))
-        _keep_prefect_private()
+        keep_prefect_private()
         from prefect.settings import get_current_settings
 
         from ionocore.archive.writer import check_store
@@ -40,19 +45,21 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         check_store(settings.store)
         home = _made(get_current_settings().home.absolute() / "ionogim")
         stack.enter_context(flags_in_environment(**_absolute_locations(settings)))
-        stack.enter_context(chdir(home))  # Prefect imports from here first, and a user's tasks.py would win
         server = None
         if not get_current_settings().api.url:
             print(f"Starting a Prefect server, with its database in {home}", flush=True)
             server = stack.enter_context(lasting_server(home, port))
         require_server()
         from ionogim.deployments.definitions import apply
-        from ionogim.deployments.server.worker import work
+        from ionogim.deployments.server.worker import working
 
         print(*apply(settings), f"Prefect's UI: {get_current_settings().ui_url}", sep="\n", flush=True)
-        work(keep_going=lambda: server is None or server.poll() is None)
-        if server and server.poll() is not None:
-            raise IonogimError(f"Prefect's server has ended; see {home / 'server.log'}")
+        worker = stack.enter_context(working(home))
+        while worker.poll() is None:
+            if server and server.poll() is not None:
+                raise IonogimError(f"Prefect's server has ended; see {home / 'server.log'}")
+            time.sleep(1)
+        raise IonogimError("Prefect's worker has ended; its last messages are above")
 
 
 def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
@@ -66,7 +73,7 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
         A TOML file, read for its schedule and receivers. Runs use their worker's configuration.
     """
     with applied(Options(alert=alert, config=config)) as settings:
-        _keep_prefect_private()
+        keep_prefect_private()
         from prefect.settings import get_current_settings
 
         from ionogim.deployments.server.lasting import require_server
@@ -81,12 +88,11 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
         print(*apply(settings), f"A worker runs them: prefect worker start --pool {POOL}", sep="\n")
 
 
-def _keep_prefect_private() -> None:
-    """No usage reports, and no proxy between us and a server on loopback."""
-    os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
-    os.environ.setdefault("DO_NOT_TRACK", "1")
-    direct = filter(None, [os.environ.get("NO_PROXY"), os.environ.get("no_proxy"), "127.0.0.1"])
-    os.environ.update(dict.fromkeys(("NO_PROXY", "no_proxy"), ",".join(direct)))
+def _stop(*_: object) -> None:
+    """Leave ``serve`` in good order. That takes a few seconds, which a second signal must not cut short."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    sys.exit(0)
 
 
 def _made(home: Path) -> Path:
@@ -100,6 +106,8 @@ def _made(home: Path) -> Path:
 
 
 def _absolute_locations(settings: "Settings") -> dict[str, Any]:
+    """The runs start in another folder, where the user's relative paths would mean something else."""
+
     def absolute(location: str) -> str:
         return location if "://" in location else str(Path(location).expanduser().absolute())
 

@@ -1,25 +1,19 @@
-"""The Prefect server of ``ionogim serve``: scheduler, automations and UI, on loopback, with a lasting database.
-
-Run as a module, this file is the server.
-"""
+"""The Prefect server of ``ionogim serve``: scheduler, automations and UI, on loopback, with a lasting database."""
 
 import os
-import signal
 import socket
 import subprocess
-import sys
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from ionocore.errors import IonogimError
-
-_STOP_S = 15
+from ionogim.deployments.server.keeper import kept
+from ionogim.deployments.server.local import HOST, comes_up, server_command
 
 
 def require_server() -> None:
-    """One clear message where the configured server cannot be used."""
+    """Raise IonogimError, with one clear message, if the configured server cannot be used."""
     from httpx import HTTPError
     from prefect.client.orchestration import get_client
     from prefect.exceptions import PrefectHTTPStatusError
@@ -38,7 +32,7 @@ def require_server() -> None:
 
 @contextmanager
 def lasting_server(home: Path, port: int) -> Iterator["subprocess.Popen[bytes]"]:
-    """Within this, Prefect's settings and child processes point at the server. It ends with this process."""
+    """Start the server, and point Prefect's settings at it. It ends on leaving, or with this process."""
     from filelock import FileLock, Timeout
     from prefect.settings import temporary_settings
 
@@ -46,74 +40,37 @@ def lasting_server(home: Path, port: int) -> Iterator["subprocess.Popen[bytes]"]
         lock = FileLock(home / "lock").acquire(timeout=0)
     except Timeout:
         raise IonogimError(f"another 'ionogim serve' is using {home}; stop it, or set PREFECT_HOME") from None
-    with lock:
-        process, url = _start(home, port)
-        try:
-            _wait_until_up(process, f"{url}/api/health", home)
+    with lock, (home / "server.log").open("wb") as log:
+        port = _free_port(port)
+        url = f"http://{HOST}:{port}"
+        variables = os.environ | _server_settings(home, url)
+        with kept(server_command(port), env=variables, cwd=home, stdout=log, stderr=log) as process:
+            if not comes_up(port, lambda: process.poll() is None):
+                raise IonogimError(f"Prefect's server did not start; see {log.name}")
             with temporary_settings({"api.url": f"{url}/api", "ui_url": url}):
                 yield process
-        finally:
-            process.terminate()
-            try:
-                process.wait(_STOP_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
 
 
-def _start(home: Path, port: int) -> tuple["subprocess.Popen[bytes]", str]:
+def _free_port(wanted: int) -> int:
+    """The wanted port if it is free. For port 0, any free one."""
     try:
-        listener = socket.create_server(("127.0.0.1", port))
+        with socket.create_server((HOST, wanted)) as probe:
+            return int(probe.getsockname()[1])
     except OSError as error:
         raise IonogimError(
-            f"cannot listen on port {port} ({os.strerror(error.errno or 0)}); give another --port, "
+            f"cannot listen on port {wanted} ({os.strerror(error.errno or 0)}); give another --port, "
             "or set PREFECT_API_URL to use a Prefect server that is running"
         ) from None
-    port = listener.getsockname()[1]
-    url = f"http://127.0.0.1:{port}"
-    settings = {
+
+
+def _server_settings(home: Path, url: str) -> dict[str, str]:
+    return {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": f"{url}/api",
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,  # or any web page could read the receivers' URLs
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,  # otherwise any web page could read the receivers' URLs
+        # A run's claim on its deployment's slot then still expires after the server has been restarted.
+        "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
     }
-    with listener, (home / "server.log").open("wb") as log:
-        process = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(listener.fileno())],
-            env=os.environ | settings,
-            cwd=home,
-            pass_fds=[listener.fileno()],
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            start_new_session=True,  # it must outlive the worker when Ctrl-C stops both
-        )
-    return process, url
-
-
-def _wait_until_up(process: "subprocess.Popen[bytes]", health_url: str, home: Path) -> None:
-    import httpx
-
-    while process.poll() is None:
-        with suppress(httpx.TransportError):
-            httpx.get(health_url, timeout=1, trust_env=False)
-            return
-    raise IonogimError(f"Prefect's server did not start; see {home / 'server.log'}")
-
-
-def _serve(listener_fd: int) -> None:
-    def follow_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        os.kill(os.getpid(), signal.SIGTERM)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    config = uvicorn.Config(create_app(final=True), log_level="warning", timeout_graceful_shutdown=5)
-    uvicorn.Server(config).run([socket.socket(fileno=listener_fd)])
-
-
-if __name__ == "__main__":
-    _serve(int(sys.argv[1]))

@@ -2,11 +2,13 @@
 
 from types import SimpleNamespace
 
+import pytest
+from prefect.blocks.notifications import SlackWebhook
 from prefect.flows import load_flow_from_entrypoint
 
-from ionogim.flows import setup
+from ionogim.flows import runs
 from ionogim.tasks.alert import receiver_key
-from ionogim.tasks.alert.receivers import Receivers, deployed_receivers
+from ionogim.tasks.alert.receivers import Receivers, deployed_receivers, receiver_blocks
 from ionogim.tasks.runtime.settings import load_settings
 
 OTHER = "json://user:hunter2@127.0.0.1:1/other"
@@ -22,6 +24,7 @@ def crons(state):
     return {
         name: [s["schedule"]["cron"] for s in item["schedules"]]
         for name, item in state["deployments"].items()
+        if name != "upkeep"
     }
 
 
@@ -30,11 +33,12 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     result, first = call(*command), held(prefect)
     assert result.status == 0
     assert crons(first) == {"daily": ["0 7 * * *"], "catch-up": ["0 13,19 * * *"], "backfill": []}
-    assert [len(automation["actions"]) for automation in first["automations"].values()] == [2, 2, 2]
+    actions = [[action["type"] for action in rule["actions"]] for rule in first["automations"].values()]
+    assert sorted(actions) == 2 * [["run-deployment"]] + 3 * [2 * ["send-notification"]]
     assert first["automations"]["ionogim: no map"]["trigger"]["within"] == 36 * 3600
     assert first["deployments"]["backfill"]["parameter_openapi_schema"]["required"] == ["start", "end"]
     for name, deployment in first["deployments"].items():
-        assert deployment["global_concurrency_limit"]["limit"] == 1
+        assert (deployment["global_concurrency_limit"] or {}).get("limit") == (None if name == "upkeep" else 1)
         assert load_flow_from_entrypoint(deployment["entrypoint"]).name == f"ionogim-{name}"
     assert "hunter2" not in repr([first, result, deployed_receivers()])
 
@@ -51,10 +55,10 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     assert deployed_receivers() == Receivers((webhook.url,), frozenset({receiver_key(webhook.url)}))
 
     # A deployment's run reaches the deployed receiver; a run by hand does not.
-    assert setup.make_alerts(load_settings()).send_test().sent == []
-    monkeypatch.setattr(setup, "deployment", SimpleNamespace(id="some"))
-    assert len(setup.make_alerts(load_settings(alert=[webhook.url])).send_test().sent) == 1
-    assert len(setup.make_alerts(load_settings()).send_test().sent) == 1
+    assert runs.start(load_settings()).alerts.send_test().sent == []
+    monkeypatch.setattr(runs, "deployment", SimpleNamespace(id="some"))
+    assert len(runs.start(load_settings(alert=[webhook.url])).alerts.send_test().sent) == 1
+    assert len(runs.start(load_settings()).alerts.send_test().sent) == 1
 
     # With the automation paused, the flow tells of the threshold itself.
     prefect.pause_automation(held(prefect)["automations"]["ionogim: RMS exceeded"]["id"])
@@ -62,3 +66,15 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
 
     assert call("deploy").status == 0
     assert deployed_receivers() == Receivers()
+
+
+@pytest.mark.parametrize("suffix", ["", "&format=text"])
+def test_the_automations_mail_keeps_its_lines_and_its_text(call, prefect, mailbox, suffix):
+    url = mailbox.url + suffix
+    assert call("deploy", "--alert", url).status == 0
+    [block] = receiver_blocks(prefect)
+    SlackWebhook.load(block.name).notify(subject="title", body="first <b>\nsecond")  # as the server does
+    assert [mail.get_content_type() for mail in mailbox.mails] == ["text/plain"]
+    assert mailbox.messages[0][1].splitlines() == ["first <b>", "second"]
+    assert deployed_receivers() == Receivers((url,), frozenset({receiver_key(url)}))
+    assert call("deploy").status == 0

@@ -1,71 +1,165 @@
-"""Installed outside the checkout, with its declared dependencies alone, the commands work from any folder."""
+"""Installed from a wheel or a git URL, ionogim works beside a user's own tasks, flows and deployments.
 
-import json
+To be quick, the installations borrow this environment's dependencies. With LONG_CHECKS=1 they fetch their
+own, which also shows that pyproject.toml names them all.
+"""
+
+import os
+import shutil
 import subprocess
 import sys
-from datetime import timedelta
+import sysconfig
+from datetime import date
+from pathlib import Path
 
 import httpx
 import pytest
 
-from ionocore.times import today
-from tests.flows.support import (
-    ROOT,
-    assert_stops_cleanly,
-    environment,
-    long_check,
-    metrics_of,
-    running,
-    simulate,
-    wait_for,
-)
+from tests.deployments.support import BRISK, QUIET, serving
+from tests.flows.support import ROOT, assert_stops_cleanly, environment, long_check, metrics_of, simulate
 from tests.s3 import free_port
 
-pytestmark = [long_check, pytest.mark.timeout(1500)]
+pytestmark = pytest.mark.timeout(1500)
+
+THOROUGH = bool(os.environ.get("LONG_CHECKS"))
+THEIRS = ("tasks", "flows.etl", "deployments.nightly")
+IMPORTS = f"""
+import importlib
+from ionogim.flows.daily import daily
+import ionogim.deployments.definitions
+assert daily.name == "ionogim-daily"
+assert [importlib.import_module(name).OWNER for name in {THEIRS}] == ["user"] * 3
+"""
+OLD_IMPORTS = """
+from flows.backfill import backfill
+from flows.catch_up import catch_up
+from flows.daily import daily
+assert [flow.name for flow in (daily, catch_up, backfill)] == ["ionogim-daily", "ionogim-catch-up", "ionogim-backfill"]
+"""
 
 
-def install(origin, folder):
-    requirement = f"git+{ROOT.as_uri()}"
-    if origin == "wheel":
-        subprocess.run([sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT], check=True)
-        [requirement] = folder.glob("*.whl")
-    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", requirement], check=True)
-    return folder / "venv/bin/ionogim"
+def succeed(*command, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_demo_run_and_serve(origin, tmp_path):
-    ionogim, folder = install(origin, tmp_path), tmp_path / "any folder"
-    folder.mkdir()
-    (folder / "tasks.py").write_text("raise SystemExit('the wrong tasks module')")
-    variables = environment(PYTHONPATH=None, PREFECT_HOME=tmp_path / "prefect", IONOGIM_PRESET="classic")
-    yesterday = today() - timedelta(days=1)
-    for day in (yesterday, yesterday - timedelta(days=1)):
-        simulate(folder / "source", day)
+def variables(**changes):
+    return environment(**{"PYTHONPATH": None, "IONOGIM_PRESET": "classic"} | QUIET | BRISK | changes)
 
-    subprocess.run([ionogim, "demo"], cwd=folder, env=variables, check=True)
-    assert metrics_of(folder / "ionogim-demo", "2020-01-01")["status"] == "ok"
-    subprocess.run([ionogim, "run", str(day), "--source", "source"], cwd=folder, env=variables, check=True)
-    assert metrics_of(folder, day)["simulated"]
+
+def site_packages(venv):
+    return Path(sysconfig.get_path("purelib", vars={"base": venv}))
+
+
+def install(requirement, venv):
+    succeed(sys.executable, "-m", "venv", "--without-pip", venv)
+    pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python", "install"]
+    succeed(*pip, *(() if THOROUGH else ["--no-deps"]), requirement, env=variables())
+    if not THOROUGH:  # Python does not run the .pth files of a folder added so, and the checkout stays unseen
+        (site_packages(venv) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return venv
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A repository of the checkout's files as they are now, committed or not."""
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    folder = tmp_path_factory.mktemp("clone")
+    for name in succeed("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    git = ["git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "All"]):
+        succeed(*git, *arguments)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def from_git(clone, tmp_path_factory):
+    return install(f"git+{clone.as_uri()}", tmp_path_factory.mktemp("git"))
+
+
+@pytest.fixture(scope="module")
+def from_wheel(clone, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    succeed(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, clone, env=variables())
+    return install(*folder.glob("*.whl"), folder / "venv")
+
+
+def users_project(folder, *, packages):
+    for name in THEIRS:
+        path = folder / f"{name.replace('.', '/')}.py"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("OWNER = 'user'\n")
+        if packages and "." in name:
+            path.with_name("__init__.py").touch()
+    return folder
+
+
+def test_both_installations_hold_every_source_file_and_take_no_other_name(from_wheel, from_git, clone):
+    def files(folder):
+        found = (path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+        return {path.relative_to(folder): path.read_bytes() for path in found}
+
+    homes = {f"ionogim/{name}": name for name in ("deployments", "flows", "tasks")}
+    homes |= {"ionocore": "ionocore", "flows": "compat/flows"}
+    for venv in (from_wheel, from_git):
+        for installed, source in homes.items():
+            assert files(site_packages(venv) / installed) == files(clone / source)
+        [names] = site_packages(venv).glob("ionogim-*.dist-info/top_level.txt")
+        assert names.read_text().split() == ["flows", "ionocore", "ionogim"]
+
+
+@pytest.mark.parametrize("packages", [False, True])
+def test_our_modules_and_the_users_import_side_by_side(from_git, packages, tmp_path):
+    """Python puts a script's folder first on its path, as PYTHONPATH=. does."""
+    script = users_project(tmp_path, packages=packages) / "script.py"
+    script.write_text(IMPORTS + ("" if packages else OLD_IMPORTS))
+    succeed(from_git / "bin/python", script, cwd=tmp_path, env=variables())
+
+
+# The first test shows that the installations are the same, and each costs a compilation of the kernels.
+@pytest.mark.parametrize(
+    ("origin", "packages"),
+    [
+        ("from_wheel", True),
+        pytest.param("from_wheel", False, marks=long_check),
+        pytest.param("from_git", True, marks=long_check),
+        pytest.param("from_git", False, marks=long_check),
+    ],
+)
+def test_run_and_serve_in_the_users_folder(origin, packages, request, tmp_path):
+    ionogim = request.getfixturevalue(origin) / "bin/ionogim"
+    folder = users_project(tmp_path / "any folder", packages=packages)
+    there = {"cwd": folder, "env": variables(PYTHONPATH=".", PREFECT_HOME=tmp_path / "prefect")}
+    for day in ("2020-01-01", "2020-01-02"):
+        simulate(folder / "source", date.fromisoformat(day))
+
+    succeed(ionogim, "run", "2020-01-01", "--source", "source", **there)
+    assert metrics_of(folder, "2020-01-01")["simulated"]
 
     port, log = free_port(), tmp_path / "serve.log"
-    command = [ionogim, "serve", "--source", "source", "--port", port, "--config", "ionogim.toml"]
-
-    def runs(state):
-        query = {"flow_runs": {"state": {"name": {"any_": [state]}}}}
-        return [
-            run["name"]
-            for run in httpx.post(f"http://127.0.0.1:{port}/api/flow_runs/filter", json=query).json()
-        ]
-
-    for turn, cron in enumerate(["* * * * *", "off"], start=1):
-        (folder / "ionogim.toml").write_text(f'[schedule]\ndaily = {json.dumps(cron)}\ncatch_up = "off"')
-        with running(command, log, cwd=folder, env=variables) as process:
-            wait_for(lambda turn=turn: log.read_text().count("Prefect's UI: ") == turn, process=process)
-            assert "<html" in httpx.get(f"http://127.0.0.1:{port}/", follow_redirects=True).text
-            # The second time, it is the database that remembers the run.
-            wait_for(lambda: f"daily {yesterday}" in runs("Completed"), 300, process)
-            assert metrics_of(folder, yesterday)["simulated"]
-            assert_stops_cleanly(process)
+    with serving([ionogim, "serve", "--source", "source", "--port", port], log, port, **there) as api:
+        assert "<html" in httpx.get(f"http://127.0.0.1:{port}/", follow_redirects=True).text
+        [daily] = api.named("deployments", "daily")
+        stored_by_first_release = {
+            "name": "old",
+            "flow_id": daily["flow_id"],
+            "entrypoint": "flows.daily.daily",
+            "work_pool_name": "ionogim",
+            "job_variables": {"working_dir": "."},
+        }
+        api.post("/deployments/", stored_by_first_release)
+        assert api.ending(api.start("old", day="2020-01-02"))["state_name"] == "Completed"
+        assert metrics_of(folder, "2020-01-02")["simulated"]
+        assert_stops_cleanly(api.process)
     assert "Traceback" not in log.read_text()
+
+
+@long_check
+def test_the_demo(from_wheel, tmp_path):
+    succeed(from_wheel / "bin/ionogim", "demo", cwd=tmp_path, env=variables())
+    assert metrics_of(tmp_path / "ionogim-demo", "2020-01-01")["status"] == "ok"

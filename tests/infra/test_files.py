@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 import yaml
@@ -29,11 +30,19 @@ def test_every_service_is_watched_kept_and_private():
                 assert re.search(r"\$\{\w+:\?", value), name
 
 
+def test_one_service_builds_the_image_and_the_other_waits_for_it():
+    services = yaml.safe_load((INFRA / "compose.yaml").read_text())["services"]
+    assert [name for name, service in services.items() if "build" in service] == ["server"]
+    assert services["worker"]["image"] == services["server"]["image"]
+    assert "server" in services["worker"]["depends_on"]
+
+
 def test_the_image_is_built_from_what_exists_and_does_not_run_as_root():
     text = (INFRA / "Containerfile").read_text()
     copied = [name for line in re.findall(r"^COPY (?!--)(.*) \S+$", text, re.M) for name in line.split()]
     allowed = (INFRA / "Containerfile.dockerignore").read_text().split()
-    assert copied
+    folders = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["package-dir"]
+    assert {folder.split("/")[0] for folder in folders.values()} <= set(copied)
     assert [name for name in copied if not (ROOT / name).exists() or f"!{name}" not in allowed] == []
     assert int(re.findall(r"^USER (\d+)$", text.rpartition("FROM ")[2], re.M)[-1]) > 0
 

@@ -1,0 +1,31 @@
+"""Keeps Prefect's database from growing without end. What matters about a day is in the archive, not there."""
+
+from datetime import datetime, timedelta
+
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import ArtifactFilter, FlowFilter, FlowRunFilter
+from prefect.client.schemas.objects import TERMINAL_STATES
+
+KEPT = timedelta(days=30)
+
+
+def forget_runs(ended_before: datetime) -> int:
+    """Delete ionogim's runs that ended before then, with their tasks, logs and tables. Returns their number.
+
+    Prefect's own clean-up of runs is not used, because it is a setting of the server, which may not be ours,
+    and because it would delete the runs of other projects too.
+    """
+    ours = FlowFilter.model_validate({"name": {"like_": "ionogim-"}})
+    old = FlowRunFilter.model_validate(
+        {"state": {"type": {"any_": list(TERMINAL_STATES)}}, "end_time": {"before_": ended_before}}
+    )
+    count = 0
+    with get_client(sync_client=True) as client:
+        while runs := client.read_flow_runs(flow_filter=ours, flow_run_filter=old):
+            theirs = ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id for run in runs]}})
+            for artifact in client.read_artifacts(artifact_filter=theirs):
+                client.delete_artifact(artifact.id)
+            for run in runs:
+                client.delete_flow_run(run.id)
+            count += len(runs)
+    return count
