@@ -1,5 +1,6 @@
 """``ionogim deploy`` against a real server. No worker runs here, so no run ever starts."""
 
+from email import message_from_bytes
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +11,7 @@ from ionogim.flows import runs
 from ionogim.tasks.alert import receiver_key
 from ionogim.tasks.alert.receivers import Receivers, deployed_receivers, receiver_blocks
 from ionogim.tasks.runtime.settings import load_settings
+from tests.tasks.alert.conftest import Mailbox
 
 OTHER = "json://user:hunter2@127.0.0.1:1/other"
 
@@ -66,6 +68,20 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
 
     assert call("deploy").status == 0
     assert deployed_receivers() == Receivers()
+
+
+@pytest.fixture
+def mailbox():
+    class WholeMails(Mailbox):
+        async def handle_DATA(self, server, session, envelope):
+            self.mails.append(message_from_bytes(envelope.content))
+            return await super().handle_DATA(server, session, envelope)
+
+    server = WholeMails()
+    server.mails = []
+    server.start()
+    yield server
+    server.stop()
 
 
 @pytest.mark.parametrize("suffix", ["", "&format=text"])
