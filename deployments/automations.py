@@ -44,7 +44,9 @@ def alerting(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[Aut
         ),
         automation(
             "ionogim: run failed or crashed",
-            EventTrigger(expect=_BAD_ENDINGS, match_related=_started_by(deployments), for_each={"prefect.resource.id"}),
+            EventTrigger(
+                expect=_BAD_ENDINGS, match_related=_started_by(deployments), for_each={"prefect.resource.id"}
+            ),
             "ionogim: run '{{ event.resource.name }}' {{ event.resource['prefect.state-name'] | lower }}",
             "{{ event.resource['prefect.state-message'] }}\nRun: {{ flow_run | ui_url }}",
         ),

@@ -45,7 +45,9 @@ class Api:
 
     def unfinished(self):
         state = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
-        return [run["name"] for kind in ("flow_runs", "task_runs") for run in self.find(kind, **{kind: state})]
+        return [
+            run["name"] for kind in ("flow_runs", "task_runs") for run in self.find(kind, **{kind: state})
+        ]
 
 
 @contextmanager

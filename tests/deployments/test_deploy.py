@@ -40,7 +40,9 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     assert first["automations"]["ionogim: no map"]["trigger"]["within"] == 36 * 3600
     assert first["deployments"]["backfill"]["parameter_openapi_schema"]["required"] == ["start", "end"]
     for name, deployment in first["deployments"].items():
-        assert (deployment["global_concurrency_limit"] or {}).get("limit") == (None if name == "upkeep" else 1)
+        assert (deployment["global_concurrency_limit"] or {}).get("limit") == (
+            None if name == "upkeep" else 1
+        )
         assert load_flow_from_entrypoint(deployment["entrypoint"]).name == f"ionogim-{name}"
     assert "hunter2" not in repr([first, result, deployed_receivers()])
 

@@ -98,7 +98,9 @@ def test_a_plain_worker_of_a_separate_server_is_killed(cue, variables, tmp_path)
             run_id = held.enter_context(run_in_progress(api, tmp_path))
             if cue == "the run falls silent":
                 later.enter_context(worker("other"))
-                api.until(lambda: len(api.named("flow_runs", "upkeep")) == 2 and "upkeep" not in api.unfinished())
+                api.until(
+                    lambda: len(api.named("flow_runs", "upkeep")) == 2 and "upkeep" not in api.unfinished()
+                )
                 time.sleep(100)
                 assert api.run(run_id)["state_name"] == "Running"
                 assert len(api.named("flow_runs", "upkeep")) == 2

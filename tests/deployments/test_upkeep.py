@@ -121,7 +121,12 @@ def test_old_runs_go_with_all_their_records_and_others_stay(prefect):
         return str(run.id)
 
     def records(run_id):
-        kinds = {"flow_runs": "id", "task_runs": "flow_run_id", "artifacts": "flow_run_id", "logs": "flow_run_id"}
+        kinds = {
+            "flow_runs": "id",
+            "task_runs": "flow_run_id",
+            "artifacts": "flow_run_id",
+            "logs": "flow_run_id",
+        }
         return [
             len(prefect.request("POST", f"/{kind}/filter", json={kind: {key: {"any_": [run_id]}}}).json())
             for kind, key in kinds.items()

@@ -107,7 +107,10 @@ def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webh
 
         # The samples hold no yesterday, so the schedule is given the day.
         [daily] = up.named("deployments", "daily")
-        every_day = {"interval": 86400, "anchor_date": (datetime.now(UTC) + timedelta(seconds=20)).isoformat()}
+        every_day = {
+            "interval": 86400,
+            "anchor_date": (datetime.now(UTC) + timedelta(seconds=20)).isoformat(),
+        }
         schedule = {"schedule": every_day, "parameters": {"day": "2020-01-01"}}
         up.post(f"/deployments/{daily['id']}/schedules", [schedule])
         first = {"deployments": {"id": {"any_": [daily["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
