@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ionocore.arrays import Floats, Ints
+from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S
 from ionocore.products import Maps
 
@@ -16,12 +16,16 @@ def interpolate(maps: Maps, times: ArrayLike, lat_deg: ArrayLike, lon_deg: Array
     """VTEC as IONEX 1.0 recommends: both neighbouring maps are rotated with the Sun, then read bilinearly.
 
     Where that rotation leaves a regional map, or meets a missing node, both maps are read at the place itself.
-    A global map's last row holds up to the pole. The result is NaN outside the epochs, outside a regional
-    map, and next to a missing node; ``why_missing`` says which. The arguments broadcast.
+    A global map's last row holds up to the pole. The result is NaN outside the epochs, on a day that a
+    joined file skips, outside a regional map, and next to a missing node; ``why_missing`` says which.
+    The arguments broadcast.
     """
     second = np.timedelta64(1, "s")
     epoch_s = (maps.epochs - maps.epochs[0]) / second
     since_s = (np.asarray(times, "datetime64[ns]") - maps.epochs[0]) / second
+    for gap in _gaps(maps):
+        before_s, after_s = (gap - maps.epochs[0]) / second
+        since_s = np.where((since_s > before_s) & (since_s < after_s), np.nan, since_s)
     time_s, lat, lon = np.broadcast_arrays(since_s, np.asarray(lat_deg, float), np.asarray(lon_deg, float))
     total = _between_epochs(maps, epoch_s, time_s, lat, lon, turn_deg=360.0)
     if (lost := np.isnan(total)).any():
@@ -33,6 +37,9 @@ def why_missing(maps: Maps, time: ArrayLike, lat_deg: float, lon_deg: float) -> 
     """Why ``interpolate`` gives NaN for one time and place, as a clause about the maps' file."""
     if not maps.epochs[0] <= np.asarray(time, "datetime64[ns]") <= maps.epochs[-1]:
         return f"its maps run from {maps.epochs[0]} to {maps.epochs[-1]}"
+    for before, after in _gaps(maps):
+        if before < np.asarray(time, "datetime64[ns]") < after:
+            return f"it has no maps between {before} and {after}"
     filled = replace(maps, vtec_tecu=np.zeros_like(maps.vtec_tecu))
     if np.isnan(interpolate(filled, time, lat_deg, lon_deg)):
         return (
@@ -40,6 +47,12 @@ def why_missing(maps: Maps, time: ArrayLike, lat_deg: float, lon_deg: float) -> 
             f"and longitudes {maps.lon_deg.min():g} to {maps.lon_deg.max():g}"
         )
     return "it marks a grid node next to that place as missing at that time"
+
+
+def _gaps(maps: Maps) -> Times:
+    """The epochs before and after each day or more that has no map, in maps that are otherwise denser."""
+    long = np.diff(maps.epochs) >= np.timedelta64(1, "D")
+    return np.column_stack([maps.epochs[:-1], maps.epochs[1:]])[long & ~long.all()]
 
 
 def _between_epochs(

@@ -230,3 +230,11 @@ def test_a_value_that_a_map_lacks_has_its_true_cause(regional, clock, lat_deg, c
     regional.vtec_tecu[:, 0] = np.nan
     assert np.isnan(interpolate(regional, f"{DAY}T{clock}", lat_deg, 5))
     assert cause in why_missing(regional, f"{DAY}T{clock}", lat_deg, 5)
+
+
+def test_a_day_that_a_joined_file_skips_has_no_values():
+    later = [line.replace("  2021     3    10", "  2021     3    14") for line in ionex()]
+    maps = parsed(ionex() + later).maps
+    values_tecu = interpolate(maps, ["2021-03-11T00:00", "2021-03-12T00:00", "2021-03-14T12:00"], 10, 0)
+    np.testing.assert_array_equal(values_tecu, [1.0, np.nan, 0.3])
+    assert "no maps between 2021-03-11" in why_missing(maps, "2021-03-12", 10, 0)
