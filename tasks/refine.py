@@ -23,10 +23,9 @@ def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solut
     if refined.exists(job):
         return refined
     log.info("%s: fitting the layers", own.day)
-    solution, network = stacked.load(job), own.network.load(job)
+    solution = stacked.load(job)
     try:
-        with SOLVING:
-            layered = replace(solution, refinement=shells.refine(solution, network))
+        layered = _with_layers(job, own, solution)
         writer.check_fit(job.store, layered)
     except Exception as error:
         cause = f"the day is published without them, because refining failed: {type(error).__name__}: {error}"
@@ -36,3 +35,9 @@ def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solut
         return plain
     refined.save(job, layered)
     return refined
+
+
+def _with_layers(job: Job, own: ReducedDay, solution: Solution) -> Solution:
+    """The lock is taken outside the task's body, because Dask would have to copy it from there."""
+    with SOLVING:
+        return replace(solution, refinement=shells.refine(solution, own.network.load(job)))
