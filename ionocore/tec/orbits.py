@@ -1,14 +1,22 @@
-"""A day's orbits in the compact form that is archived, and back."""
+"""The orbits for a station's TEC: from the compact form that is archived with a day, or from files."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import DAY_S
-from ionocore.orbits.table import STEP_S, Orbits
+from ionocore.constants import DAY_S, SYSTEM_NAMES
+from ionocore.errors import FormatError
+from ionocore.formats.identify import identify
+from ionocore.formats.navigation import parse_navigation
+from ionocore.formats.sp3 import parse_sp3
+from ionocore.orbits.table import STEP_S, Orbits, day_orbits
 from ionocore.products import OrbitNodes
 
+_HEAD_BYTES = 1 << 20
 _NODE_STEP_S = 1800
 _DEGREE = 7  # with these nodes, a position is right to some hundred metres at worst
 
@@ -51,3 +59,26 @@ def _weights(node_s: Floats, time_s: Floats) -> Floats:
         factors = (time_s[:, None] - others_s) / (node_s[near[:, own], None] - others_s)
         weights[np.arange(len(time_s)), near[:, own]] = factors.prod(axis=1)
     return weights
+
+
+def orbits_from_files(day: date, files: Iterable[tuple[bytes, str]]) -> Orbits:
+    """The day's orbits from SP3 and navigation files, each given as content and name. Earlier files win."""
+    precise, broadcast = [], []
+    for data, name in files:
+        kind = identify(data, name).kind
+        if kind == "orbit":
+            precise.append(parse_sp3(data, name))
+        elif kind == "navigation":
+            broadcast.append(parse_navigation(data, name))
+    return day_orbits(day, precise, broadcast, "".join(SYSTEM_NAMES))
+
+
+def orbit_files(source: Path, day: date) -> Iterator[tuple[bytes, str]]:
+    """The SP3 and navigation files of a day and its neighbours, at a path or anywhere beneath it."""
+    for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
+        with suppress(OSError, FormatError), path.open("rb") as file:  # a folder may hold anything
+            head = file.read(_HEAD_BYTES)
+            info = identify(head, path.name)
+            first, last = info.first_day or day, info.last_day or info.first_day or day
+            if info.kind in ("orbit", "navigation") and (first - day).days <= 1 and (day - last).days <= 1:
+                yield head + file.read(), path.name
