@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ionocore.archive.reader import open_archive
     from ionocore.formats.ionex_dataset import read_ionex
     from ionocore.formats.observations.dataset import read_observations
+    from ionocore.tec.station import station_tec
 
 __all__ = [
     "ArchiveError",
@@ -24,12 +25,14 @@ __all__ = [
     "open_archive",
     "read_ionex",
     "read_observations",
+    "station_tec",
 ]
 
 _HOMES = {
     "open_archive": "ionocore.archive.reader",
     "read_ionex": "ionocore.formats.ionex_dataset",
     "read_observations": "ionocore.formats.observations.dataset",
+    "station_tec": "ionocore.tec.station",
 }
 
 

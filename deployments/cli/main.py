@@ -19,6 +19,7 @@ from ionogim.deployments.cli import (
     serve,
     slant,
     status,
+    tec,
     vtec,
 )
 from ionogim.deployments.cli.memory import reuse_freed_memory
@@ -42,6 +43,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     status.status,
     vtec.vtec,
     slant.slant,
+    tec.tec,
     plot.plot,
     export.export,
     compare.compare,

@@ -1,7 +1,6 @@
 """``ionogim tec``: one station's calibrated TEC as a CSV or NetCDF file."""
 
 import os
-import sys
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import ArchiveError, DayError, FormatError, NoMapError
 from ionogim.deployments.cli.options import Repeated
-from ionogim.deployments.cli.terminal import printable
+from ionogim.deployments.cli.terminal import printable, warn
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
@@ -62,7 +61,7 @@ def tec(
     write_table(table, to)
     station = table.attrs["station"]
     for line in table.attrs["warnings"].splitlines():
-        print(printable(f"ionogim: warning: {station}: {line}"), file=sys.stderr)
+        warn(f"{station}: {line}")
     for line in table.attrs["receiver_biases"].splitlines():
         print(printable(f"{station} {line}"))
     print(f"Wrote {table.sizes['row']} rows to {to}")
