@@ -1,13 +1,13 @@
 """``ionogim tec``: one station's calibrated TEC as a CSV or NetCDF file."""
 
-import os
 from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.errors import ArchiveError, DayError, FormatError, NoMapError
+from ionocore.errors import DayError, FormatError, NoMapError
+from ionogim.deployments.cli.arguments import output_kind
 from ionogim.deployments.cli.options import Repeated
 from ionogim.deployments.cli.terminal import printable, warn
 from ionogim.tasks.runtime.errors import UsageError
@@ -71,8 +71,6 @@ def _check_call(files: tuple[Path, ...], to: Path, cutoff: float, step: float | 
     """Find what can be wrong before anything slow is loaded."""
     if not files:
         raise UsageError("name at least one RINEX observation file")
-    if to.suffix.lower() not in (".csv", ".nc"):
-        raise UsageError(f"--to must end in .csv or .nc, which {to.name!r} does not")
     if not 5 <= cutoff <= 60:
         raise UsageError("--cutoff must lie between 5 and 60 degrees")
     if step is not None and not 0.001 <= step <= 600:
@@ -82,11 +80,7 @@ def _check_call(files: tuple[Path, ...], to: Path, cutoff: float, step: float | 
             raise FormatError(
                 f"{path}: {'is a folder' if path.expanduser().is_dir() else 'there is no such file'}"
             )
-    folder = next(parent for parent in to.absolute().parents if parent.exists())
-    if to.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise ArchiveError(
-            f"cannot write {to}: " + ("it is a folder" if to.is_dir() else f"{folder} is no writable folder")
-        )
+    output_kind(to, ("csv", "nc"))
 
 
 def _orbit_files(settings: "Settings", day: date) -> list[tuple[bytes, str]]:
