@@ -1,118 +1,125 @@
 """Fitting shells to what a map leaves over along phase arcs.
 
-With x the prior's white noise, G the linear map from x to the rays, and W the weights with each arc's mean
+With x the priors' white noise, G the linear map from x to the rays, and W the weights with each arc's mean
 removed, the likeliest x solves (I + G'WG) x = G'W r for the residuals r. No matrix is formed: conjugate
 gradients need only the products with G and its transpose G'.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from ionocore.arrays import Floats
-from ionocore.model.frames import Pole
+from ionocore.arrays import Floats, Ints
 from ionocore.parallel import each
-from ionocore.products import Shell
 from ionocore.shells import kernels
-from ionocore.shells.prior import PatternRoot
-from ionocore.shells.rays import QUANTUM_TECU, cell, crossings
+from ionocore.shells.prior import ShellPrior
+from ionocore.shells.rays import cell, crossings
 from ionocore.shells.recipe import EPOCH_S, STEP_S, Layer
 from ionocore.shells.sights import Sights
 
-_LARGEST_STEPS = np.iinfo(np.int16).max
+_CONVERGED = 1e-4  # the squared length of the gradient; each unknown has a prior sigma of 1
+_RAYS_PER_PIECE = 16_384
 
 
-class ShellModel:
-    """One shell's part of G. The rays must be observed at the shell's epochs."""
+class Projection:
+    """The linear map from a shell's grid to rays that were observed at its epochs."""
 
-    def __init__(
-        self, layer: Layer, pole: Pole, vtec_tecu: Floats, rays: Sights, slant_factor: Floats | None = None
-    ) -> None:
+    def __init__(self, layer: Layer, rays: Sights, slant_factor: Floats | None = None) -> None:
         """``slant_factor`` replaces the geometric one, 1 / cos z'."""
-        self.layer = layer
-        self._roots = [PatternRoot(pattern, layer, pole, vtec_tecu) for pattern in layer.patterns]
-        self._ends = np.cumsum([np.prod(root.shape) for root in self._roots])
-        self.size = int(self._ends[-1])
-        lat_deg, lon_deg, obliquity = crossings(rays.start_m, rays.sight)(layer.height_km)
-        row, south = cell((lat_deg - layer.lat_deg[0]) / (layer.lat_deg[1] - layer.lat_deg[0]), layer.rows)
-        column, east = cell((lon_deg + 180.0) / 360.0 * (layer.columns - 1), layer.columns)
-        self._node = ((rays.time_s // STEP_S * layer.rows + row) * layer.columns + column).astype(np.uint32)
-        factor = obliquity if slant_factor is None else slant_factor
-        self._shares = np.stack([south, east, factor], axis=1, dtype=np.float32)
+        self._layer = layer
+        self._node = np.empty(len(rays.arc), np.uint32)
+        self._shares = np.empty((len(rays.arc), 3), np.float32)
+        for start in range(0, len(rays.arc), _RAYS_PER_PIECE):
+            rows = slice(start, start + _RAYS_PER_PIECE)
+            self._node[rows], self._shares[rows] = self._located(rays.take(rows))
+        if slant_factor is not None:
+            self._shares[:, 2] = slant_factor
 
-    def field_tecu(self, noise: Floats) -> Floats:
-        """The shell's values over (epoch, node)."""
-        field_tecu = self._empty_field()
-        for root, part in zip(self._roots, np.split(noise, self._ends[:-1]), strict=True):
-            root.add_field(part, field_tecu)
-        return field_tecu
-
-    def slant_tecu(self, noise: Floats) -> Floats:
-        slant_tecu = np.zeros(len(self._node), np.float32)
-        kernels.along_rays(
-            self.field_tecu(noise).ravel(), self.layer.columns, self._node, self._shares, slant_tecu
-        )
+    def slant_tecu(self, field_tecu: Floats) -> Floats:
+        slant_tecu = np.empty(len(self._node), np.float32)
+        kernels.along_rays(field_tecu.ravel(), self._layer.columns, self._node, self._shares, slant_tecu)
         return slant_tecu
 
-    def on_grid(self, per_ray: Floats) -> Floats:
+    def transposed(self, per_ray: Floats) -> Floats:
         """Each ray's value times its slant factor, shared among the nodes around its pierce point."""
-        field = self._empty_field()
-        kernels.onto_grid(field.ravel(), self.layer.columns, self._node, self._shares, per_ray)
+        field = np.zeros((len(EPOCH_S), self._layer.rows * self._layer.columns), np.float32)
+        kernels.onto_grid(field.ravel(), self._layer.columns, self._node, self._shares, per_ray)
         return field
 
-    def transposed(self, per_ray: Floats) -> Floats:
-        """The transpose of ``slant_tecu``."""
-        field = self.on_grid(per_ray)
-        return np.concatenate([root.transposed(field) for root in self._roots])
-
-    def shell(self, noise: Floats, midnight: np.datetime64) -> Shell:
-        """The shell as it is archived, rounded to whole steps."""
-        layer = self.layer
-        steps = np.rint(self.field_tecu(noise) / QUANTUM_TECU).clip(-_LARGEST_STEPS, _LARGEST_STEPS)
-        values_tecu = QUANTUM_TECU * steps.astype(float).reshape(-1, layer.rows, layer.columns)
-        values_tecu[..., -1] = values_tecu[..., 0]
-        return Shell(layer.height_km, midnight + EPOCH_S, layer.lat_deg, layer.lon_deg, values_tecu)
-
-    def _empty_field(self) -> Floats:
-        return np.zeros((len(EPOCH_S), self.layer.rows * self.layer.columns), np.float32)
+    def _located(self, rays: Sights) -> tuple[Ints, Floats]:
+        layer = self._layer
+        lat_deg, lon_deg, obliquity = crossings(rays.start_m, rays.sight)(layer.height_km)
+        north_deg, next_deg = layer.lat_deg[:2].tolist()
+        row, south = cell((lat_deg - north_deg) / (next_deg - north_deg), layer.rows)
+        column, east = cell((lon_deg + 180.0) / 360.0 * (layer.columns - 1), layer.columns)
+        epoch = (rays.time_s / STEP_S).astype(np.intp)
+        return (epoch * layer.rows + row) * layer.columns + column, np.stack([south, east, obliquity], axis=1)
 
 
 class Fit:
-    """The shells' unknowns. They start at zero, and each call of ``improve`` goes on from where they are."""
+    """The linear map G of some shells, and its solution for given residuals."""
 
-    def __init__(self, models: list[ShellModel], rays: Sights) -> None:
-        self.models, self._arc = models, rays.arc.astype(np.uint32)
-        self._cuts = np.cumsum([model.size for model in models])[:-1]
-        self.noise = np.zeros(sum(model.size for model in models), np.float32)
+    def __init__(self, priors: Sequence[ShellPrior], projections: Sequence[Projection], arc: Ints) -> None:
+        self._priors, self._projections, self._arc = priors, projections, arc.astype(np.uint32)
+        self._ends = np.cumsum([prior.size for prior in priors])
 
-    def improve(self, residual_tecu: Floats, weight: Floats, iterations: int) -> None:
-        """Take so many steps of conjugate gradients. A ray of weight zero has no influence at all."""
+    def solve(
+        self,
+        residual_tecu: Floats,
+        weight: Floats,
+        iterations: int,
+        start: Floats | None = None,
+        level_weight: float = 0.0,
+    ) -> Floats:
+        """The noise x after so many steps from ``start``. A ray of weight zero has no influence at all.
+
+        ``level_weight`` is one over the variance of an arc's constant. At zero, only changes along arcs count.
+        """
         weight = weight.astype(np.float32)
-        arc_weight = np.maximum(np.bincount(self._arc, weight), 1e-20).astype(np.float32)
+        arc_weight = np.maximum(np.bincount(self._arc, weight) + level_weight, 1e-20).astype(np.float32)
 
         def pull(slant_tecu: Floats) -> Floats:
             kernels.weigh_in_arcs(slant_tecu, weight, self._arc, arc_weight)
-            return np.concatenate(each(lambda model: model.transposed(slant_tecu), self.models))
+            return self.transposed(slant_tecu)
 
-        gradient = pull((residual_tecu - self.slant_tecu(self.noise)).astype(np.float32)) - self.noise
-        direction, norm = gradient.copy(), gradient @ gradient
-        for _ in range(iterations):
-            if norm < 1e-12:
-                break
-            curved = direction + pull(self.slant_tecu(direction))
-            step = norm / (direction @ curved)
-            self.noise += step * direction
-            gradient -= step * curved
-            before, norm = norm, gradient @ gradient
-            direction = gradient + norm / before * direction
+        noise = np.zeros(self._ends[-1], np.float32) if start is None else start
+        gradient = pull((residual_tecu - self.slant_tecu(noise)).astype(np.float32)) - noise
+        return noise + conjugate_gradients(lambda x: x + pull(self.slant_tecu(x)), gradient, iterations)
+
+    def fields_tecu(self, noise: Floats) -> list[Floats]:
+        """Each shell's values over (epoch, node)."""
+        parts = np.split(noise, self._ends[:-1])
+        return [prior.field_tecu(part) for prior, part in zip(self._priors, parts, strict=True)]
 
     def slant_tecu(self, noise: Floats) -> Floats:
-        """The sum of the shells along each ray."""
-        total, *others = each(lambda pair: pair[0].slant_tecu(pair[1]), self._parts(noise))
-        for other in others:
-            total += other
-        return total
+        """G x: the sum of the shells along each ray."""
+        parts = np.split(noise, self._ends[:-1])
+        total_tecu, *others = each(
+            lambda i: self._projections[i].slant_tecu(self._priors[i].field_tecu(parts[i])), range(len(parts))
+        )
+        for other_tecu in others:
+            total_tecu += other_tecu
+        return total_tecu
 
-    def shells(self, midnight: np.datetime64) -> tuple[Shell, ...]:
-        return tuple(each(lambda pair: pair[0].shell(pair[1], midnight), self._parts(self.noise)))
+    def transposed(self, per_ray: Floats) -> Floats:
+        """G' times a value for each ray."""
+        shells = range(len(self._priors))
+        return np.concatenate(
+            each(lambda i: self._priors[i].transposed(self._projections[i].transposed(per_ray)), shells)
+        )
 
-    def _parts(self, noise: Floats) -> list[tuple[ShellModel, Floats]]:
-        return list(zip(self.models, np.split(noise, self._cuts), strict=True))
+
+def conjugate_gradients(times: Callable[[Floats], Floats], right: Floats, iterations: int) -> Floats:
+    """The x for which ``times(x)`` is nearest to ``right``, for a symmetric and positive definite map."""
+    solution, left, direction = np.zeros_like(right), right.copy(), right.copy()
+    norm = left @ left
+    for _ in range(iterations):
+        if norm < _CONVERGED:
+            break
+        curved = times(direction)
+        step = norm / (direction @ curved)
+        solution += step * direction
+        left -= step * curved
+        before, norm = norm, left @ left
+        direction = left + norm / before * direction
+    return solution

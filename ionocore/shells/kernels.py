@@ -1,4 +1,4 @@
-"""The compiled loops of the fit. Each pair is a linear map and its transpose; both add to what they write.
+"""The compiled loops of the fit. Each pair is a linear map and its transpose.
 
 Indices are unsigned, which spares the compiled code its test for negative ones.
 """
@@ -41,7 +41,7 @@ def along_rays(field: Floats, columns: int, node: Ints, shares: Floats, slant: F
         first, south, east = node[ray], shares[ray, 0], shares[ray, 1]
         upper = field[first] + east * (field[first + _NEXT] - field[first])
         lower = field[first + row] + east * (field[first + row + _NEXT] - field[first + row])
-        slant[ray] += shares[ray, 2] * (upper + south * (lower - upper))
+        slant[ray] = shares[ray, 2] * (upper + south * (lower - upper))
 
 
 @kernel

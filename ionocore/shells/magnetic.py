@@ -7,10 +7,12 @@ from ionocore.model.frames import Pole
 from ionocore.model.geometry import unit_vector
 
 # Where the field is level at a height of 450 km: geocentric latitude, every 15 degrees east from 180 west.
-# From IGRF-14 for 2022. The line moves by at most a quarter of a degree in a year.
-_DIP_EQUATOR_DEG = np.array(
-    [3.1, 0.6, -1.3, -3.3, -5.4, -7.7, -10.4, -11.0, -6.3, 1.9, 8.2, 10.8]
-    + [11.1, 10.3, 8.6, 6.9, 6.6, 6.9, 7.2, 7.0, 7.0, 7.6, 7.5, 5.8]
+# From IGRF-14 for 2022. The line moves by a quarter of a degree a year over Brazil, and less elsewhere.
+_DIP_EQUATOR_DEG = np.ravel(
+    [
+        [3.1, 0.6, -1.3, -3.3, -5.4, -7.7, -10.4, -11.0, -6.3, 1.9, 8.2, 10.8],
+        [11.1, 10.3, 8.6, 6.9, 6.6, 6.9, 7.2, 7.0, 7.0, 7.6, 7.5, 5.8],
+    ]
 )
 _BLEND_DEG = 40.0  # farther than this from the equator, the dipole alone describes the field well
 

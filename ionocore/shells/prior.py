@@ -12,18 +12,41 @@ from ionocore.model.frames import Pole
 from ionocore.shells import kernels
 from ionocore.shells.magnetic import magnetic_lat_deg
 from ionocore.shells.rays import cell
-from ionocore.shells.recipe import EPOCH_S, USUAL_TECU, Layer, Pattern
+from ionocore.shells.recipe import EPOCH_S, Layer, Pattern, activity
 
 _NEGLIGIBLE = 1e-3  # of the strongest mode's variance
 _TROPICS_DEG = 25.0
 _AURORA_DEG, _AURORA_WIDTH_DEG = 60.0, 8.0
 
 
+class ShellPrior:
+    """The root of a whole shell: the sum of its patterns, each with its own part of the noise."""
+
+    def __init__(self, layer: Layer, pole: Pole, vtec_tecu: Floats) -> None:
+        """``vtec_tecu`` is the degree-15 map at the shell's epochs, on the IGS grid."""
+        _, rows, columns = vtec_tecu.shape
+        thinned_tecu = vtec_tecu[:, :: (rows - 1) // (layer.rows - 1), :: (columns - 1) // (layer.columns - 1)]
+        self._roots = [PatternRoot(pattern, layer, pole, thinned_tecu) for pattern in layer.patterns]
+        self._ends = np.cumsum([np.prod(root.shape) for root in self._roots])
+        self._nodes = layer.rows * layer.columns
+        self.size = int(self._ends[-1])
+
+    def field_tecu(self, noise: Floats) -> Floats:
+        """The shell's values over (epoch, node)."""
+        field_tecu = np.zeros((len(EPOCH_S), self._nodes), np.float32)
+        for root, part in zip(self._roots, np.split(noise, self._ends[:-1]), strict=True):
+            root.add_field(part, field_tecu)
+        return field_tecu
+
+    def transposed(self, field: Floats) -> Floats:
+        """The transpose of ``field_tecu``."""
+        return np.concatenate([root.transposed(field) for root in self._roots])
+
+
 class PatternRoot:
     """The root of one pattern. It is built on magnetic parallels, and then moved along the meridians."""
 
     def __init__(self, pattern: Pattern, layer: Layer, pole: Pole, vtec_tecu: Floats) -> None:
-        """``vtec_tecu`` is the level of the ionosphere over (epoch, row, column) of the layer's grid."""
         parallels_deg = np.linspace(90.0, -90.0, layer.rows + 2)
         north_km = BASE_RADIUS_KM * np.radians(parallels_deg)
         same_side = matern((north_km[:, None] - north_km) / pattern.north_km)
@@ -36,7 +59,7 @@ class PatternRoot:
         magnetic_deg = magnetic_lat_deg(pole, layer.lat_deg[:, None], layer.lon_deg)
         row, self._south = cell((90.0 - magnetic_deg.ravel()) / 180.0 * (layer.rows + 1), layer.rows + 2)
         self._node = (row * layer.columns + np.arange(row.size) % layer.columns).astype(np.uint32)
-        sigma_tecu = pattern.sigma_tecu * (vtec_tecu / USUAL_TECU) ** pattern.growth
+        sigma_tecu = pattern.sigma_tecu * activity(vtec_tecu) ** pattern.growth
         self._sigma_tecu = sigma_tecu.astype(np.float32).reshape(len(EPOCH_S), -1)
 
     def add_field(self, noise: Floats, field_tecu: Floats) -> None:

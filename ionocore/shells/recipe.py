@@ -9,7 +9,13 @@ from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
 
 STEP_S = 900
 EPOCH_S = np.arange(0, DAY_S + 1, STEP_S)
-USUAL_TECU = 10.0  # sigmas are given for this vertical TEC
+_USUAL_TECU = 10.0
+_LOWEST_TECU = 2.0
+
+
+def activity(vtec_tecu: Floats) -> Floats:
+    """Vertical TEC in units of 10 TECU. Sigmas grow with it, so one recipe serves the whole solar cycle."""
+    return np.maximum(vtec_tecu, _LOWEST_TECU) / _USUAL_TECU
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Layer:
 
     height_km: float
     patterns: tuple[Pattern, ...]
-    rows: int = 71
+    rows: int = 71  # the IGS grid, or every second row or column of it
     columns: int = 73
 
     @property
@@ -46,11 +52,22 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """What the shells cannot hold of a ray. ``weights.ray_weights`` has the formula."""
+
+    floor_tecu: float
+    growth: float  # the floor's variance grows as this power of the activity
+    roughness: float  # times the scatter that the station's arcs show from one epoch to the next
+    slant_power: float
+    crowd_power: float
+
+
+@dataclass(frozen=True)
 class Recipe:
     """All that defines a fit."""
 
     layers: tuple[Layer, ...]
-    noise_tecu: float  # what the shells cannot hold of a vertical ray
+    noise: Noise
     iterations: int
 
 
@@ -61,11 +78,11 @@ LAYERED = Recipe(
         Layer(1100.0, (Pattern(1.2, 1.0, 1800, 4500, 18000),), 36, 37),
         Layer(5000.0, (Pattern(2.0, 0.0, 3000, 8000, 40000),), 36, 37),
     ),
-    noise_tecu=0.3,
+    noise=Noise(0.25, 1.0, 0.75, 2.0, 0.5),
     iterations=150,
 )
 FINE = Recipe(
     layers=(Layer(SHELL_HEIGHT_KM, (Pattern(1.0, 0.5, 700, 1400, 5400),)),),
-    noise_tecu=0.4,
+    noise=Noise(0.4, 1.0, 0.75, 2.0, 0.5),
     iterations=60,
 )
