@@ -1,14 +1,6 @@
-"""Single-frequency GPS positions from RTKLIB with our map, CODE's and the broadcast model.
+"""Single-frequency GPS positions from RTKLIB with our maps, CODE's and the broadcast model."""
 
-    python -m benchmarks.positioning 2020-01-01 FOLDER COORDINATES
-
-FOLDER holds the day's observations, orbits, GPS navigation file and CODE's map. COORDINATES is a station
-list that gives the truth. Our map is made here, without the stations that are then positioned.
-"""
-
-import argparse
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -18,9 +10,6 @@ from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack
 from ionocore.formats.identify import identify
 from ionocore.formats.stations import parse_stations
-from ionocore.times import parse_day
-
-STATIONS = "AIRA,ALGO,ALIC,BAKO,BRAZ,BRUX"
 
 
 def plain_copy(source: Path, target: Path) -> Path:
@@ -62,51 +51,27 @@ def _inputs(folder: Path, day) -> dict[str, Path]:
     return found
 
 
-def _our_map(arguments: argparse.Namespace, work: Path) -> Path:
-    command = [
-        sys.executable,
-        "-c",
-        "from ionogim.deployments.cli.main import main; main()",
-        "run",
-        str(arguments.day),
-    ]
-    command += ["--source", arguments.folder, "--exclude", arguments.stations, "--preset", arguments.preset]
-    command += ["--store", work / "gim.zarr", "--out", work / "out", "--cache", work / "cache"]
-    subprocess.run(command, check=True, stdout=sys.stderr)
-    return next((work / "out" / str(arguments.day)).glob("*_GIM.INX.gz"))
+def errors_m(folder: Path, day, coordinates: Path, stations, ionex_texts) -> dict[str, list[float]]:
+    """Each station's 3D RMS error with each of our maps, then with CODE's, then with the broadcast model.
 
-
-def main() -> None:
+    ``folder`` holds the day's observations, GPS navigation file and CODE's map. ``coordinates`` is a station
+    list that gives the truth. A station that lacks a file or coordinates is passed over.
+    """
     import hatanaka
 
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("day", type=parse_day)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("coordinates", type=Path)
-    parser.add_argument("--stations", default=STATIONS)
-    parser.add_argument("--preset", default="operational")
-    arguments = parser.parse_args()
-    truth_m = parse_stations(arguments.coordinates.read_bytes(), arguments.coordinates.name)
-    files, stations = _inputs(arguments.folder, arguments.day), arguments.stations.split(",")
-    lacking = {*stations, "navigation", "ionex"} - set(files) | set(stations) - set(truth_m)
-    if lacking:
-        parser.error(f"no file or no coordinates for {', '.join(sorted(lacking))}")
-
+    truth_m, files = parse_stations(coordinates.read_bytes(), coordinates.name), _inputs(folder, day)
+    errors = {}
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
-        navigation = plain_copy(files["navigation"], work / "brdc.nav")
-        ours = plain_copy(_our_map(arguments, work), work / "ours.00i")
-        code = plain_copy(files["ionex"], work / "code.00i")
-        print("3D RMS in m (epochs solved)\n\n| Station | Ours | CODE | Broadcast |\n|---|--:|--:|--:|")
-        for station in stations:
-            observations = work / "station.obs"
+        navigation, observations = plain_copy(files["navigation"], work / "brdc.nav"), work / "station.obs"
+        maps = [work / f"ours{number}.00i" for number in range(len(ionex_texts))]
+        for path, text in zip(maps, ionex_texts, strict=True):
+            path.write_bytes(text)
+        maps += [plain_copy(files["ionex"], work / "code.00i"), None]
+        for station in sorted(set(stations) & set(files) & set(truth_m)):
             observations.write_bytes(hatanaka.decompress(files[station].read_bytes()))
-            cells = []
-            for ionex in (ours, code, None):
-                errors_m = positions_m(observations, navigation, ionex) - truth_m[station]
-                cells.append(f"{np.sqrt(np.mean(np.sum(errors_m**2, axis=1))):.2f} ({len(errors_m)})")
-            print(f"| {station} | {' | '.join(cells)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            gaps_m = (
+                positions_m(observations, navigation, path, "-ti", "300") - truth_m[station] for path in maps
+            )
+            errors[station] = [float(np.sqrt(np.mean(np.sum(gap**2, axis=1)))) for gap in gaps_m]
+    return errors

@@ -39,7 +39,9 @@ class DayRays:
         rows = np.flatnonzero(rays.time_s % STEP_S == 0)
         self.rays = rays.take(rows[np.argsort(rays.time_s[rows], kind="stable")])
         self._solution = solution
-        self._factor = mapping(self.rays.elevation_rad, solution.geometry.mapping_height_km).astype(np.float32)
+        self._factor = mapping(self.rays.elevation_rad, solution.geometry.mapping_height_km).astype(
+            np.float32
+        )
         self._crowd = weights.crowding(self.rays)
         self._projections = each(partial(Projection, rays=self.rays), LAYERED.layers)
         self.fine_projection = Projection(FINE.layers[0], self.rays, self._factor)
@@ -48,7 +50,9 @@ class DayRays:
         """Fit the ``used`` rays on top of ``harmonics``, with that share of the recipes' iterations."""
         rays, hourly = self.rays, self._solution.maps
         epochs = hourly.epochs[0] + EPOCH_S
-        harmonic = replace(hourly, vtec_tecu=np.maximum(on_grid(harmonics, hourly.epochs), 0.0), rms_tecu=None)
+        harmonic = replace(
+            hourly, vtec_tecu=np.maximum(on_grid(harmonics, hourly.epochs), 0.0), rms_tecu=None
+        )
         vtec_tecu = np.maximum(on_grid(harmonics, epochs), 0.0).astype(np.float32)
         mapped_tecu = rays.modelled_tecu(harmonic, self._solution.geometry)
         left_tecu = rays.slant_tecu - mapped_tecu
@@ -72,7 +76,9 @@ class DayRays:
         level_tecu = np.bincount(rays.arc, weight * misfit_tecu) / np.bincount(rays.arc, weight).clip(1e-20)
         left_tecu = rays.slant_tecu - level_tecu[rays.arc] - self.fine_projection.slant_tecu(vtec_tecu)
         fit, weight, iterations = prepared(FINE, [self.fine_projection])
-        fine_noise = fit.solve(left_tecu, weight, iterations, start and start.fine_noise, _LEVEL_SIGMA_TECU**-2)
+        fine_noise = fit.solve(
+            left_tecu, weight, iterations, start and start.fine_noise, _LEVEL_SIGMA_TECU**-2
+        )
         fine_tecu = np.maximum(vtec_tecu + fit.fields_tecu(fine_noise)[0].reshape(vtec_tecu.shape), 0.0)
         fine_tecu[..., -1] = fine_tecu[..., 0]
         fine = replace(harmonic, epochs=epochs, vtec_tecu=fine_tecu.astype(float))

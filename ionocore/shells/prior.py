@@ -25,7 +25,9 @@ class ShellPrior:
     def __init__(self, layer: Layer, pole: Pole, vtec_tecu: Floats) -> None:
         """``vtec_tecu`` is the degree-15 map at the shell's epochs, on the IGS grid."""
         _, rows, columns = vtec_tecu.shape
-        thinned_tecu = vtec_tecu[:, :: (rows - 1) // (layer.rows - 1), :: (columns - 1) // (layer.columns - 1)]
+        thinned_tecu = vtec_tecu[
+            :, :: (rows - 1) // (layer.rows - 1), :: (columns - 1) // (layer.columns - 1)
+        ]
         self._roots = [PatternRoot(pattern, layer, pole, thinned_tecu) for pattern in layer.patterns]
         self._ends = np.cumsum([np.prod(root.shape) for root in self._roots])
         self._nodes = layer.rows * layer.columns

@@ -73,16 +73,25 @@ class Recipe:
 
 LAYERED = Recipe(
     layers=(
-        Layer(270.0, (Pattern(1.2, 1.0, 800, 2000, 7200),)),
-        Layer(450.0, (Pattern(1.2, 1.0, 1000, 2500, 9000),)),
-        Layer(1100.0, (Pattern(1.2, 1.0, 1800, 4500, 18000),), 36, 37),
-        Layer(5000.0, (Pattern(2.0, 0.0, 3000, 8000, 40000),), 36, 37),
+        Layer(210.0, (Pattern(1.3, 1.15, 700, 2000, 4500, drift=0.25, poles=1.4),), 71, 37),
+        Layer(
+            410.0,
+            (
+                Pattern(1.1, 0.9, 750, 1950, 5800, mirror=0.2, tropics=1.2, poles=1.8),
+                Pattern(1.1, 0.9, 1500, 3000, 35000, drift=1.0, mirror=0.2, tropics=0.85),
+            ),
+            71,
+            37,
+        ),
+        Layer(590.0, (Pattern(1.6, 1.1, 1600, 3200, 13500, 0.1, 0.2, tropics=1.9, poles=2.0),), 36, 37),
+        Layer(2200.0, (Pattern(1.3, 0.7, 2100, 2300, 11000, mirror=0.65),), 36, 37),
+        Layer(6400.0, (Pattern(1.4, 0.0, 3100, 3700, 44000, 0.2, 0.5, tropics=1.3, poles=1.25),), 36, 37),
     ),
-    noise=Noise(0.25, 1.0, 0.75, 2.0, 0.5),
+    noise=Noise(floor_tecu=0.22, growth=1.3, roughness=0.85, slant_power=2.0, crowd_power=0.55),
     iterations=150,
 )
 FINE = Recipe(
     layers=(Layer(SHELL_HEIGHT_KM, (Pattern(1.0, 0.5, 700, 1400, 5400),)),),
-    noise=Noise(0.4, 1.0, 0.75, 2.0, 0.5),
+    noise=Noise(floor_tecu=0.4, growth=1.0, roughness=0.75, slant_power=2.0, crowd_power=0.5),
     iterations=60,
 )

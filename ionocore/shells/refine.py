@@ -44,7 +44,9 @@ def refine(solution: Solution, network: Network, effort: float = 1.0) -> Refinem
 def _held_out_dstec(solution: Solution, held: HeldOut, without: Fitted) -> dict[str, Any] | None:
     geometry = solution.geometry
     known_m = {station.name: station.position_m for station in solution.stations}
-    rays = held_out_sights(held, np.array([known_m[name] for name in held.stations]), geometry.shell_height_km)
+    rays = held_out_sights(
+        held, np.array([known_m[name] for name in held.stations]), geometry.shell_height_km
+    )
     predicted_tecu = {
         "harmonic": rays.modelled_tecu(without.harmonic, geometry),
         "fine": rays.modelled_tecu(without.fine, geometry),

@@ -30,7 +30,9 @@ def fine_rms_tecu(hourly: Maps, fitted: Fitted, rays_at_nodes: Floats) -> Floats
     unseen_tecu2 = unseen_share * vertical_tec(replace(hourly, vtec_tecu=hourly.rms_tecu), (), *nodes) ** 2
     # Where one shell cannot describe the rays, the fine map departs from the layers' vertical TEC.
     thin_shell_tecu2 = _nearby((vtec_tecu - vertical_tec(hourly, fitted.shells, *nodes)) ** 2)
-    rms_tecu = np.sqrt(unseen_tecu2 + thin_shell_tecu2 + (_UNRESOLVED_SHARE * vtec_tecu) ** 2 + _FLOOR_TECU**2)
+    rms_tecu = np.sqrt(
+        unseen_tecu2 + thin_shell_tecu2 + (_UNRESOLVED_SHARE * vtec_tecu) ** 2 + _FLOOR_TECU**2
+    )
     return np.concatenate([rms_tecu, rms_tecu[..., :1]], axis=-1)
 
 
