@@ -104,6 +104,8 @@ def _method(data: bytes) -> Callable[[bytes, _Output], None] | None:
 
 
 def _gunzip(data: bytes, output: _Output) -> None:
+    # The last four bytes give the size. A buffer of just that size is memory that the next file reuses.
+    output.piece_bytes = min(output.piece_bytes, max(int.from_bytes(data[-4:], "little") + 1, 1 << 20))
     _streams(data, output, "gzip", lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP))
 
 

@@ -10,6 +10,7 @@ inner loops are unsigned, which spares numba's test for negative ones.
 import numpy as np
 
 from ionocore.arrays import Bools, Bytes, Floats, Ints, kernel
+from ionocore.formats.observations.words import short_integer
 
 BLANK, AMPERSAND, MINUS, PLUS, POINT, ZERO, NINE = b" &-+.09"
 FIELD_WIDTH, VALUE_WIDTH = 16, 14
@@ -19,32 +20,6 @@ _STATE = _VALUE + 10
 _TOO_LARGE = 10**13  # thousandths that no longer fit F14.3
 
 _at = np.uint64
-_EACH_BYTE = 0x0101010101010101
-_ZEROS, _TO_TOP, _TOPS = (np.uint64(byte * _EACH_BYTE) for byte in (ZERO, 0x80 - 10, 0x80))
-_BYTE_INDEX = np.uint64(0x0001020304050607)
-_PAIRS, _FOURS = np.uint64(0x00FF00FF00FF00FF), np.uint64(0x0000FFFF0000FFFF)
-
-
-def words_of(text: bytes) -> Ints:
-    """A view of the eight bytes from each offset on."""
-    return np.ndarray(len(text) - 7, "<u8", text, strides=(1,))
-
-
-@kernel
-def _short_integer(word: np.uint64) -> tuple[int, int]:
-    """The digits that open eight bytes: their number (0 for none or all eight) and their value.
-
-    No branch depends on the length, which a processor cannot predict. The lowest top bit set marks the
-    first byte that is no digit; the digits before it are then joined in pairs, fours and eights.
-    """
-    digits = word ^ _ZEROS
-    others = ((digits + _TO_TOP) | digits) & _TOPS
-    count = (((others & (~others + _at(1))) >> _at(7)) * _BYTE_INDEX) >> _at(56)
-    digits <<= (_at(64) - _at(8) * count) & _at(63)
-    digits = (digits * _at(10) + (digits >> _at(8))) & _PAIRS
-    digits = (digits * _at(100) + (digits >> _at(16))) & _FOURS
-    digits = (digits * _at(10_000) + (digits >> _at(32))) & _at(0xFFFFFFFF)
-    return np.int64(count), np.int64(digits)  # type: ignore[return-value]
 
 
 @kernel
@@ -167,7 +142,7 @@ def decode_compact(
                     at += 2
                 negative = at < stop and text[_at(at)] == MINUS
                 at += negative
-                digits, total = _short_integer(words[_at(at)]) if at < len(words) else (0, 0)
+                digits, total = short_integer(words[_at(at)]) if at < len(words) else (0, 0)
                 at += digits
                 if digits == 0:
                     total = 0

@@ -99,9 +99,8 @@ def _decode(
     if not structure.header.compact:
         return fields.decode_plain(text, starts, records[LINE], columns, old, values, lli)
     prns, continued = records[SATELLITE] % 100, records[CONTINUED] > 0
-    words = fields.words_of(structure.text)
     return fields.decode_compact(
-        text, words, starts, records[LINE], prns, continued, columns, old, values, lli
+        text, structure.words, starts, records[LINE], prns, continued, columns, old, values, lli
     )
 
 

@@ -17,6 +17,7 @@ from ionocore.formats.observations.header import (
     record,
     updated_layout,
 )
+from ionocore.formats.observations.words import count_lines, find_lines, words_of
 from ionocore.formats.text import MAX_LINE_BYTES
 
 MAX_LINES = 50_000_000  # RINEX 2 with every system at 1 s has about 25 million
@@ -25,7 +26,6 @@ MAX_EVENT_LINES = 500_000
 MAX_DAMAGED_PLACES = 1000
 MAX_LAYOUTS = 200
 
-_BLOCK_BYTES = 1 << 20
 _NEW_HEADER = rb".{60}(?:CRINEX VERS|RINEX VERSION)"
 _DATE = rb"(?: {1,2}\d\d?){4} {1,3}\d{0,2}\."
 
@@ -45,7 +45,8 @@ class Structure:
         self.text, self.name = text, name
         self.header, self._layout, body = parse_header(text, name)
         self.characters: Bytes = np.frombuffer(text, np.uint8)
-        self.starts = _line_starts(self.characters, name)
+        self.words = words_of(text)
+        self.starts = _line_starts(self.characters, self.words, name)
         self.warnings: list[str] = []
         self.runs: list[Run] = []
         self.changes: list[tuple[int, str, str]] = []  # the next epoch's index, what changed, and to what
@@ -197,17 +198,14 @@ class Structure:
             self.warnings.append(message)
 
 
-def _line_starts(characters: Bytes, name: str) -> Ints:
+def _line_starts(characters: Bytes, words: Ints, name: str) -> Ints:
     """Line i is ``characters[starts[i] : starts[i + 1] - 1]``, whether or not the last line has an end."""
-    parts, count = [np.zeros(1, np.int64)], 0
-    for at in range(0, len(characters), _BLOCK_BYTES):
-        parts.append(np.flatnonzero(characters[at : at + _BLOCK_BYTES] == ord("\n")) + (at + 1))
-        count += len(parts[-1])
-        if count > MAX_LINES:
-            raise FormatError(f"{name}: has more than the limit of {MAX_LINES} lines")
-    if characters[-1] != ord("\n"):
-        parts.append(np.array([len(characters) + 1]))
-    starts = np.concatenate(parts)
+    count = count_lines(characters)
+    if count > MAX_LINES:
+        raise FormatError(f"{name}: has more than the limit of {MAX_LINES} lines")
+    starts = np.empty(count + 1 + int(characters[-1] != ord("\n")), np.int64)
+    starts[-1], starts[0] = len(characters) + 1, 0
+    find_lines(characters, words, starts[1:])
     if np.diff(starts).max() > MAX_LINE_BYTES + 1:
         raise FormatError(f"{name}: has a line longer than the limit of {MAX_LINE_BYTES} characters")
     return starts
