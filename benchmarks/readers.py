@@ -1,6 +1,7 @@
-"""Times the readers of observation files on one multi-GNSS ``.crx.gz`` day.
+"""Times the readers of observation files on one multi-GNSS ``.crx.gz`` day, or ours on each of a folder's.
 
     python benchmarks/readers.py [FILE] [--skip-georinex]
+    python benchmarks/readers.py FOLDER
 
 Each reader starts from the file on disk, except ``crx2rnx``, which is given it already inflated and
 whose output is thrown away. The medians of calls in a row are reported, the first left out. A pause lets
@@ -16,14 +17,17 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
 import georinex
 import gnss_tec
+import numpy as np
 import xarray as xr
 
 from ionocore import read_observations
+from ionocore.formats.compression import unpack
 from ionocore.formats.observations.reader import parse_observations
 
 DEFAULT = (
@@ -54,8 +58,41 @@ def by_georinex(path: Path) -> None:
         georinex.load(path)
 
 
+def inflate(path: Path) -> None:
+    unpack(path.read_bytes(), path.name)
+
+
+def records(path: Path) -> None:
+    parse_observations(path.read_bytes(), path.name, keep=code_and_phase, step_s=30)
+
+
 def code_and_phase(system: str, code: str) -> bool:
     return system in "GREC" and code[0] in "CL" and code[1] in "125"
+
+
+def each_file(folder: Path, repeats: int) -> None:
+    """The two programs take turns, so that a change in the machine's load meets both alike."""
+    print(
+        "| File | crx2rnx, CPU s | Inflating | Records of code and phase | Everything |"
+        + "\n"
+        + "|---" * 5
+        + "|"
+    )
+    rows = []
+    for path in sorted(folder.glob("*.crx.gz")):
+        with tempfile.TemporaryDirectory() as scratch:
+            inflated = Path(scratch) / "day.crx"
+            inflated.write_bytes(gzip.decompress(path.read_bytes()))
+            calls = [
+                partial(crx2rnx, inflated),
+                *(partial(f, path) for f in (inflate, records, read_observations)),
+            ]
+            rounds = [[timed(call)[1] for call in calls] for _ in range(repeats + 1)][1:]
+        rows.append(np.median(rounds, axis=0))
+        print(f"| {path.name[:9]} | {rows[-1][0]:.3f} |", *(f"{s / rows[-1][0]:.3f} |" for s in rows[-1][1:]))
+    total_s, ratios = np.sum(rows, axis=0), [row[-1] / row[0] for row in rows]
+    print(f"| All | {total_s[0]:.3f} |", *(f"{s / total_s[0]:.3f} |" for s in total_s[1:]))
+    print(f"\nEverything takes {min(ratios):.2f} to {max(ratios):.2f} of crx2rnx's time.")
 
 
 def main() -> None:
@@ -65,15 +102,16 @@ def main() -> None:
     parser.add_argument("--skip-georinex", action="store_true", help="it needs minutes")
     options = parser.parse_args()
     path = options.file
+    if path.is_dir():
+        each_file(path, options.repeats)
+        return
     with tempfile.TemporaryDirectory() as folder:
         inflated = Path(folder) / "day.crx"
         inflated.write_bytes(gzip.decompress(path.read_bytes()))
         readers: dict[str, Callable[[], object]] = {
             "crx2rnx, unpacking only": lambda: crx2rnx(inflated),
             "read_observations, everything": lambda: read_observations(path),
-            "records of code and phase, bands 1, 2, 5": lambda: parse_observations(
-                path.read_bytes(), path.name, keep=code_and_phase, step_s=30
-            ),
+            "records of code and phase, bands 1, 2, 5": lambda: records(path),
             "pygnss-tec": lambda: gnss_tec.read_rinex_obs(path)[1].collect(),
         }
         times = {

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ionocore.errors import IonogimError
 from ionogim.deployments.cli.options import Options, Repeated, applied, day_argument
+from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.runtime.errors import UsageError
 
 
@@ -11,6 +12,8 @@ def sources(
     date: str, /, *, source: Repeated = None, cache: str | None = None, config: Path | None = None
 ) -> None:
     """Show which archive answers for which product of a day, and why not.
+
+    With --source it counts the usable files of each kind, and lists the others with the reason.
 
     Parameters
     ----------
@@ -29,7 +32,10 @@ def sources(
     day = day_argument(date)
     with applied(Options(source=source, cache=cache, config=config)) as settings:
         rows = probe(Inputs(settings.download, settings.cache, settings.source), day)
-    cells = [("archive", "product", "answer", ""), *((r.source, r.product, r.status, r.detail) for r in rows)]
+    cells = [
+        ("archive", "product", "answer", ""),
+        *((r.source, r.product, r.status, printable(r.detail)) for r in rows),
+    ]
     widths = [max(len(line[column]) for line in cells) for column in range(3)]
     for *first, detail in cells:
         print(*(cell.ljust(width) for cell, width in zip(first, widths, strict=True)), detail, sep="  ")

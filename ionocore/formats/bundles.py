@@ -55,13 +55,9 @@ def members(file: IO[bytes], name: str) -> Iterator[Member]:
     """The files of a bundle, and of the bundles inside it, without folders and hidden files.
 
     Damage gives a member with a ``problem``, so that the files before it are kept. Raises ``FormatError``
-    once the bundle passes a limit.
+    once the bundle passes a limit, or fails a checksum that covers all of its files.
     """
     return _members(file, name, _Budget(name, file.seek(0, io.SEEK_END)), 1)
-
-
-class _LimitError(FormatError):
-    """Unlike damage, this refuses the whole bundle."""
 
 
 class _Budget:
@@ -74,14 +70,14 @@ class _Budget:
     def count_member(self) -> None:
         self._members += 1
         if self._members > MAX_MEMBERS:
-            raise _LimitError(f"{self._name}: holds more than the limit of {MAX_MEMBERS} files")
+            raise FormatError(f"{self._name}: holds more than the limit of {MAX_MEMBERS} files")
 
     def admit(self, size: int) -> None:
         """Called before ``size`` bytes are unpacked."""
         if size > MAX_MEMBER_BYTES:
-            raise _LimitError(f"{self._name}: holds a file over the limit of {MAX_MEMBER_BYTES >> 20} MiB")
+            raise FormatError(f"{self._name}: holds a file over the limit of {MAX_MEMBER_BYTES >> 20} MiB")
         if self._bytes + size > self._limit_bytes:
-            raise _LimitError(compression.too_large(self._name))
+            raise FormatError(compression.too_large(self._name))
 
     def spend(self, size: int) -> None:
         self.admit(size)
@@ -114,6 +110,8 @@ def _members(file: IO[bytes], name: str, budget: _Budget, depth: int) -> Iterato
     except FormatError:
         raise
     except _DAMAGE as error:
+        if "CRC check failed" in str(error):  # gzip's one checksum covers all the files, and comes last
+            raise FormatError(f"{name}: fails its checksum, so any file in it may be damaged") from None
         yield Member(
             name, problem=f"is cut off or damaged, and any files after that place are lost ({error})"
         )

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from itertools import islice
 from typing import Literal
 
+from ionocore.errors import FormatError
 from ionocore.formats import fields, text
 from ionocore.formats.biases import bias_file
 from ionocore.formats.code_dcb import table_start
@@ -22,6 +25,8 @@ Kind = Literal["observations", "orbit", "navigation", "ionex", "bias", "stations
 
 _BIAS_HEAD_BYTES = 8 << 20  # a bias file's pairs are not in its header
 _OPENING_BYTES = 4096
+_OPENINGS = {"ionex": rb"IONEX VERSION / TYPE", "bias": rb"%=BIA", "navigation": rb"RINEX VERSION / TYPE"}
+_MOST_PARTS = 1000
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,21 @@ def identify(data: bytes, name: str) -> FileInfo:
         if is_station_list(opening):
             return FileInfo("stations")
         raise ValueError("is not RINEX, SP3, IONEX, a bias file, a station list or satellite metadata")
+
+
+def identify_joined(data: bytes, name: str) -> FileInfo:
+    """As ``identify``, from a whole file. Products that are joined end to end get the days of all parts."""
+    whole = text.normalised(data, name)
+    info = identify(whole, name)
+    days = [info.first_day, info.last_day]
+    opening = _OPENINGS.get(info.kind)
+    for match in islice(re.finditer(opening, whole), 1, _MOST_PARTS) if opening else ():
+        start = whole.rfind(b"\n", 0, match.start()) + 1
+        with suppress(FormatError):
+            part = identify(whole[start : start + HEAD_BYTES], name)
+            days += part.first_day, part.last_day
+    known = [day for day in days if day]
+    return replace(info, first_day=min(known), last_day=max(known)) if len(days) > 2 and known else info
 
 
 def with_true_days(info: FileInfo, data: bytes, name: str) -> FileInfo:

@@ -11,7 +11,7 @@ from ionocore.constants import DAY_S
 from ionocore.errors import FormatError
 from ionocore.formats.bundles import Member, is_bundle, members
 from ionocore.formats.compression import LZW
-from ionocore.formats.identify import FileInfo, identify, with_true_days
+from ionocore.formats.identify import FileInfo, identify, identify_joined, with_true_days
 from ionocore.formats.text import normalised
 from ionogim.tasks.download.files import Fetched
 from ionogim.tasks.download.preference import is_daily_name
@@ -27,7 +27,7 @@ def identify_whole(data: bytes, name: str) -> FileInfo:
     if is_bundle(file := io.BytesIO(data)):
         return _bundle(members(file, name))
     text = normalised(data, name)
-    info = identify(text, name)
+    info = identify_joined(text, name)
     closed = text[-200:].rstrip().endswith((b"EOF", b"END OF FILE", b"%=ENDBIA", b"%ENDSNX"))
     if data.startswith(LZW) and not (closed or text.endswith(b"\n")):
         raise FormatError(f"{name}: the .Z file is cut off")
@@ -43,7 +43,7 @@ def identify_member(member: Member) -> FileInfo:
     info = identify(member.data, member.name)
     if info.kind == "observations":
         return _with_its_end(info, member.data, member.name)
-    return identify(normalised(member.data, member.name), member.name)
+    return identify_joined(member.data, member.name)
 
 
 def holds_whole_day(file: Fetched, day: date) -> bool:

@@ -78,11 +78,6 @@ class Offer:
     full_name: str = ""  # the nine characters of an IGS long name, else the header's marker name
     copies: dict[str, Fetched] = field(default_factory=dict, compare=False, repr=False)  # at hand, by URL
 
-    @property
-    def alternatives(self) -> int:
-        """How many files the station has, the best one included."""
-        return len(self.files)
-
     def without_best(self) -> "Offer | None":
         """The station's other copies of the day, to try where the best one proves useless."""
         return replace(self, files=self.files[1:]) if 1 < len(self.files) <= _MOST_TWINS else None

@@ -94,10 +94,6 @@ class Inputs:
                 return self.fetch_all(offer).version
         return ""
 
-    def fetch(self, offer: Offer, skip: int = 0) -> Fetched:
-        """The station's best file that can be had, after its first ``skip``; else ``StationError``."""
-        return self.fetch_all(replace(offer, files=offer.files[skip:])).files[0]
-
     def references(self, day: date) -> ReferenceFiles:
         return self.supplier.references(day)
 

@@ -55,7 +55,7 @@ def by_station(files: Sequence[StationFile], day: date) -> Offers:
     sharing: dict[str, list[list[StationFile]]] = defaultdict(list)
     for file in files:
         groups = sharing[file.letters]
-        same = next((group for group in groups if all(_agree(file, other) for other in group)), None)
+        same = next((group for group in groups if _belongs(file, group)), None)
         if same is None:
             groups.append([file])
         else:
@@ -75,6 +75,12 @@ def by_station(files: Sequence[StationFile], day: date) -> Offers:
             copies = {file.urls[0]: file.copy for file in group if file.copy}
             offers.append(Offer(name, day, tuple(file.urls for file in group), position_m, full_name, copies))
     return Offers(offers, warnings=tuple(warnings))
+
+
+def _belongs(file: StationFile, group: Sequence[StationFile]) -> bool:
+    """A day has up to 96 pieces, so the file is held only against one of each sort."""
+    sorts = {(other.full_name, other.position_m is None): other for other in group}
+    return all(_agree(file, other) for other in sorts.values())
 
 
 def _agree(one: StationFile, other: StationFile) -> bool:

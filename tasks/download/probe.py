@@ -17,22 +17,23 @@ from ionogim.tasks.download.failures import DownloadError, Outcome
 from ionogim.tasks.download.given import GivenFolders
 from ionogim.tasks.download.hosts import in_background
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.preference import covers
 from ionogim.tasks.download.public import PublicArchives, asked_for
 from ionogim.tasks.download.report import dated
-from ionogim.tasks.download.survey import survey
+from ionogim.tasks.download.survey import survey, with_earlier_files
 from ionogim.tasks.download.transfer import Wanted
+from ionogim.tasks.download.unused import why_unused
 from ionogim.tasks.download.urls import child_url, name_of
 
 OK = "ok"
 NOT_ASKED = "not asked"
+NOT_USED = "not used"
 
 
 @dataclass(frozen=True)
 class Row:
     source: str
     product: str
-    status: str  # "ok", "not asked", or an Outcome
+    status: str  # "ok", "not asked", "not used", or an Outcome
     detail: str = ""
     url: str = ""
 
@@ -84,17 +85,19 @@ def _sample(client: Client, url: str) -> None:
 
 def _folder_rows(given: GivenFolders, folder: str, day: date) -> list[Row]:
     try:
-        seen = survey([folder], day, given.downloads)
+        seen = with_earlier_files(survey([folder], day, given.downloads), day)
     except DayError as error:
         return [Row(folder, "all", "unreadable", str(error))]
     counts: Counter[str] = Counter(
-        s.info.kind if s.info else "observations"
-        for s in seen
-        if not s.problem and (not s.info or covers(s.info, day))
+        s.info.kind if s.info else "observations" for s in seen if not why_unused(s, day)
     )
-    return [
+    found = [
         Row(folder, kind, OK, f"{counts[kind]} found")
         if counts[kind]
         else Row(folder, kind, Outcome.MISSING.value)
         for kind in dict.fromkeys(product.kind for product in catalogue.products().values())
+    ]
+    unused = ((sighting.url, why_unused(sighting, day)) for sighting in seen)
+    return found + [
+        Row(folder, "file", NOT_USED, f"{name_of(url)}: {why}", url) for url, why in unused if why
     ]

@@ -13,8 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ionocore.errors import FormatError
 from ionocore.formats.bundles import is_bundle, members
-from ionocore.formats.identify import FileInfo, identify, with_true_days
-from ionocore.formats.text import normalised
+from ionocore.formats.identify import FileInfo, identify, identify_joined, with_true_days
 from ionocore.products import InputFile
 from ionogim.tasks.download.cache import UNDATED, Cache
 from ionogim.tasks.download.contents import identify_member
@@ -154,4 +153,4 @@ def _info(path: str, size: int) -> FileInfo:
     except FormatError:  # the header may be longer, and zip and bzip2 tell nothing from a head
         if not _HEAD_BYTES < size <= _LARGEST_WHOLE_BYTES:
             raise
-    return identify(normalised(read_local(path), name), name)
+    return identify_joined(read_local(path), name)

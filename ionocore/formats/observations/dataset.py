@@ -18,7 +18,6 @@ from ionocore.formats.observations.types import Observations
 MAX_CELLS = 1_000_000_000  # epochs x satellites x codes; every system at 1 s has about 600 million
 MAX_CELLS_PER_VALUE = 50  # real files have fewer than 10
 _SMALL_CELLS = 20_000_000
-_BLOCK = 128
 
 
 def read_observations(
@@ -29,14 +28,45 @@ def read_observations(
     step_s: float | None = None,
     reader: Literal["native", "georinex"] = "native",
 ) -> xr.Dataset:
-    """Read a RINEX 2, 3 or 4 observation file, plain or Hatanaka, in any wrapper.
+    """Return the observations of a RINEX 2, 3 or 4 file, plain or Hatanaka-compressed.
 
-    The dimensions are ``time`` (GPS time) and ``sv``. Each of the file's codes is a variable, NaN where
-    blank. Loss-of-lock digits, 0 where blank, are in ``L1Clli`` and so on: for every phase, and for any
-    other code that has one. Header facts and ``warnings`` are attributes; warnings are also logged.
+    The dimensions are ``time``, in GPS time, and ``sv``, the satellite (such as G05). Each of the file's
+    observation codes is a variable in the units of RINEX: metres for code, cycles for phase and hertz
+    for Doppler. A blank is NaN. The loss-of-lock digits are in ``L1Clli`` and so on, 0 where blank.
+    The attributes hold the header's facts, with ``position_m`` as Earth-fixed X, Y and Z in metres,
+    and the ``warnings`` about any damage that was passed over, which are also logged.
 
-    ``systems`` ("GR" or ["G", "R"]) and ``observables`` (["C1C", "L1C"]) select; the default is all.
-    ``step_s`` thins the epochs. A file that cannot be read raises ``FormatError``.
+    Parameters
+    ----------
+    path
+        The file. It may be packed with gzip, Unix compress, bzip2, xz or zip, whatever its name says.
+    systems
+        The letters of the satellite systems to keep, as "GR" or ["G", "R"]. The default is all.
+    observables
+        The observation codes to keep, such as ["C1C", "L1C"]. The default is all.
+    step_s
+        Keep only the epochs within half a second of a multiple of this many seconds of GPS time.
+        A loss of lock at another epoch moves to the next one that is kept.
+    reader
+        "georinex" converts the records with that library. It is far slower, and serves as a check.
+
+    Raises
+    ------
+    FormatError
+        If the file is not a RINEX observation file, holds no whole epoch, or passes a limit of size.
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If ``step_s`` is not between 0.001 and 86400, or ``reader`` is unknown.
+
+    Examples
+    --------
+    >>> name = "ALIC00AUS_R_20200010000_01D_30S_MO.rnx"
+    >>> day = ionocore.read_observations(name, systems="G", observables=["L1C"], step_s=300)
+    >>> list(day.data_vars)
+    ['L1C', 'L1Clli']
+    >>> day.L1C.dims
+    ('time', 'sv')
     """
     letters = None if systems is None else set("".join(systems).upper())
     if isinstance(observables, str):
@@ -91,15 +121,14 @@ def _dataset(observations: Observations, name: str) -> xr.Dataset:
 def _scatter(
     values: Floats, lli: Bytes, planes: Ints, cells: Ints, all_values: Floats, all_lli: Bytes, flagged: Bytes
 ) -> None:
-    """In blocks of rows, so that both sides stay in the processor's cache."""
-    for block in range((len(cells) + _BLOCK - 1) // _BLOCK):
-        stop = (block + 1) * _BLOCK
+    """Copy each record to its cell in the plane of each code, and note which planes have a flag."""
+    for row in range(len(cells)):
+        cell = np.uint64(cells[row])  # unsigned indices spare numba's test for negative ones
         for column in range(len(planes)):
-            plane = planes[column]
-            for row in range(stop - _BLOCK, stop if stop < len(cells) else len(cells)):
-                all_values[plane, cells[row]] = values[row, column]
-                if lli[row, column]:
-                    all_lli[plane, cells[row]] = flagged[plane] = lli[row, column]
+            plane = np.uint64(planes[column])
+            all_values[plane, cell] = values[row, column]
+            if lli[row, column]:
+                all_lli[plane, cell] = flagged[plane] = lli[row, column]
 
 
 def _attributes(observations: Observations) -> dict[str, Any]:

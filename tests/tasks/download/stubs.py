@@ -1,7 +1,7 @@
 """Tiny files that say what they are and which day they are for, and little more."""
 
 import gzip
-from datetime import date
+from datetime import date, datetime, time, timedelta
 
 import ncompress
 
@@ -22,16 +22,19 @@ def long_name(station, day=DAY):
     return f"{station}00XXX_R_{day:%Y%j}0000_01D_30S_MO.rnx.gz"
 
 
-def observations(station, day=DAY, position_m=(6378137.0, 0.0, 0.0)):
+def observations(station, day=DAY, position_m=(6378137.0, 0.0, 0.0), hours=range(24), systems="G"):
+    """An epoch at each of the hours, which count from the day's midnight."""
     head = _header(
         ("     3.04           OBSERVATION DATA    G", "RINEX VERSION / TYPE"),
         (station, "MARKER NAME"),
         ("".join(f"{value:14.4f}" for value in position_m), "APPROX POSITION XYZ"),
-        ("G    2 C1C L1C", "SYS / # / OBS TYPES"),
+        *((f"{system}    2 C1C L1C", "SYS / # / OBS TYPES") for system in systems),
     )
+    midnight = datetime.combine(day, time())
     return head + "".join(
-        f"> {day:%Y %m %d} {hour:02d} 00  0.0000000  0  1\nG01{2e7 + hour:14.3f}  {1e8:14.3f}\n"
-        for hour in range(24)
+        f"> {midnight + timedelta(hours=hour):%Y %m %d %H %M %S}.0000000  0  1\n"
+        f"G01{2e7 + hour:14.3f}  {1e8:14.3f}\n"
+        for hour in hours
     )
 
 
@@ -91,3 +94,7 @@ def write_stations(folder, stations, day=DAY):
 
 def names(files):
     return [file.origin.name for file in files]
+
+
+def best(inputs, offer):
+    return inputs.fetch_all(offer).files[0]

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 from datetime import date, timedelta
+from functools import partial
 
 import pytest
 
@@ -16,6 +17,7 @@ from ionogim.tasks.download.settings import DownloadSettings
 from tests.tasks.download.servers import LOGIN_PAGE, FtpServer, WebServer
 from tests.tasks.download.stubs import (
     DAY,
+    best,
     dcb,
     ionex,
     long_name,
@@ -57,7 +59,7 @@ def test_files_are_matched_by_content_and_read_in_place(given, folder, tmp_path)
     plan = inputs.stations(DAY, [])
     assert [offer.station for offer in plan.chosen] == [letter * 4 for letter in "ABCDEFG"]
     assert plan.rejected == {}
-    assert inputs.fetch(plan.chosen[4]).location == str(folder / "obs/a b/odd name#1.dat")
+    assert best(inputs, plan.chosen[4]).location == str(folder / "obs/a b/odd name#1.dat")
     assert not (tmp_path / "cache").exists()
 
 
@@ -91,10 +93,9 @@ def test_a_stations_second_file_stands_behind_its_first(given, folder):
     write(folder, "aaaa0010.20o", observations("AAAA"))
     inputs = given(folder)
     offer = inputs.stations(DAY, []).chosen[0]
-    assert offer.alternatives == 2
-    assert names(inputs.fetch(offer, skip) for skip in (0, 1)) == [long_name("AAAA"), "aaaa0010.20o"]
-    with pytest.raises(StationError, match="no other file"):
-        inputs.fetch(offer, 2)
+    assert names(inputs.fetch_all(offer).files) == [long_name("AAAA"), "aaaa0010.20o"]
+    assert names(inputs.fetch_all(offer.without_best()).files) == ["aaaa0010.20o"]
+    assert offer.without_best().without_best() is None
 
 
 def test_a_target_counts_only_when_the_user_sets_it(given, tmp_path):
@@ -177,7 +178,11 @@ def test_a_local_source_imports_no_network_library(folder, tmp_path):
 def test_a_folder_url_gives_what_the_folder_gives(given, folder, server_type):
     def digests(inputs):
         products = inputs.products(DAY, "GR")
-        files = [*map(inputs.fetch, inputs.stations(DAY, []).chosen), *products.orbits, *products.code_biases]
+        files = [
+            *map(partial(best, inputs), inputs.stations(DAY, []).chosen),
+            *products.orbits,
+            *products.code_biases,
+        ]
         return [(file.origin.name, file.origin.sha256, file.read()) for file in files]
 
     with server_type(folder) as server:
@@ -197,7 +202,7 @@ def test_a_remote_station_with_another_day_inside_fails_when_fetched(given, fold
     with WebServer(folder) as server:
         inputs = given(server.url)
         with pytest.raises(StationError, match="holds another day, 2020-01-02"):
-            inputs.fetch(inputs.stations(DAY, []).chosen[0])
+            best(inputs, inputs.stations(DAY, []).chosen[0])
 
 
 def test_of_a_remote_year_only_the_days_folder_is_listed(given, tmp_path):
@@ -226,7 +231,7 @@ def test_source_and_cache_on_s3(given, folder, bucket):
     inputs = Inputs(DownloadSettings(), f"{bucket}/data/cache", [f"{bucket}/data"])
     with inputs.holding(DAY):
         assert stations(inputs) == stations(given(folder))
-        fetched = pickle.loads(pickle.dumps(inputs.fetch(inputs.stations(DAY, []).chosen[0])))
+        fetched = pickle.loads(pickle.dumps(best(inputs, inputs.stations(DAY, []).chosen[0])))
         assert fetched.read() == (folder / "obs/a b" / long_name("AAAA")).read_bytes()
         assert fetched.location.startswith(f"{bucket}/data/cache/")
         assert names(inputs.products(DAY, "GR").orbits) == ["COD20863.EPH.Z"]

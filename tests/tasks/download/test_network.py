@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from email.utils import formatdate
+from functools import partial
 
 import pytest
 
@@ -16,7 +17,7 @@ from ionogim.tasks.download.settings import DownloadSettings
 from ionogim.tasks.download.web import next_hop, retry_after_s
 from tests.tasks.download.mirrors import Mirrors, assert_loopback
 from tests.tasks.download.servers import earthdata, redirect, stall, status
-from tests.tasks.download.stubs import DAY, orbit, write, write_stations
+from tests.tasks.download.stubs import DAY, best, orbit, write, write_stations
 
 STATIONS = [f"S{number:03d}" for number in range(12)]
 
@@ -33,7 +34,7 @@ def offers(mirrors, public):
 
 def fetch_all(inputs, offers):
     with ThreadPoolExecutor(12) as pool:
-        return [fetched.origin.url for fetched in pool.map(inputs.fetch, offers)]
+        return [fetched.origin.url for fetched in pool.map(partial(best, inputs), offers)]
 
 
 def test_downloads_run_side_by_side_up_to_the_hosts_limit(mirrors, public, offers):
@@ -58,7 +59,7 @@ def test_retry_after_is_waited_for(mirrors, public, offers):
     times = []
     refuse = status(429, times=1, headers={"Retry-After": "1"})
     mirrors["bkg"].fault = lambda request: times.append(time.monotonic()) or refuse(request)
-    assert public().fetch(offers[0]).origin.url.startswith(mirrors["bkg"].url)
+    assert best(public(), offers[0]).origin.url.startswith(mirrors["bkg"].url)
     assert times[1] - times[0] >= 1
 
 
@@ -87,14 +88,14 @@ def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
 
     mirrors["bkg"].fault = fault
     inputs = public(timeout_s=1.0, retries=0)
-    from_first = [inputs.fetch(offer).origin.url.startswith(mirrors["bkg"].url) for offer in offers]
+    from_first = [best(inputs, offer).origin.url.startswith(mirrors["bkg"].url) for offer in offers]
     assert from_first == [False] * 2 + [True] * 10
 
 
 def test_a_station_that_no_mirror_gives_names_each_cause(mirrors, public, offers):
     mirrors["bkg"].fault, mirrors["sopac"].fault = status(403), status(404)
     with pytest.raises(StationError, match=r"login needed \(HTTP 403\); .*: not there"):
-        public().fetch(offers[0])
+        best(public(), offers[0])
 
 
 def test_with_every_host_silent_one_message_comes_after_two_time_outs_each(tmp_path):

@@ -2,6 +2,7 @@
 
 import pickle
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from ionogim.tasks.download.probe import probe
 from tests.tasks.download.servers import login_page, status
 from tests.tasks.download.stubs import (
     DAY,
+    best,
     dcb,
     ionex,
     long_name,
@@ -98,10 +100,10 @@ def test_late_stations_are_seen_and_a_failing_mirror_is_stood_in_for(mirrors, pu
     for count, station in enumerate(["AAAA", "LATE"], 1):
         write_stations(folder, [station], RECENT)
         plan = public().stations(RECENT, [])
-        assert len([public().fetch(offer) for offer in plan.chosen]) == count
+        assert len([best(public(), offer) for offer in plan.chosen]) == count
     mirrors["bkg"].fault = status(503)
     assert public().stations(RECENT, []) == plan
-    assert public(recheck_s=0).fetch(plan.chosen[0]).origin.name == long_name("AAAA", RECENT)
+    assert best(public(recheck_s=0), plan.chosen[0]).origin.name == long_name("AAAA", RECENT)
 
 
 def test_an_old_day_that_is_missing_is_not_called_late(public):
@@ -117,7 +119,7 @@ def test_stations_are_chosen_from_all_listings_by_the_lists_positions(mirrors, p
     write(mirrors["igs"].root, "IGSNetwork.csv", station_list(positions_m))
     inputs = pickle.loads(pickle.dumps(public(stations=2)))
     plan = inputs.stations(DAY, [])
-    assert names(map(inputs.fetch, plan.chosen)) == [long_name("EU00"), "isle0010.20o.Z"]
+    assert names(map(partial(best, inputs), plan.chosen)) == [long_name("EU00"), "isle0010.20o.Z"]
     assert len(plan.spares) == 16
     assert plan.replacement(plan.chosen[0]).station == "EU01"
 
@@ -138,7 +140,7 @@ def test_only_a_whole_file_of_the_right_kind_enters_the_cache(mirrors, public, t
     mirrors["bkg"].put(f"obs/2020/001/{name}", data)
     offer = public().stations(DAY, []).chosen[0]
     with pytest.raises(StationError, match=words):
-        public().fetch(offer)
+        best(public(), offer)
     assert len(mirrors.transfers) == 1
     assert not list((tmp_path / "cache").rglob("aaaa*"))
 
@@ -146,17 +148,17 @@ def test_only_a_whole_file_of_the_right_kind_enters_the_cache(mirrors, public, t
 def test_a_damaged_copy_is_downloaded_again(mirrors, public):
     write_stations(mirrors["bkg"].root / "obs/2020/001", ["AAAA"])
     offer = public().stations(DAY, []).chosen[0]
-    fetched = public().fetch(offer)
+    fetched = best(public(), offer)
     good = fetched.read()
     Path(fetched.location).write_bytes(good[:-1])
-    assert public().fetch(offer).read() == good
+    assert best(public(), offer).read() == good
 
 
 def test_a_local_folder_in_the_catalogue_is_read_in_place(public, tmp_path):
     write_stations(tmp_path / "mine/2020", ["AAAA"])
     mine = {"base_url": str(tmp_path / "mine"), "first": True, "paths": {"observations": "{Y}/"}}
     inputs = public(sources={"mine": mine})
-    assert inputs.fetch(inputs.stations(DAY, []).chosen[0]).location.startswith(str(tmp_path / "mine"))
+    assert best(inputs, inputs.stations(DAY, []).chosen[0]).location.startswith(str(tmp_path / "mine"))
 
 
 def test_the_probe_tells_who_answers_and_why_not(mirrors, public, tmp_path):

@@ -2,10 +2,11 @@
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from ionocore.formats.compression import unpack
 from tests.tasks.download.servers import cut, login_page, redirect, stall, status
-from tests.tasks.download.stubs import DAY, names
+from tests.tasks.download.stubs import DAY, best, names
 
 
 def digests(inputs):
@@ -13,7 +14,9 @@ def digests(inputs):
     with inputs.holding(DAY), ThreadPoolExecutor(8) as pool:
         products, plan = inputs.products(DAY, "GRC"), inputs.stations(DAY, [])
         references = inputs.references(DAY)
-        files = dict(zip((o.station for o in plan.chosen), pool.map(inputs.fetch, plan.chosen), strict=True))
+        files = dict(
+            zip((o.station for o in plan.chosen), pool.map(partial(best, inputs), plan.chosen), strict=True)
+        )
         files |= dict(enumerate(products.orbits)) | {"map": references.code_map}
         files["p1p2"] = references.code_monthly_biases
         assert all(hashlib.sha256(file.read()).hexdigest() == file.origin.sha256 for file in files.values())
