@@ -138,15 +138,37 @@ def _streams(data: bytes, output: _Output, kind: str, new_decoder: Callable[[], 
         step = 1 << 14  # what a stream leaves unused is copied, so keep it small when there are many
 
 
+class _LzwPipe:
+    """Both ends of ncompress. It can abort the process if ``write`` raises, so a stop ends its input instead."""
+
+    def __init__(self, data: bytes, output: _Output) -> None:
+        self._input, self._output = io.BytesIO(data), output
+        self.stop: Exception | None = None
+
+    def read(self, size: int) -> bytes:
+        packed = b"" if self.stop else self._input.read(size)
+        self._output.packed_bytes += len(packed)
+        return packed
+
+    def write(self, piece: bytes) -> int:
+        try:
+            if not self.stop:
+                self._output.write(piece)
+        except (_Enough, FormatError, MemoryError) as stop:
+            self.stop = stop
+        return len(piece)
+
+
 def _uncompress(data: bytes, output: _Output) -> None:
     """LZW has neither a length nor a checksum: a cut shows only in the text."""
-    output.packed_bytes = len(data)
+    pipe = _LzwPipe(data, output)
     try:
-        ncompress.decompress(io.BytesIO(data), output)
-    except FormatError:
-        raise
+        ncompress.decompress(pipe, pipe)
     except (ValueError, RuntimeError) as error:
-        raise FormatError(f"{output.name}: the .Z data are damaged ({error})") from None
+        if not pipe.stop:
+            raise FormatError(f"{output.name}: the .Z data are damaged ({error})") from None
+    if pipe.stop:
+        raise pipe.stop
 
 
 def _unzip(data: bytes, output: _Output) -> None:
@@ -183,5 +205,5 @@ def zip_objection(member: zipfile.ZipInfo) -> str:
 
 def is_content(path: str) -> bool:
     """Whether a path inside an archive is neither a folder nor a hidden file, such as desktops add."""
-    leaf = path.rpartition("/")[2]
+    leaf = path.replace("\\", "/").rpartition("/")[2]
     return bool(leaf) and not leaf.startswith(".") and not path.startswith("__MACOSX/")

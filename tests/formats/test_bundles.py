@@ -50,7 +50,7 @@ def test_a_single_file_is_no_bundle():
 def test_names_are_only_text_and_links_are_not_followed():
     link = tarfile.TarInfo("link")
     link.type, link.linkname = tarfile.SYMTYPE, "../a"
-    found = read(tarred({"../../a": b"1", "/b": b"2", "..\\c\x1b\udc80": b"3", "": link}))
+    found = read(tarred({"../../a": b"1", "/b": b"2", "a\\..\\c\x1b\udc80": b"3", "": link}))
     assert found == {"a": b"1", "b": b"2", "c??": b"3", "link": "is a link or another special file"}
 
 

@@ -17,7 +17,7 @@ import pytest
 from ionocore import FormatError
 from ionocore.errors import StationError
 from ionocore.formats.bundles import is_bundle, members
-from ionocore.formats.compression import unpack
+from ionocore.formats.compression import unpack, unpack_head
 from ionocore.formats.identify import identify, with_true_days
 from ionocore.formats.observations.dataset import _dataset
 from ionocore.formats.observations.day import read_day
@@ -51,7 +51,7 @@ def fuzz_observations():
 
 def test_observations_with_every_index_checked(tmp_path):
     """In a process of its own, so that the checked kernels never enter the cache of the fast ones."""
-    variables = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    variables = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-m", __name__], env=variables, capture_output=True, check=False)
     assert done.returncode == 0, done.stderr.decode()
     assert int(done.stdout) > 4 * COUNT
@@ -61,6 +61,8 @@ def test_observations_with_every_index_checked(tmp_path):
 def test_wrappers(wrap):
     content, outcomes = test_compression.CONTENT[:2000], set()
     for damaged in mutated(wrap(content), 0, COUNT):
+        with contextlib.suppress(FormatError):
+            assert len(unpack_head(damaged, "a", 1024)) <= 1024
         try:
             outcomes.add(type(unpack(damaged, "a")))
         except FormatError as error:
