@@ -1,8 +1,8 @@
-"""One day's arcs to its reduction.
+"""From one day's arcs to its reduction.
 
-A first pass with 2 h nodes screens the data and gives the weights; the second makes the normal equations.
-Coarsened to 2 h nodes, these give the prior's strength and two side solutions, with GPS alone and without
-some stations.
+The first pass screens the data and gives the weights, and the second makes the normal equations. Coarsened to
+nodes every 2 h, these give the prior's strength and two side solutions: one with GPS alone, and one without
+the stations that are held out for validation.
 """
 
 from collections.abc import Collection, Sequence
@@ -17,27 +17,23 @@ from ionocore.errors import DayError
 from ionocore.model.frames import Pole, frame_pole
 from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
+from ionocore.preprocess.claims import checked_pairs
 from ionocore.products import Finding, Harmonics
-from ionocore.solve import statistics
+from ionocore.solve import findings, statistics
+from ionocore.solve.first_pass import COARSE_STEP_S, first_pass
 from ionocore.solve.fit import residuals, solve
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network, build_network
 from ionocore.solve.normals import Normals, Weights
+from ionocore.solve.parts import Steps
 from ionocore.solve.prior import EstimatedPrior, FixedPrior, Prior
 from ionocore.solve.reduction import Reduction, posterior
 from ionocore.solve.rows import bias_rows, signal_rows
-from ionocore.solve.screening import require_stations, screen
-from ionocore.solve.signal_biases import SignalBiases, SignalSources, complete
-from ionocore.solve.weights import estimated_weights, first_weights
+from ionocore.solve.screening import require_stations
+from ionocore.solve.signal_biases import ESTIMATED, P1_C1, SignalBiases, SignalSources, complete
 
-_COARSE_STEP_S = 7200
-_SCREENING_ROUNDS = 6
-# A larger network is thinned for the first pass, though every sample is screened.
-_SCREENING_SAMPLES = 150_000
-_LONGEST_SCREENING_STEP_S = 2700
 _PRIOR_ROUNDS = 6
 _PRIOR_TOLERANCE = 0.1
-_LOWEST_LEVEL_TECU = 3.0
 _LONGEST_HOLE_S = 3 * 3600
 
 
@@ -49,19 +45,31 @@ def reduce_day(
     method: Method,
     *,
     sources: SignalSources | None = None,
-    orbit_prns: Collection[str] | None = None,
+    orbit_prns: Collection[str] = (),
 ) -> Reduction:
-    """``published`` holds the satellites' biases between signals of one band; what it lacks is estimated."""
-    require_stations(day, len(stations), method.min_stations, {})
-    pole = frame_pole(method.frame, day)
-    signal_biases = complete(published, stations)
-    whole = build_network(stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s)
-    _require_whole_day(day, whole)
-    prior: Prior = FixedPrior()
-    if method.estimated_prior:
-        prior = EstimatedPrior.usual(day, pole, method.background)
+    """Solve one day by itself.
 
-    network, weights, prior, rejected = _screened(day, whole, method, prior)
+    ``published`` holds the satellites' biases between signals of one band, and ``sources`` the files that
+    they came from; what is lacking is estimated. ``orbit_prns`` are the satellites that have orbits, by which
+    a lost system is told from one that was never there.
+    """
+    require_stations(day, len(stations), method.min_stations, {})
+    pole, sources = frame_pole(method.frame, day), sources or {}
+    stations = checked_pairs(stations, complete(published, stations).get(P1_C1, {}))
+    signal_biases = complete(published, stations)
+    prior: Prior = (
+        EstimatedPrior.usual(day, pole, method.background) if method.estimated_prior else FixedPrior()
+    )
+
+    def network_with(steps: Steps) -> Network:
+        network = build_network(
+            stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s, steps
+        )
+        _require_whole_day(day, network)
+        return network
+
+    first = first_pass(day, stations, network_with, method, prior)
+    network, weights, prior = first.kept, first.weights, first.prior
     held = statistics.choose_held_out(network, stations)
     normals = Normals(method.node_step_s, len(network.satellites), prior.spare)
     prior, gps_only_change_tecu, without_held_tecu = _accumulate(normals, network, weights, prior, held)
@@ -83,17 +91,17 @@ def reduce_day(
         hourly_covariance=errors.hourly_covariance * unit_variance,
         unresolved_share=statistics.unresolved_share(network, left) if method.estimated_prior else 0.0,
         biases=rows.main,
-        further_biases=(*rows.further, *signal_rows(network, signal_biases, published, sources or {})),
+        further_biases=(*rows.further, *signal_rows(network, signal_biases, published, sources)),
         bias_unknown=rows.unknown,
         shared=errors.shared,
         stations=statistics.station_fits(network, stations, left),
-        rejected=rejected,
+        rejected=first.rejected,
         pierce_points=statistics.pierce_points(network, pole),
         gps_only_change_tecu=gps_only_change_tecu,
         held_out=held_out,
         simulated=any(station.simulated for station in stations),
         diagnostics={
-            **statistics.counts(whole, network, stations, left),
+            **statistics.counts(first.whole, network, stations, left),
             "signal_biases": {
                 f"{s} {pair}": _origin(published.get((s, pair)), values)
                 for (s, pair), values in sorted(signal_biases.items())
@@ -101,45 +109,15 @@ def reduce_day(
             "prior": prior.summary() if isinstance(prior, EstimatedPrior) else None,
         },
         warnings=(
+            *findings.lost_system_findings(method.systems, stations, network, orbit_prns),
+            *findings.step_findings((*rows.main, *rows.further)),
+            *findings.overruled_findings(signal_biases, published, sources),
+            *findings.unknown_bias_findings(stations, signal_biases),
             *(Finding(station.name, cause) for station in stations for cause in station.warnings),
-            *(Finding(name, f"left out, because {reason}") for name, reason in rejected.items()),
+            *findings.screening_findings(first),
         ),
         network=network,
     )
-
-
-def _screened(
-    day: date, network: Network, method: Method, prior: Prior
-) -> tuple[Network, Weights, Prior, dict[str, str]]:
-    """Solve, drop what does not fit, and solve again for as long as the faults were gross."""
-    rejected: dict[str, str] = {}
-    for rounds_left in reversed(range(_SCREENING_ROUNDS)):
-        weights = first_weights(network, method)
-        normals = Normals(_COARSE_STEP_S, len(network.satellites), prior.spare)
-        every = max(
-            1, min(len(network.arc) // _SCREENING_SAMPLES, _LONGEST_SCREENING_STEP_S // method.sample_step_s)
-        )
-        some = network.thinning(every)
-        thinned = replace(weights, sample=weights.sample * every).of_samples(network, some)
-        normals.add(network.of_samples(some), thinned)
-        fit = solve(normals, network, prior)
-        left = residuals(network, weights.sample, fit)
-        verdict = screen(network, left, patient=rounds_left >= _SCREENING_ROUNDS // 2)
-        rejected |= verdict.stations
-        require_stations(day, len(set(network.station[verdict.keep])), method.min_stations, rejected)
-        if not verdict.gross or not rounds_left:
-            break
-        network = network.of_samples(verdict.keep[network.arc])
-    if isinstance(prior, EstimatedPrior):
-        prior = replace(prior, level_tecu=max(float(fit.coefficients_tecu[:, 0].mean()), _LOWEST_LEVEL_TECU))
-    samples = verdict.keep[network.arc]
-    kept = network.of_samples(samples)
-    left = replace(left, level_tecu=left.level_tecu[verdict.keep], shape_tecu=left.shape_tecu[samples])
-    used = {network.stations[station] for station in set(kept.station)}
-    rejected = {
-        name: "none of its arcs could be used" for name in network.stations if name not in used
-    } | rejected
-    return kept, estimated_weights(kept, method, left), prior, rejected
 
 
 def _accumulate(
@@ -156,13 +134,13 @@ def _accumulate(
 
     gps = network.system == "G"
     add(normals, gps)
-    gps_only = normals.coarsened(_COARSE_STEP_S) if gps.any() and not gps.all() else None
-    coarse = add(normals, ~gps).coarsened(_COARSE_STEP_S)
+    gps_only = normals.coarsened(COARSE_STEP_S) if gps.any() and not gps.all() else None
+    coarse = add(normals, ~gps).coarsened(COARSE_STEP_S)
     prior, all_tecu = _fitted_prior(coarse, network, prior)
     change_tecu = solve(gps_only, network, prior).coefficients_tecu - all_tecu if gps_only else None
     if not held_stations.any():
         return prior, change_tecu, None
-    held = add(coarse.empty_like(_COARSE_STEP_S), held_stations[network.station])
+    held = add(coarse.empty_like(COARSE_STEP_S), held_stations[network.station])
     coarse.matrix -= held.matrix
     coarse.right -= held.right
     return prior, change_tecu, solve(coarse, network, prior).coefficients_tecu
@@ -201,4 +179,4 @@ def _harmonics(day: date, coefficients_tecu: Floats, method: Method, pole: Pole)
 
 
 def _origin(published: dict[str, float] | None, values: dict[str, float]) -> str:
-    return "from a file" if published else "estimated from the day's receivers" if values else "unknown"
+    return "from a file" if published else ESTIMATED if values else "unknown"

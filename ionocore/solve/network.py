@@ -14,6 +14,7 @@ from ionocore.model.frames import Pole, sun_fixed_axes
 from ionocore.model.geometry import mapping
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
 from ionocore.preprocess.signals import REFERENCE_SIGNALS
+from ionocore.solve.parts import Step, Steps, measured_in, spans_s, without_steps
 from ionocore.solve.signal_biases import SignalBiases, to_reference_ns
 
 _PER_ARC = ("receiver", "satellite", "channel", "tecu_per_ns", "level_sigma_tecu")
@@ -22,16 +23,17 @@ _PER_SAMPLE = ("epoch", "elevation_rad", "mapping", "direction", "slant_tecu")
 
 @dataclass(frozen=True)
 class Receiver:
-    """One signal pair of one system at one station, for a span of the day in which its bias is constant."""
+    """One signal pair of one system at one station, for a span of the day that has one unknown bias."""
 
     station: int
     system: str
     pair: str
     start_s: int = 0
     end_s: int = DAY_S
+    measured: tuple[Step, ...] = ()  # steps within the span that have been taken out of the slant TEC
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Satellite:
     """One signal pair of one satellite, for a span of the day in which its bias is constant."""
 
@@ -117,52 +119,99 @@ class Network:
 
 
 def build_network(
-    stations: Sequence[StationArcs], biases: SignalBiases, pole: Pole, mapping_height_km: float, step_s: int
+    stations: Sequence[StationArcs],
+    biases: SignalBiases,
+    pole: Pole,
+    mapping_height_km: float,
+    step_s: int,
+    steps: Steps | None = None,
 ) -> Network:
-    """Join the stations, sampled every ``step_s``. A receiver whose signals cannot be brought to the
-    reference pair shares satellite biases only with others that use its own pair."""
-    parts = [(index, arcs) for index, station in enumerate(stations) for arcs in station.systems]
-    keys: list[tuple[str, str]] = []
-    shifts_ns = []
-    for _, arcs in parts:
-        shifts = to_reference_ns(arcs, biases)
-        pair = arcs.pair if shifts is None else "-".join(REFERENCE_SIGNALS[arcs.system])
-        keys += [(f"{arcs.system}{prn:02d}", pair) for prn in arcs.prn.tolist()]
-        shifts_ns.append(np.zeros(len(arcs.prn)) if shifts is None else shifts)
-    counts = np.array([len(arcs.prn) for _, arcs in parts])
+    """Join the stations, sampled every ``step_s``, with a bias for each part between the ``steps``.
 
-    def joined(name: str) -> Floats:
+    ``biases`` bring the signals to each system's reference pair. A pair that they cannot bring there gets
+    satellite biases of its own.
+    """
+    steps = steps or {}
+    parts = [
+        (index, without_steps(station.name, arcs, steps))
+        for index, station in enumerate(stations)
+        for arcs in station.systems
+    ]
+    tables_ns = to_reference_ns(stations, biases)
+    receivers: list[Receiver] = []
+    receiver, datums, shifts_ns, starts_s = [], [], [], []
+    for index, arcs in parts:
+        table_ns = tables_ns.get((arcs.system, arcs.pair))
+        shifts_ns.append(np.zeros(len(arcs.prn)) if table_ns is None else table_ns[arcs.prn])
+        datums.append(
+            (arcs.system, arcs.pair if table_ns is None else "-".join(REFERENCE_SIGNALS[arcs.system]))
+        )
+        starts_s.append(arcs.epoch[np.searchsorted(arcs.arc, np.arange(len(arcs.prn)))] * float(SAMPLE_S))
+        own = steps.get((stations[index].name, arcs.system, arcs.pair), ())
+        receiver.append(len(receivers) + _part(own, starts_s[-1]))
+        receivers += [
+            Receiver(index, arcs.system, arcs.pair, *span, measured_in(own, *span)) for span in spans_s(own)
+        ]
+
+    def joined(name: str) -> Any:
         return np.concatenate([getattr(arcs, name) for _, arcs in parts])
 
-    tecu_per_ns = joined("tecu_per_ns")
-    shift_tecu = tecu_per_ns * np.concatenate(shifts_ns)
-    first_arcs = (np.cumsum(counts) - counts).tolist()
     samples = [np.flatnonzero(arcs.epoch % (step_s // SAMPLE_S) == 0) for _, arcs in parts]
 
     def sampled(name: str) -> Any:
         return np.concatenate(
-            [getattr(arcs, name)[rows] for (_, arcs), rows in zip(parts, samples, strict=True)]
+            [getattr(arcs, name).take(rows, axis=0) for (_, arcs), rows in zip(parts, samples, strict=True)]
         )
 
-    arc = sampled("arc") + np.repeat(first_arcs, [len(rows) for rows in samples]).astype(np.int32)
-    epoch, elevation_rad = sampled("epoch"), sampled("elevation_rad")
+    first_arcs = np.cumsum([0, *(len(arcs.prn) for _, arcs in parts[:-1])], dtype=np.int32)
+    arc = sampled("arc") + np.repeat(first_arcs, [len(rows) for rows in samples])
+    epoch, elevation_rad, tecu_per_ns = sampled("epoch"), sampled("elevation_rad"), joined("tecu_per_ns")
     axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
-    satellites = sorted(set(keys))
-    numbers = {key: number for number, key in enumerate(satellites)}
+    satellites, satellite = _satellites(
+        datums, [arcs.prn for _, arcs in parts], np.concatenate(starts_s), steps
+    )
     network = Network(
         stations=tuple(station.name for station in stations),
-        receivers=tuple(Receiver(index, arcs.system, arcs.pair) for index, arcs in parts),
-        satellites=tuple(Satellite(*key) for key in satellites),
-        receiver=np.repeat(np.arange(len(parts)), counts),
-        satellite=np.array([numbers[key] for key in keys]),
-        channel=np.concatenate([arcs.channel for _, arcs in parts]),
+        receivers=tuple(receivers),
+        satellites=satellites,
+        receiver=np.concatenate(receiver),
+        satellite=satellite,
+        channel=joined("channel"),
         tecu_per_ns=tecu_per_ns,
         level_sigma_tecu=joined("level_sigma_tecu"),
         arc=arc,
         epoch=epoch,
         elevation_rad=elevation_rad,
         mapping=mapping(elevation_rad, mapping_height_km),
-        direction=np.einsum("nij,nj->ni", axes[epoch], sampled("pierce")),
-        slant_tecu=sampled("slant_tecu") + shift_tecu[arc],
+        direction=np.einsum("nij,nj->ni", axes.take(epoch, axis=0), sampled("pierce")),
+        slant_tecu=sampled("slant_tecu") + (tecu_per_ns * np.concatenate(shifts_ns))[arc],
     )
     return network.of_samples(np.isfinite(network.slant_tecu))
+
+
+def groups(labels: Ints) -> list[Ints]:
+    """The positions of each label, in the labels' order."""
+    order = np.argsort(labels, kind="stable")
+    return list(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))
+
+
+def _part(steps: Sequence[Step], time_s: Floats) -> Ints:
+    """In which of ``spans_s`` each time lies."""
+    return np.searchsorted([end_s for _, end_s in spans_s(steps)], time_s, side="right")
+
+
+def _satellites(
+    datums: Sequence[tuple[str, str]], prns: Sequence[Ints], start_s: Floats, steps: Steps
+) -> tuple[tuple[Satellite, ...], Ints]:
+    """The satellites' unknowns and each arc's number among them, from each receiver's datum and arcs."""
+    known = sorted(set(datums))
+    datum = np.repeat([known.index(key) for key in datums], [len(numbers) for numbers in prns])
+    prn, satellite = np.concatenate(prns), np.empty(len(datum), np.int64)
+    satellites: list[Satellite] = []
+    for arcs in groups(datum * 100 + prn):
+        system, pair = known[datum[arcs[0]]]
+        name = f"{system}{prn[arcs[0]]:02d}"
+        own = steps.get((name,), ())
+        satellite[arcs] = len(satellites) + _part(own, start_s[arcs])
+        satellites += [Satellite(name, pair, *span) for span in spans_s(own)]
+    return tuple(satellites), satellite

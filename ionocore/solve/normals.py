@@ -20,7 +20,7 @@ from ionocore.model.harmonics import SIZE
 from ionocore.parallel import each, pieces
 from ionocore.solve import design
 from ionocore.solve.linalg import add_gram
-from ionocore.solve.network import Network
+from ionocore.solve.network import Network, groups
 from ionocore.solve.receivers import ReceiverUnknowns, receiver_unknowns
 
 _ROWS_PER_BLOCK = 2048
@@ -120,7 +120,7 @@ class Normals:
         def between_nodes(samples: Ints) -> tuple[int, Floats, Floats]:
             node, blocks, rights = int(place[samples[0]]), np.zeros((3, SIZE, SIZE)), np.zeros((2, SIZE))
             gram, right = np.empty((SIZE, SIZE)), np.empty(SIZE)
-            for epoch in (samples[group] for group in _groups(network.epoch[samples])):
+            for epoch in (samples[group] for group in groups(network.epoch[samples])):
                 gram[:], right[:] = 0.0, 0.0
                 for block in pieces(len(epoch), _ROWS_IN_CACHE):
                     add_gram(
@@ -132,7 +132,7 @@ class Normals:
             blocks[1] += np.triu(blocks[1], 1).T
             return node, blocks, rights
 
-        for node, blocks, rights in each(between_nodes, _groups(place.astype(np.int8))):
+        for node, blocks, rights in each(between_nodes, groups(place.astype(np.int8))):
             earlier, later = node_columns(node), node_columns(node + 1)
             self.matrix[earlier, earlier] += blocks[0]
             self.matrix[earlier, later] += blocks[1]
@@ -164,7 +164,7 @@ class Normals:
             )
             return rows.reshape(len(arcs), -1)
 
-        for arcs in _groups(low * (self.nodes + 1) + span):
+        for arcs in groups(low * (self.nodes + 1) + span):
             node, nodes = int(low[arcs[0]]), int(span[arcs[0]])
             columns = node_columns(node, nodes)
             rows = mean_rows(arcs, node, nodes)
@@ -183,8 +183,3 @@ def node_shares(nodes: int, times: int) -> Floats:
     """Linear interpolation (time, node) from a day's nodes to evenly spaced times."""
     shares: Floats = np.maximum(1 - np.abs(np.linspace(0, nodes - 1, times)[:, None] - np.arange(nodes)), 0)
     return shares
-
-
-def _groups(labels: Ints) -> list[Ints]:
-    order = np.argsort(labels, kind="stable")
-    return list(np.split(order, np.flatnonzero(np.diff(labels[order])) + 1))

@@ -15,6 +15,7 @@ from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
 from ionocore.solve.network import Network, Receiver, Satellite
 from ionocore.solve.normals import Normals, node_columns, node_shares
+from ionocore.solve.parts import Step
 from ionocore.solve.prior import EstimatedPrior, Prior
 
 HOURS = 25
@@ -58,7 +59,19 @@ class Reduction:
     network: Network | None = None  # the screened observations of the final fit; stacking does not need them
 
 
-CLASSES = (Reduction, Shared, Harmonics, HeldOut, Bias, StationFit, Finding, Network, Receiver, Satellite)
+CLASSES = (
+    Reduction,
+    Shared,
+    Harmonics,
+    HeldOut,
+    Bias,
+    StationFit,
+    Finding,
+    Network,
+    Receiver,
+    Satellite,
+    Step,
+)
 
 
 @dataclass(frozen=True)

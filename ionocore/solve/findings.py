@@ -1,0 +1,105 @@
+"""What the solve has split, overruled or dropped, in words for the operator."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.preprocess.arcs import StationArcs
+from ionocore.products import Bias, Finding
+from ionocore.solve.first_pass import FirstPass
+from ionocore.solve.network import Network
+from ionocore.solve.signal_biases import SignalBiases, SignalSources, to_reference_ns
+
+
+def step_findings(rows: Sequence[Bias]) -> Iterator[Finding]:
+    """One for each station or satellite and each time at which a new part of its bias begins."""
+    parts: dict[tuple[str, str, str], list[Bias]] = defaultdict(list)
+    for row in rows:
+        if not row.source and not (row.prn and row.station):
+            parts[row.prn or row.station, row.system, row.pair].append(row)
+    sizes: dict[tuple[str, int], list[str]] = defaultdict(list)
+    for (owner, system, pair), own in parts.items():
+        for earlier, later in pairwise(sorted(own, key=lambda row: row.start_s)):
+            size = f"{later.value_ns - earlier.value_ns:+.1f} ns for {SYSTEM_NAMES[system]} {pair}"
+            sizes[owner, later.start_s].append(size)
+    for (owner, time_s), each in sorted(sizes.items()):
+        clock = f"{time_s // 3600:02d}:{time_s // 60 % 60:02d}"
+        yield Finding(
+            owner,
+            f"its bias steps at {clock} by {' and '.join(each)}, so each part of the day has its own value",
+        )
+
+
+def overruled_findings(
+    used: SignalBiases, published: SignalBiases, sources: SignalSources
+) -> Iterator[Finding]:
+    for key, values_ns in sorted(used.items()):
+        for prn, given_ns in sorted(published.get(key, {}).items()):
+            if values_ns[prn] != given_ns:
+                file = sources.get(key, {}).get(prn, "the bias file")
+                yield Finding(
+                    prn,
+                    f"its {key[1]} bias is {given_ns:.2f} ns in {file}, but the day's receivers measure "
+                    f"{values_ns[prn]:.2f} ns, which is used instead",
+                )
+
+
+def unknown_bias_findings(stations: Sequence[StationArcs], used: SignalBiases) -> Iterator[Finding]:
+    """The satellites whose arcs are lost because their signals cannot be brought to the reference pair."""
+    tables_ns = to_reference_ns(stations, used)
+    lost: Counter[tuple[str, str]] = Counter()
+    for arcs in (arcs for station in stations for arcs in station.systems):
+        if (table_ns := tables_ns.get((arcs.system, arcs.pair))) is not None:
+            lost.update(
+                (f"{arcs.system}{prn:02d}", arcs.pair) for prn in arcs.prn[np.isnan(table_ns[arcs.prn])]
+            )
+    for (prn, pair), count in sorted(lost.items()):
+        yield Finding(
+            prn,
+            f"its arcs on {pair} are left out ({count} in all), because neither a file nor the day's receivers "
+            "give its bias between those signals and the usual ones",
+        )
+
+
+def screening_findings(first: FirstPass) -> Iterator[Finding]:
+    """The stations and satellites that were left out whole, and each station that lost some arcs."""
+    whole, kept = first.whole, first.kept
+    for name, reason in first.rejected.items():
+        yield Finding(name, f"left out, because {reason}")
+    for prn in sorted(_prns(whole) - _prns(kept)):
+        yield Finding(prn, "left out, because none of its arcs fits the map; its orbit may be wrong")
+    before, after = (np.bincount(part.station, minlength=len(whole.stations)) for part in (whole, kept))
+    for station in np.flatnonzero((after > 0) & (after < before)):
+        yield Finding(
+            whole.stations[station],
+            f"screening left out {before[station] - after[station]} of its {before[station]} arcs, "
+            "for missing the map by far more than its others",
+        )
+
+
+def lost_system_findings(
+    systems: str, stations: Sequence[StationArcs], kept: Network, orbit_prns: Collection[str]
+) -> Iterator[Finding]:
+    """A system is lost if it was asked for and has orbits or observations, but is not in the solution."""
+    for system in systems:
+        if (kept.system == system).any():
+            continue
+        causes = Counter(s.unused_systems[system] for s in stations if system in s.unused_systems)
+        if any(arcs.system == system for station in stations for arcs in station.systems):
+            cause = "none of its arcs passed the screening"
+        elif causes:
+            cause = "; ".join(
+                f"at {count} of {len(stations)} stations, {text}" for text, count in causes.most_common(3)
+            )
+        elif any(prn[0] == system for prn in orbit_prns):
+            cause = "no station has usable observations of it"
+        else:
+            continue
+        yield Finding(SYSTEM_NAMES[system], f"the whole system is missing from the solution: {cause}")
+
+
+def _prns(network: Network) -> set[str]:
+    return {network.satellites[number].prn for number in np.unique(network.satellite)}
