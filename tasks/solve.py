@@ -14,7 +14,7 @@ from prefect.cache_policies import NO_CACHE
 
 from ionocore.errors import DayError
 from ionocore.preprocess.arcs import StationArcs, without_satellites
-from ionocore.products import Bias, Finding, InputFile, ProductClass, Provenance, Solution
+from ionocore.products import Bias, Finding, InputFile, OrbitNodes, ProductClass, Provenance, Solution
 from ionocore.solve.day import reduce_day
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network
@@ -22,6 +22,7 @@ from ionocore.solve.reduction import Reduction
 from ionocore.solve.screening import require_stations
 from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
+from ionocore.tec.orbits import orbit_nodes
 from ionocore.times import today
 from ionocore.version import __version__
 from ionogim.tasks.download.choice import EXCLUDED
@@ -39,6 +40,7 @@ class ReducedDay:
     day: date
     reduction: Cached[Reduction]
     network: Cached[Network]  # the observations, which only the day's own refine step needs
+    orbits: Cached[OrbitNodes]  # archived with the day, so that ``ionogim tec`` needs no orbit file
     product_class: ProductClass
     inputs: tuple[InputFile, ...]
     holdings: Holdings
@@ -46,7 +48,7 @@ class ReducedDay:
     warnings: tuple[Finding, ...]  # of all that came before the solve
 
     def exists(self, job: Job) -> bool:
-        return self.reduction.exists(job) and self.network.exists(job)
+        return all(part.exists(job) for part in (self.reduction, self.network, self.orbits))
 
 
 @task(name="reduce", task_run_name="reduce {files.products.day}", cache_policy=NO_CACHE)
@@ -74,7 +76,9 @@ def reduce(
         *(Finding(name, f"left out: {reason}") for name, reason in sorted(rejected.items())),
     )
     product_class: ProductClass = "final" if products.orbit_class == "final" else "rapid"
-    return ReducedDay(day, reduction, network, product_class, inputs, holdings, rejected, warnings)
+    orbits = Cached[OrbitNodes](day, f"orbits-{files.products.context_key}")
+    orbits.save(job, orbit_nodes(files.products.context.orbits))
+    return ReducedDay(day, reduction, network, orbits, product_class, inputs, holdings, rejected, warnings)
 
 
 def days_to_stack(job: Job, day: date, product_class: ProductClass) -> list[date]:
@@ -104,7 +108,7 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
     )
     stacked = Cached[Solution](own.day, f"stacked-{digest(solution_id, own.warnings)}")
     rejected, warnings = own.rejected | solution.rejected, (*own.warnings, *solution.warnings)
-    stacked.save(job, replace(solution, rejected=rejected, warnings=warnings))
+    stacked.save(job, replace(solution, rejected=rejected, warnings=warnings, orbits=own.orbits.load(job)))
     return stacked
 
 

@@ -13,7 +13,7 @@ from ionocore.formats.biases import parse_biases
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.satellites import parse_satellite_metadata
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.formats.stations import parse_stations
+from ionocore.formats.stations import station_list
 from ionocore.orbits.table import day_orbits
 from ionocore.preprocess.station import DayContext
 from ionocore.products import Finding
@@ -83,17 +83,19 @@ def _read(
     navigation = list(parsed(parse_navigation, files.navigation, warnings).values())
     metadata = parsed(parse_satellite_metadata, files.metadata, warnings)
     biases = parsed(partial(parse_biases, day=day), files.code_biases, warnings)
+    lists = parsed(station_list, files.stations, warnings)
     context = DayContext(
         orbits=day_orbits(day, list(parsed(parse_sp3, files.orbits, warnings).values()), navigation, systems),
         cutoff_deg=cutoff_deg,
         systems=systems,
         glonass_channels=_first_wins(source.glonass_channels(day) for source in navigation),
         spare_glonass_channels=_first_wins(source.glonass_channels(day) for source in metadata.values()),
-        listed_positions_m=_first_wins(parsed(parse_stations, files.stations, warnings).values()),
+        listed_positions_m=_first_wins(positions_m for positions_m, _ in lists.values()),
         reader=reader,
     )
     warnings += [Finding(name, text) for name, file in biases.items() for text in file.warnings]
     warnings += [Finding(name, text) for name, file in metadata.items() for text in file.warnings]
+    warnings += [Finding(name, text) for name, (_, texts) in lists.items() for text in texts]
     svns = _first_wins(table.svns(day) for table in metadata.values())
     return _Contents(context, biases, svns, (*context.orbits.warnings, *warnings))
 
