@@ -37,6 +37,11 @@ def places(folder, source, cache=None):
     ]
 
 
+def actions(result):
+    """The second and third column of a command's table of days."""
+    return [line.split()[1:3] for line in result.out.splitlines() if line[0].isdigit()]
+
+
 def metrics_of(folder, day):
     return json.loads((folder / "out" / str(day) / "metrics.json").read_text())
 

@@ -32,8 +32,11 @@ def test_the_file_as_other_editors_save_it(tmp_path, encoding, newline):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('stor = "x"', "'stor' is no setting"),
-        ("[download]\nretry = 1", "download.retry: no such setting"),
+        ('stor = "x"', "'stor' is no setting; did you mean store?"),
+        ("[download]\nretry = 1", "download.retry: no such setting; did you mean download.retries?"),
+        ('exclude = ["G20:January"]', "exclude: write the days as in"),
+        ('exclude = ["ALIC:2020-032..2020-01-01"]', "exclude: the days of ALIC end before they start"),
+        ('[producer]\nagency = "../"', "producer.agency: the agency code"),
         ("days_in_flight = 0", "days_in_flight: Input should be greater"),
         ('[schedule]\ndaily = "at dawn"', "schedule.daily: write a cron expression"),
         ('alert = ["json://user:hunter2@host", 3]', "alert: "),

@@ -1,0 +1,60 @@
+"""A day with the default preset, as Prefect sees it, and the examples in the flows' docstrings."""
+
+import doctest
+import logging
+import re
+import shutil
+from datetime import date
+
+import pytest
+
+import ionocore
+from ionocore.errors import NoMapError
+from ionocore.shells import refine
+from ionogim.flows import backfill, catch_up, daily
+from tests.flows.support import metrics_of, places, simulate
+
+DAY = "2020-01-01"
+
+
+def test_a_good_day_shows_each_step_and_nothing_red_and_outlives_its_layers(
+    ionogim, tmp_path, monkeypatch, caplog
+):
+    """Its neighbours do not exist, as is usual for a scheduled day."""
+    simulate(tmp_path / "input", date.fromisoformat(DAY))
+    command = ("run", DAY, *places(tmp_path, tmp_path / "input"), "--preset=operational", "--systems=G")
+
+    with monkeypatch.context() as broken:
+        broken.setattr(refine, "refine", lambda *_: 1 / 0)
+        assert ionogim(*command).status == 0
+    assert "ZeroDivisionError" in metrics_of(tmp_path, DAY)["warnings"][0]["cause"]
+    with pytest.raises(NoMapError, match="--force"):
+        ionocore.open_archive(tmp_path / "gim.zarr").maps(DAY, model="fine")
+
+    caplog.clear()
+    caplog.set_level(logging.INFO, "prefect")
+    result = ionogim(*command)
+
+    assert (result.status, "Traceback" in result.err) == (0, False)
+    assert [record.message for record in caplog.records if record.levelno >= logging.WARNING] == []
+    endings = [
+        (record.task_name, match[1])
+        for record in caplog.records
+        if hasattr(record, "task_name") and (match := re.match(r"Finished in state (\w+)", record.message))
+    ]
+    assert {state for _, state in endings} == {"Completed"}
+    steps = "download preprocess reduce stack refine validate archive report alert index"
+    assert list(dict.fromkeys(name for name, _ in endings)) == steps.split()
+    assert "layers" not in {warning["subject"] for warning in metrics_of(tmp_path, DAY)["warnings"]}
+    assert len(list((tmp_path / "out" / DAY).glob("fine/*.gz"))) == 2
+    assert ionocore.open_archive(tmp_path / "gim.zarr").maps(DAY, model="fine").sizes["time"] == 97
+
+
+def test_the_flows_examples(ionogim, simulated, shared_cache, tmp_path, monkeypatch):
+    shutil.copytree(simulated, tmp_path / "input")
+    (tmp_path / "ionogim.toml").write_text('source = ["input"]')
+    monkeypatch.setenv("IONOGIM_CACHE", str(shared_cache))
+    for flow in (daily.daily, catch_up.catch_up, backfill.backfill):
+        examples = doctest.DocTestParser().get_doctest(flow.fn.__doc__, {flow.fn.__name__: flow}, flow.name, None, 0)
+        failed, attempted = doctest.DocTestRunner().run(examples)
+        assert (failed, attempted > 0) == (0, True)

@@ -1,0 +1,63 @@
+"""Slips are answered before Prefect starts, each with its own cause; and progress is shown."""
+
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from ionogim.tasks.runtime.failures import noted_failures
+from tests.flows.support import IONOGIM, environment, places
+
+WITHOUT_PREFECT = (
+    "import sys; sys.modules['prefect.flows'] = sys.modules['numba'] = None; "
+    "from ionogim.deployments.cli.main import main; main()"
+)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (("run", "2020-01-01", "--source=empty"), "is empty"),
+        (("backfill", "2020-01-01", "2020-01-09", "--source=empty"), "is empty"),
+        (("run", "2045-01-01", "--source=input"), "future"),
+        (("run", "2020-02-01", "--source=input"), "holds days from 2020-01-01 to 2020-01-03"),
+        (("run", "2020-01-01", "--source=input", "--out=file/out"), "cannot write to the output folder"),
+    ],
+)
+def test_the_true_cause_comes_without_prefect(simulated, tmp_path, arguments, cause):
+    (tmp_path / "empty").mkdir()
+    (tmp_path / "file").touch()
+    (tmp_path / "input").symlink_to(simulated)
+    command = [sys.executable, "-c", WITHOUT_PREFECT, *arguments]
+    variables = environment(IONOGIM_STOR="x", PREFECT_API_URL=None)
+    result = subprocess.run(command, cwd=tmp_path, env=variables, capture_output=True, text=True)
+    warning, message = result.stderr.split("\n", 1)
+    assert warning == "IONOGIM_STOR is no setting, and is ignored; did you mean IONOGIM_STORE?"
+    assert (result.returncode, message[:9]) == (1, "ionogim: ")
+    assert cause in message
+
+
+def test_an_early_failure_is_noted_and_alerted(call, webhook, simulated, tmp_path):
+    for day in ("2020-02-01", "2020-02-01", "2045-01-01"):
+        assert call("run", day, *places(tmp_path, simulated), "--alert", webhook.url).status == 1
+    assert [title for title, _ in webhook.messages] == ["ionogim 2020-02-01: failed"]
+    assert list(map(str, noted_failures(str(tmp_path / "gim.zarr"), ()))) == ["2020-02-01"]
+
+
+def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
+    ours, theirs = pty.openpty()
+    command = [*IONOGIM, "backfill", "2020-001", "2020-001", "--preset=classic"]
+    command += map(str, places(tmp_path, simulated, shared_cache))
+    variables = environment(TERM="xterm", COLUMNS=120)
+    with subprocess.Popen(command, env=variables, stdout=subprocess.DEVNULL, stderr=theirs) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # which is how a terminal says that the process has closed it
+            while chunk := os.read(ours, 65536):
+                shown += chunk
+    os.close(ours)
+    assert process.returncode == 0
+    assert all(words in shown.decode() for words in ("days", "01 downloads", "01 stations", "16/16", "left"))
