@@ -53,11 +53,13 @@ def maps_of(store):
 
     from ionocore.archive import records
     from ionocore.archive.load import load_solution
+    from tests.archive.checks import zarr_store
 
-    cube = xarray.open_zarr(str(store), chunks=None)
     maps = {record.day: load_solution(store, record.day).maps for record in records.history(store)}
-    for day in maps.values():
-        np.testing.assert_allclose(cube.vtec.sel(time=day.epochs[:-1]), day.vtec_tecu[:-1], atol=0.051)
+    with zarr_store(store) as opened:
+        cube = xarray.open_zarr(opened, chunks=None)
+        for day in maps.values():
+            np.testing.assert_allclose(cube.vtec.sel(time=day.epochs[:-1]), day.vtec_tecu[:-1], atol=0.051)
     return {str(day): found.vtec_tecu for day, found in maps.items()}
 
 

@@ -4,7 +4,16 @@ import signal
 import pytest
 
 from ionocore.archive import records
-from tests.flows.support import IONOGIM, actions, assert_same_maps, long_check, maps_of, places, running, wait_for
+from tests.flows.support import (
+    IONOGIM,
+    actions,
+    assert_same_maps,
+    long_check,
+    maps_of,
+    places,
+    running,
+    wait_for,
+)
 
 DAYS = ("2020-01-01", "2020-01-02", "2020-01-03")
 RANGE = ("backfill", "2019-12-31", "2020-01-03")

@@ -55,6 +55,8 @@ def test_the_flows_examples(ionogim, simulated, shared_cache, tmp_path, monkeypa
     (tmp_path / "ionogim.toml").write_text('source = ["input"]')
     monkeypatch.setenv("IONOGIM_CACHE", str(shared_cache))
     for flow in (daily.daily, catch_up.catch_up, backfill.backfill):
-        examples = doctest.DocTestParser().get_doctest(flow.fn.__doc__, {flow.fn.__name__: flow}, flow.name, None, 0)
+        examples = doctest.DocTestParser().get_doctest(
+            flow.fn.__doc__, {flow.fn.__name__: flow}, flow.name, None, 0
+        )
         failed, attempted = doctest.DocTestRunner().run(examples)
         assert (failed, attempted > 0) == (0, True)

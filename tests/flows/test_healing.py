@@ -20,7 +20,9 @@ def backfill(ionogim, shared_cache, tmp_path):
         result = ionogim("backfill", first, last, *places(tmp_path, source, shared_cache), *flags)
         assert result.status == 0, result.err
         done = [words[1] if "--dry-run" in flags else words[0] for words in actions(result)]
-        assert ("solving" in result.err) == ("--dry-run" not in flags and bool({"make", "replace"} & set(done)))
+        assert ("solving" in result.err) == (
+            "--dry-run" not in flags and bool({"make", "replace"} & set(done))
+        )
         return done
 
     return run
@@ -88,7 +90,9 @@ def test_a_backfill_leaves_a_final_day_of_release_1_0_0_alone(call, simulated, t
 
 def holdings(orbit=("cod.sp3", "final", "a"), bias=("P1C1.DCB", "rapid"), stations="AAAAAAAAAA", **others):
     products = {"GPS orbit": Held.of(*orbit), "biases": Held.of(*bias)}
-    return Holdings(products=products, stations={f"S{i}": v.strip() for i, v in enumerate(stations)}, **others)
+    return Holdings(
+        products=products, stations={f"S{i}": v.strip() for i, v in enumerate(stations)}, **others
+    )
 
 
 @pytest.mark.parametrize(

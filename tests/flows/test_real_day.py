@@ -113,6 +113,6 @@ def test_store_output_and_cache_on_s3(ionogim, plain, real_days, bucket, tmp_pat
         gzip.decompress(Folder(bucket).read(f"out/{DAY}/IGM0OPSFIN_20200010000_01D_01H_GIM.INX.gz"))
     )
     written = ionocore.read_ionex(ionex).vtec.isel(time=slice(24))
-    stored = open_cube(f"{bucket}/store").vtec.sel(time=written.time)
+    stored = maps_of(f"{bucket}/store")[DAY][:24]
     np.testing.assert_allclose(stored, written, atol=1e-4)
     np.testing.assert_allclose(stored, maps_of(plain / "gim.zarr")[DAY][:24], atol=0.051)
