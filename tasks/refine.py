@@ -8,6 +8,7 @@ from prefect.cache_policies import NO_CACHE
 from ionocore.archive import writer
 from ionocore.products import Finding, Solution
 from ionocore.shells import refine as shells
+from ionocore.solve.network import Network
 from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.runtime.results import Cached
 from ionogim.tasks.runtime.sharing import SOLVING
@@ -23,10 +24,9 @@ def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solut
     if refined.exists(job):
         return refined
     log.info("%s: fitting the layers", own.day)
-    solution = stacked.load(job)
+    solution, network = stacked.load(job), own.network.load(job)
     try:
-        layered = _with_layers(job, own, solution)
-        writer.check_fit(job.store, layered)
+        layered = _with_layers(job, solution, network)
     except Exception as error:
         cause = f"the day is published without them, because refining failed: {type(error).__name__}: {error}"
         plain = Cached[Solution](own.day, f"unrefined-{stacked.key}")
@@ -37,7 +37,8 @@ def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solut
     return refined
 
 
-def _with_layers(job: Job, own: ReducedDay, solution: Solution) -> Solution:
-    """The lock is taken outside the task's body, because Dask would have to copy it from there."""
+def _with_layers(job: Job, solution: Solution, network: Network) -> Solution:
     with SOLVING:
-        return replace(solution, refinement=shells.refine(solution, own.network.load(job)))
+        layered = replace(solution, refinement=shells.refine(solution, network))
+    writer.check_fit(job.store, layered)
+    return layered

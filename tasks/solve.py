@@ -89,7 +89,7 @@ def days_to_stack(job: Job, day: date, product_class: ProductClass) -> list[date
 
 @task(name="stack", task_run_name="stack {own.day}", cache_policy=NO_CACHE)
 def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> Cached[Solution]:
-    log.info("%s: publishing", own.day)
+    log.info("%s: making the maps", own.day)
     neighbours = _joined(own, others)
     keys = [other.reduction.key for other in neighbours]
     solution_id = digest(own.reduction.key, own.rejected, keys, job.settings(own.day), job.layers)

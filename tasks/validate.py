@@ -14,7 +14,7 @@ from ionocore.validate.metrics import Reference, References, day_metrics
 from ionogim.tasks.download.files import Fetched, ReferenceFiles
 from ionogim.tasks.download.holdings import Files, held_references
 from ionogim.tasks.download.products import parsed
-from ionogim.tasks.runtime.job import Job, Metrics, digest
+from ionogim.tasks.runtime.job import Job, Metrics, digest, log
 from ionogim.tasks.runtime.results import Cached
 
 
@@ -32,6 +32,7 @@ class Validated:
 
 @task(name="validate", task_run_name="validate {solution.day}", cache_policy=NO_CACHE)
 def validate(job: Job, solution: Cached[Solution]) -> Validated:
+    log.info("%s: publishing", solution.day)
     files = job.inputs.references(solution.day)
     references, held = _read(files, solution.day), held_references(files)
     cached = Cached[References](solution.day, f"references-{digest(held)}")

@@ -5,6 +5,7 @@ import logging
 import re
 import shutil
 from datetime import date
+from logging.handlers import BufferingHandler
 
 import pytest
 
@@ -31,15 +32,16 @@ def test_a_good_day_shows_each_step_and_nothing_red_and_outlives_its_layers(
     with pytest.raises(NoMapError, match="--force"):
         ionocore.open_archive(tmp_path / "gim.zarr").maps(DAY, model="fine")
 
-    caplog.clear()
+    heard = BufferingHandler(capacity=10_000)
+    monkeypatch.setattr(logging.getLogger(), "handlers", [heard])
     caplog.set_level(logging.INFO, "prefect")
     result = ionogim(*command)
 
     assert (result.status, "Traceback" in result.err) == (0, False)
-    assert [record.message for record in caplog.records if record.levelno >= logging.WARNING] == []
+    assert [record.message for record in heard.buffer if record.levelno >= logging.WARNING] == []
     endings = [
         (record.task_name, match[1])
-        for record in caplog.records
+        for record in heard.buffer
         if hasattr(record, "task_name") and (match := re.match(r"Finished in state (\w+)", record.message))
     ]
     assert {state for _, state in endings} == {"Completed"}

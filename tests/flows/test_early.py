@@ -40,9 +40,9 @@ def test_the_true_cause_comes_without_prefect(simulated, tmp_path, arguments, ca
     assert cause in message
 
 
-def test_an_early_failure_is_noted_and_alerted(call, webhook, simulated, tmp_path):
+def test_an_early_failure_is_noted_and_alerted(ionogim, webhook, simulated, tmp_path):
     for day in ("2020-02-01", "2020-02-01", "2045-01-01"):
-        assert call("run", day, *places(tmp_path, simulated), "--alert", webhook.url).status == 1
+        assert ionogim("run", day, *places(tmp_path, simulated), "--alert", webhook.url).status == 1
     assert [title for title, _ in webhook.messages] == ["ionogim 2020-02-01: failed"]
     assert list(map(str, noted_failures(str(tmp_path / "gim.zarr"), ()))) == ["2020-02-01"]
 

@@ -131,7 +131,7 @@ class Soak:
         result = None
         with time_machine.travel(now), suppress(IonogimError):
             result = flow()
-        solved = re.findall(r"(\d{4}-\d\d-\d\d): publishing", "\n".join(self.caplog.messages))
+        solved = re.findall(r"(\d{4}-\d\d-\d\d): making the maps", "\n".join(self.caplog.messages))
         for day in map(date.fromisoformat, solved if (self.folder / "mount").exists() else ()):
             inputs = self.publisher.inputs([day] if self.calendar.preset == "classic" else span(day - DAY, 3))
             if inputs <= self.seen[day]:
@@ -197,7 +197,11 @@ def test_every_day_heals(calendar, seed, call, prefect, webhook, tmp_path, monke
     assert {(row.action, row.status, row.note) for row in rows} == {("skip", "ok", "final")}
     assert_same_maps(store, clean / "gim.zarr", soak.days)
     for day in soak.days:
-        assert records.current(store, day).metrics == records.current(clean / "gim.zarr", day).metrics
+        healed, fresh = (records.current(url, day).metrics for url in (store, clean / "gim.zarr"))
+        assert (healed["solution_id"], healed["warnings"]) == (fresh["solution_id"], fresh["warnings"])
+        for centre in ("code", "igs"):  # a later validation reads the maps as the archive rounds them
+            assert healed["vtec"][centre]["reference"] == fresh["vtec"][centre]["reference"]
+            assert healed["vtec"][centre]["rms_tecu"] == pytest.approx(fresh["vtec"][centre]["rms_tecu"], abs=0.01)
     assert soak.needless == []
 
     assert max(Counter(titles).values()) == 1
