@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ionogim.deployments.cli.options import Options, applied
 from ionogim.deployments.cli.run import run_day
+from ionogim.deployments.server.temporary import prefect_api, starting_server
 
 _DAY = date(2020, 1, 1)
 
@@ -18,11 +19,9 @@ def demo(*, folder: Path = Path("ionogim-demo")) -> None:
     folder
         Where the simulated files, the archive and the results go.
     """
-    from ionogim.deployments.server.temporary import prefect_api
-
     for name in [name for name in os.environ if name.upper().startswith("IONOGIM_")]:
         del os.environ[name]  # simulated days must reach neither the user's archive nor their alert receivers
-    with prefect_api(always_temporary=True) as server:
+    with starting_server(always=True) as starting, prefect_api(starting, always=True) as server:
         from ionocore.simulate.day import simulate_day
 
         print(

@@ -11,10 +11,10 @@ from cyclopts import Parameter
 from ionocore.times import days_between
 from ionogim.deployments.cli.options import Options, applied, day_argument
 from ionogim.deployments.cli.terminal import printable
+from ionogim.deployments.server.temporary import TemporaryServer, prefect_api, starting_server
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
-    from ionogim.deployments.server.temporary import TemporaryServer
     from ionogim.flows.batch import Row
     from ionogim.tasks.runtime.settings import Settings
 
@@ -27,13 +27,12 @@ def run(date: str, /, *, options: Options | None = None) -> None:
     date
         2020-01-01, 2020-001 or yesterday.
     """
-    from ionogim.deployments.cli.early import check_day
-    from ionogim.deployments.server.temporary import prefect_api
-
     day = day_argument(date)
-    with applied(options) as settings:
+    with starting_server() as starting, applied(options) as settings:
+        from ionogim.deployments.cli.early import check_day
+
         check_day(settings, day)
-        with prefect_api() as server:
+        with prefect_api(starting) as server:
             run_day(settings, server, day)
 
 
@@ -59,18 +58,18 @@ def backfill(
     dry_run
         Only say what would be done.
     """
-    from ionogim.deployments.cli.early import check_range
-    from ionogim.deployments.server.temporary import prefect_api
-
     first, last = day_argument(start), day_argument(end)
     if last < first:
         raise UsageError(f"the range ends ({last}) before it starts ({first})")
-    with applied(options) as settings:
-        if dry_run:
+    if dry_run:
+        with applied(options) as settings:
             _print_plan(settings, first, last, force)
-            return
+        return
+    with starting_server() as starting, applied(options) as settings:
+        from ionogim.deployments.cli.early import check_range
+
         check_range(settings, first, last)
-        with prefect_api() as server, _ready(settings, server):
+        with prefect_api(starting) as server, _ready(settings, server):
             from ionogim.flows.backfill import backfill as flow
 
             rows = _rows_of(lambda: flow(str(first), str(last), force))
@@ -87,22 +86,21 @@ def catch_up(*, days: int | None = None, end: str = "yesterday", options: Option
     end
         The last of them.
     """
-    from ionogim.deployments.cli.early import check_writable
-    from ionogim.deployments.server.temporary import prefect_api
-
     day_argument(end)
     if days is not None and days < 1:
         raise UsageError("--days is at least 1")
-    with applied(options) as settings:
+    with starting_server() as starting, applied(options) as settings:
+        from ionogim.deployments.cli.early import check_writable
+
         check_writable(settings.out)
-        with prefect_api() as server, _ready(settings, server):
+        with prefect_api(starting) as server, _ready(settings, server):
             from ionogim.flows.catch_up import catch_up as flow
 
             rows = _rows_of(lambda: flow(days, end))
         _print_table(rows)
 
 
-def run_day(settings: "Settings", server: "TemporaryServer | None", day: date) -> None:
+def run_day(settings: "Settings", server: TemporaryServer | None, day: date) -> None:
     from ionogim.deployments.cli.summary import day_summary
 
     with _ready(settings, server, day):
@@ -113,10 +111,9 @@ def run_day(settings: "Settings", server: "TemporaryServer | None", day: date) -
 
 
 @contextmanager
-def _ready(
-    settings: "Settings", server: "TemporaryServer | None", first: date | None = None
-) -> Iterator[None]:
+def _ready(settings: "Settings", server: TemporaryServer | None, first: date | None = None) -> Iterator[None]:
     """Within this, Prefect answers and progress is shown. The wait for a server is used to read stations."""
+    import ionogim.flows.daily  # noqa: F401  (imported now, while the server is still starting)
     from ionogim.deployments.cli.progress import hide_prefect_lines, showing_progress
     from ionogim.deployments.server.lasting import require_server
     from ionogim.tasks.preprocess import read_ahead

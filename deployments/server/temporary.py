@@ -78,26 +78,33 @@ class TemporaryServer:
 
 
 @contextmanager
-def prefect_api(*, always_temporary: bool = False) -> Iterator[TemporaryServer | None]:
-    """Within this, flows use the user's server if one is configured, and otherwise the one that is yielded."""
+def starting_server(*, always: bool = False) -> Iterator[TemporaryServer | None]:
+    """Start a temporary server unless PREFECT_API_URL names one. It returns at once, and imports nothing."""
     keep_prefect_private()
-    if os.environ.get("PREFECT_API_URL") and not always_temporary:
+    if os.environ.get("PREFECT_API_URL") and not always:
         yield None
         return
     server = TemporaryServer()
     try:
-        # Importing Prefect is slow, so the user's profile is read only once the server is on its way.
-        from prefect import settings
-
-        if settings.get_current_settings().api.url and not always_temporary:
-            server.stop()
-            yield None
-            return
-        quiet = {"api.url": server.api_url, "logging.to_api.enabled": False}
-        with settings.temporary_settings(quiet), shortcuts.without_events():  # type: ignore[arg-type]
-            yield server
+        yield server
     finally:
         server.stop()
+
+
+@contextmanager
+def prefect_api(server: TemporaryServer | None, *, always: bool = False) -> Iterator[TemporaryServer | None]:
+    """Within this, flows use the server that is yielded, or if that is None, the one that the user configured."""
+    from prefect import settings
+
+    if server and not always and settings.get_current_settings().api.url:  # named in a Prefect profile
+        server.stop()
+        server = None
+    if server is None:
+        yield None
+        return
+    quiet = {"api.url": server.api_url, "logging.to_api.enabled": False}
+    with settings.temporary_settings(quiet), shortcuts.without_events():  # type: ignore[arg-type]
+        yield server
 
 
 def _serve(listener: socket.socket) -> None:

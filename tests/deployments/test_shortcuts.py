@@ -8,7 +8,7 @@ from prefect import flow, task
 from prefect.events.clients import NullEventsClient
 from prefect.events.worker import EventsWorker
 
-from ionogim.deployments.server.temporary import prefect_api
+from ionogim.deployments.server.temporary import prefect_api, starting_server
 from tests.flows.support import ROOT
 
 WITHOUT_THE_TABLES = """
@@ -35,7 +35,7 @@ def commands_of(server):
 
 
 def test_they_are_taken():
-    with prefect_api(always_temporary=True) as server:
+    with starting_server(always=True) as starting, prefect_api(starting, always=True) as server:
         server.wait()
         assert doubled(2) == 4
         assert len(commands_of(server)) == 1
@@ -46,7 +46,7 @@ def test_prefects_own_command_serves_when_its_insides_have_changed(monkeypatch, 
     (tmp_path / "sitecustomize.py").write_text(WITHOUT_THE_TABLES)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     monkeypatch.delattr(EventsWorker, "set_client_override")
-    with prefect_api(always_temporary=True) as server:
+    with starting_server(always=True) as starting, prefect_api(starting, always=True) as server:
         server.wait()
         assert doubled(2) == 4
         commands = commands_of(server)

@@ -201,7 +201,9 @@ def test_every_day_heals(calendar, seed, call, prefect, webhook, tmp_path, monke
         assert (healed["solution_id"], healed["warnings"]) == (fresh["solution_id"], fresh["warnings"])
         for centre in ("code", "igs"):  # a later validation reads the maps as the archive rounds them
             assert healed["vtec"][centre]["reference"] == fresh["vtec"][centre]["reference"]
-            assert healed["vtec"][centre]["rms_tecu"] == pytest.approx(fresh["vtec"][centre]["rms_tecu"], abs=0.01)
+            assert healed["vtec"][centre]["rms_tecu"] == pytest.approx(
+                fresh["vtec"][centre]["rms_tecu"], abs=0.01
+            )
     assert soak.needless == []
 
     assert max(Counter(titles).values()) == 1
