@@ -9,7 +9,7 @@ from datetime import date
 
 import numpy as np
 
-from ionocore.archive import chunks, layout, records
+from ionocore.archive import chunks, encoding, layout, records
 from ionocore.arrays import Ints, Times
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionocore.storage import Folder
@@ -22,31 +22,31 @@ _MAPS = ("vtec", "vtec_rms")
 
 
 def day_epochs(day: date) -> Times:
-    """00:00 to 24:00."""
+    """The 25 full hours of a day, from 00:00 to 24:00."""
     return np.datetime64(day, "s") + np.arange(25) * HOUR
 
 
 def create(store: Folder, simulated: bool) -> None:
-    """Write the empty cube unless it is there. Writers at work at once all write the same bytes."""
+    """Write the empty cube unless it is there. Writers that do so at the same time write the same bytes."""
     if store.read("zarr.json"):
         return
     axes = {"time": np.arange(_HOURS), "lat": GRID_LAT_DEG, "lon": GRID_LON_DEG}
-    arrays = {name: chunks.array_metadata(name, axis.shape) for name, axis in axes.items()}
-    arrays |= {name: chunks.array_metadata(name, (_HOURS, *GRID_SHAPE), chunk_length=24) for name in _MAPS}
-    files = chunks.array_files(arrays, axes) | {"solutions/zarr.json": chunks.group_metadata({})}
-    chunks.write_files(store, files)
+    arrays = encoding.array_files(axes)
+    for name in _MAPS:
+        arrays |= encoding.empty_array_files(name, (_HOURS, *GRID_SHAPE), chunk_length=24)
+    encoding.write_files(store, arrays | {"solutions/zarr.json": encoding.group_metadata({})})
     attributes = layout.SCHEMA["cube_attributes"] | {
         "format_version": layout.FORMAT_VERSION,
         "data": "simulated" if simulated else "observed",
     }
-    chunks.write_files(store, {"zarr.json": chunks.group_metadata(attributes, arrays)})
+    encoding.write_files(store, {"zarr.json": encoding.group_metadata(attributes, arrays)})
 
 
 def fill(store: Folder, day: date) -> bool:
     """Make a day's chunks those of its current solution; say whether anything had to be written.
 
-    The record is read again after writing. So the last writer of a chunk has either seen the final
-    record, or is followed by the writer of that record.
+    Another writer may replace the day meanwhile, so the record is read again after writing, until it no longer
+    changes. Whoever writes a chunk last has then copied the solution that ends up current.
     """
     written, filled = False, None
     while (record := records.read_current(store, day)) and record != filled:
@@ -62,7 +62,7 @@ def _copy(store: Folder, record: records.DayRecord, name: str) -> bool:
     with suppress(layout.DamagedError):
         if np.array_equal(chunks.read_chunk(store, "", name, index), steps.ravel()):
             return False
-    store.write(chunks.chunk_key(name, index), chunks.encode(name, steps), durable=True)
+    store.write(chunks.chunk_key(name, index), encoding.chunk(name, steps), durable=True)
     return True
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ionocore.archive import chunks, layout, parts, records
+from ionocore.archive import chunks, encoding, layout, parts, records
 from ionocore.archive.cube import HOUR, ORIGIN, day_epochs
 from ionocore.products import (
     GRID_LAT_DEG,
@@ -40,26 +40,25 @@ _Arrays = dict[str, NDArray[Any]]
 def write_group(store: Folder, solution: Solution, metrics: dict[str, Any]) -> str:
     """Store a solution and return its group's name. The group's ``zarr.json`` comes last and marks it whole.
 
-    The name ends in a digest of the bytes. So a second attempt lands in the same place, and two
-    writers whose numbers differ in the last bit never mix their files.
+    The name ends in a digest of the bytes. A second attempt therefore writes to the same place, while two writers
+    whose numbers differ, even in the last bit, write to different places and never mix their files.
     """
-    values = _arrays(solution)
-    arrays = {name: chunks.array_metadata(name, array.shape) for name, array in values.items()}
+    arrays = encoding.array_files(_arrays(solution))
     inside = parts.part_files(solution)
-    members = chunks.array_files(arrays, values) | inside
+    members = arrays | inside
     part_names = sorted({key.partition("/")[0] for key in inside})
-    metadata = chunks.group_metadata(_attributes(solution, part_names), arrays)
+    metadata = encoding.group_metadata(_attributes(solution, part_names), arrays)
     checks = _pack_checks(solution)
     digest = hashlib.sha256(b"".join((*members.values(), metadata, checks))).hexdigest()
     group = f"{solution.provenance.solution_id}.{digest[:8]}"
 
     folder = layout.key("group", day=solution.day, group=group)
     files = {f"{folder}/{key}": data for key, data in members.items()}
-    files[layout.key("group", day=solution.day, group="zarr.json")] = chunks.group_metadata({})
+    files[layout.key("group", day=solution.day, group="zarr.json")] = encoding.group_metadata({})
     files[layout.key("checks", day=solution.day, group=group)] = checks
     files[layout.key("metrics", day=solution.day, group=group)] = layout.to_json(metrics)
-    chunks.write_files(store, files)
-    chunks.write_files(store, {f"{folder}/zarr.json": metadata})
+    encoding.write_files(store, files)
+    encoding.write_files(store, {f"{folder}/zarr.json": metadata})
     return group
 
 

@@ -81,13 +81,16 @@ def require_json(store: Folder, name: str) -> dict[str, Any]:
 
 
 def read_marker(store: Folder) -> dict[str, Any] | None:
-    """The marker of an archive that this version can use, or None for a place that is still empty."""
+    """The content of the marker, the file that says a folder is an archive; None if the folder is still empty.
+
+    A folder that holds something else, or an archive of a newer format, is an error.
+    """
     marker = read_json(store, MARKER)
     if marker is None:
         others = [name for name in store.names() if name not in _HARMLESS]
         if not others:
             return None
-        # The marker is written first, so a writer that has just begun shows it by now.
+        # Those files may be from a writer that has just begun. It writes the marker first, so look once more.
         marker = read_json(store, MARKER)
         if marker is None:
             raise ArchiveError(

@@ -24,7 +24,7 @@ _MAP_STEP = np.timedelta64(900, "s")  # of the layered model, where it is asked 
 
 @dataclass(frozen=True)
 class DayModel:
-    """One model of one day. Only the layered model has shells, and only it needs the ``rays`` module."""
+    """One model of one day. Only the layered model has shells; it alone imports ``rays``, which loads SciPy."""
 
     maps: Maps
     geometry: Geometry
@@ -77,9 +77,12 @@ def read_model(record: DayRecord, model: Model, *, with_rms: bool = False) -> Da
     store = record.store
     if model == "fine":
         return DayModel(parts.read_fine(store, record.folder, with_rms=with_rms), record.geometry)
-    names = ("vtec", "vtec_rms") if with_rms else ("vtec",)
-    grids = (chunks.to_tecu(cube.read_steps(store, record.day, record.group, name)) for name in names)
-    maps = Maps(cube.day_epochs(record.day), GRID_LAT_DEG, GRID_LON_DEG, *grids)
+
+    def grid(name: str) -> Floats:
+        return chunks.to_tecu(cube.read_steps(store, record.day, record.group, name))
+
+    rms_tecu = grid("vtec_rms") if with_rms else None
+    maps = Maps(cube.day_epochs(record.day), GRID_LAT_DEG, GRID_LON_DEG, grid("vtec"), rms_tecu)
     shells = parts.read_shells(store, record.folder) if model == "layered" else ()
     return DayModel(maps, record.geometry, shells)
 

@@ -14,6 +14,7 @@ from ionocore.archive import chunks, cube, layout, records
 from ionocore.archive.arguments import require_choice
 from ionocore.archive.datasets import kept_epochs
 from ionocore.archive.models import MODELS, Model, read_maps, require_model
+from ionocore.arrays import Times
 from ionocore.errors import ArchiveError
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Producer
 from ionocore.storage import Folder, Url
@@ -122,7 +123,7 @@ def _write_maps(file: netCDF4.Dataset, days: Sequence[records.DayRecord], model:
         start += kept.size
 
 
-def _write_times(file: netCDF4.Dataset, name: str, times: np.ndarray, meaning: str) -> None:
+def _write_times(file: netCDF4.Dataset, name: str, times: Times, meaning: str) -> None:
     file.createDimension(name, times.size)
     variable = file.createVariable(name, "i4", (name,))
     variable.setncatts(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ionocore.archive import chunks, layout
+from ionocore.archive import chunks, encoding, layout
 from ionocore.archive.cube import ORIGIN
 from ionocore.constants import DAY_S
 from ionocore.products import Bias, Maps, OrbitNodes, Refinement, Shell, Solution
@@ -50,7 +50,7 @@ def part_files(solution: Solution) -> dict[str, bytes]:
 
 
 def read_refinement(store: Folder, folder: str) -> Refinement:
-    """``folder`` is the key of a solution's group, here and below."""
+    """A solution's layers. Here and below, ``folder`` is the key of the solution's group."""
     main, further = read_biases(store, folder, "layered")
     diagnostics = layout.require_json(store, f"{folder}/layered/zarr.json")["attributes"]["diagnostics"]
     return Refinement(read_shells(store, folder), read_fine(store, folder), main, further, diagnostics)
@@ -110,11 +110,8 @@ def _read_axes(arrays: Arrays) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]
 
 
 def _files(part: str, attributes: dict[str, Any], values: Arrays) -> dict[str, bytes]:
-    table = chunks.PART_ARRAYS
-    arrays = {name: chunks.array_metadata(name, array.shape, table=table) for name, array in values.items()}
-    files = chunks.array_files(arrays, values, table) | {
-        "zarr.json": chunks.group_metadata(attributes, arrays)
-    }
+    files = encoding.array_files(values, chunks.PART_ARRAYS)
+    files["zarr.json"] = encoding.group_metadata(attributes, files)
     return {f"{part}/{key}": data for key, data in files.items()}
 
 

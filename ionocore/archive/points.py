@@ -5,6 +5,7 @@ from datetime import date, timedelta
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ionocore.archive import records
 from ionocore.archive.arguments import require_choice
@@ -14,6 +15,7 @@ from ionocore.errors import NoMapError
 from ionocore.storage import Folder
 
 Missing = Literal["raise", "nan"]
+_POINTS_PER_PIECE = 16_384  # their arrays fit a core's cache
 
 
 def evaluate(
@@ -41,8 +43,8 @@ def evaluate(
             first = times[rows[~covered]].min().astype("datetime64[s]")
             raise NoMapError(f"{store.url} has no map for {first}")
         if record and (missing == "raise" or has_model(record, model)):
-            rows = rows[covered]
-            values[rows] = quantity(read_model(record, model), *(column[rows] for column in columns))
+            day, rows = read_model(record, model), rows[covered]
+            values[rows] = _in_pieces(lambda some: quantity(day, *(column[some] for column in columns)), rows)
 
     known = np.flatnonzero(~np.any([np.isnan(column) for column in columns], axis=0))
     days = times[known].astype("datetime64[D]").astype(np.int64)
@@ -52,7 +54,15 @@ def evaluate(
     return values.reshape(broadcast[0].shape)[()]
 
 
-def solution_for(store: Folder, times: Times) -> tuple[records.DayRecord | None, np.ndarray]:
+def _in_pieces(work: Callable[[Ints], Floats], rows: Ints) -> Floats:
+    if rows.size <= _POINTS_PER_PIECE:
+        return work(rows)
+    from ionocore.parallel import each, pieces  # here, so that a small query starts without SciPy
+
+    return np.concatenate(each(lambda piece: work(rows[piece]), pieces(rows.size, _POINTS_PER_PIECE)))
+
+
+def solution_for(store: Folder, times: Times) -> tuple[records.DayRecord | None, NDArray[np.bool_]]:
     """The solution for times of one day, and which of them it covers.
 
     Where the day is not stored, the 24:00 map of the day before still covers its midnight.

@@ -297,9 +297,9 @@ class Archive:
         Examples
         --------
         >>> print(archive.vtec([46.9, -33.9], [7.5, 18.4], "2020-01-01T12:30").round(1))
-        [0 0]
+        [12.1 16.7]
         >>> print(archive.vtec(46.9, 7.5, ["2020-002", "2020-009"], model="fine", missing="nan").round(1))
-        [0 0]
+        [9.9 nan]
         """
         place = within("lat", lat, -90, 90), within("lon", lon)
         return evaluate(self._store, model, missing, DayModel.vertical_tec, as_times(time), *place)
@@ -348,7 +348,7 @@ class Archive:
         --------
         >>> tecu = archive.slant_tec(46.9, 7.5, "2020-01-01T12", azimuth_deg=180, elevation_deg=[90, 25])
         >>> print(tecu.round(1))
-        [0 0]
+        [13.  24.8]
         """
         ray = (
             within("lat", lat, -90, 90),
@@ -400,7 +400,7 @@ class Archive:
         --------
         >>> ray = {"azimuth_deg": 180, "elevation_deg": 25, "frequency_hz": 1575.42e6}
         >>> print(archive.slant_delay_m(46.9, 7.5, "2020-01-01T12", **ray, model="layered").round(2))
-        0
+        4.02
         """
         hertz = within("frequency_hz", frequency_hz, 3e7, np.inf)
         tecu = self.slant_tec(

@@ -38,8 +38,8 @@ def check_store(url: Url, day: date | None = None, *, simulated: bool | None = N
 def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
     """Store a solution and make it the day's current one of its class.
 
-    A solution that is there already is left alone, with its metrics; only what a failed run left
-    undone is written. The exception is one that was stored without layers and now comes with them.
+    A solution that is already stored keeps its files and its metrics, and only what a failed run left undone
+    is written. The exception is one that was stored without layers and now comes with them.
     """
     store, day, provenance = Folder(url), solution.day, solution.provenance
     check_fit(url, solution)

@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from ionocore import open_archive
+from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import layout, records
 from ionocore.archive.files import product_files
 from ionocore.archive.load import load_solution
@@ -133,6 +133,44 @@ def test_what_is_written_changes_only_with_the_format_version(kept, tmp_path):
         (group,) = store.glob("solutions/*/final-1.*/zarr.json")
         record = json.loads((store / "current/2020/2020-01-01.final.json").read_bytes())
         described = [json.loads(path.read_bytes()) for path in (store / "zarr.json", group)]
+        for metadata in described:
+            for array in metadata["consolidated_metadata"]["metadata"].values():
+                assert not array.pop("storage_transformers", None)  # zarr writes this optional list out
         return described, sorted(record), (store / "ionogim.json").read_bytes()
 
     assert outline(tmp_path / "new") == outline(kept)
+
+
+def test_an_old_day_names_the_command_that_adds_layers_and_a_new_day_leaves_it_alone(kept):
+    before = {path: path.read_bytes() for path in kept.rglob("*") if path.is_file()}
+    publish(kept, make_solution(date(2020, 1, 2), layers=True), {})
+    assert {path: path.read_bytes() for path in before} == before
+    archive = open_archive(kept)
+    tecu = archive.slant_tec(
+        0, 0, ["2020-001T12", "2020-002T12"], azimuth_deg=0, elevation_deg=90, missing="nan"
+    )
+    assert np.isfinite(tecu).tolist() == [False, True]
+    with pytest.raises(NoMapError, match="ionogim backfill 2020-01-01 2020-01-01 --force"):
+        archive.maps(model="fine")
+
+
+def test_a_day_with_layers_is_a_tree_of_zarr_groups(store):
+    solution = make_solution(layers=True)
+    publish(store, solution, {})
+    (group,) = store.glob("solutions/*/*/")
+    assert_rounded(xr.open_zarr(group / "fine").vtec.values, solution.refinement.fine.vtec_tecu)
+    layered = xr.open_zarr(group / "layered")
+    rows = (*solution.refinement.biases, *solution.refinement.further_biases)
+    assert layered.bias_value_ns.values.tolist() == [row.value_ns for row in rows]
+    for name, shell in zip(layered.attrs["shells"], solution.refinement.shells, strict=True):
+        stored = xr.open_zarr(group / "layered" / name)
+        assert stored.attrs["height_km"] == shell.height_km
+        np.testing.assert_array_equal(stored.time, shell.epochs)
+        np.testing.assert_allclose(stored.correction, shell.correction_tecu, atol=1e-12)
+
+
+def test_a_lost_shell_is_an_error_and_not_a_shell_of_zeros(store):
+    publish(store, make_solution(layers=True), {})
+    next(store.glob("solutions/*/*/layered/shell_1/correction/c.*")).unlink()
+    with pytest.raises(ArchiveError, match=r"shell_1/correction/c\.0\.0\.0 is missing"):
+        open_archive(store).vtec(0, 0, DAY, model="layered", missing="nan")

@@ -45,6 +45,14 @@ def test_rays_are_those_of_the_published_solution(archive, model):
     np.testing.assert_allclose(delay_m, 0.403 * tecu)
 
 
+def test_many_points_in_any_order_get_the_values_of_few(archive):
+    rng = np.random.default_rng(1)
+    times = np.datetime64(DAY, "s") + rng.integers(0, 2 * 86400, 40_000).astype("timedelta64[s]")
+    lat, lon = rng.uniform(-90, 90, (2, times.size))
+    few = archive.slant_tec(lat[::997], lon[::997], times[::997], **SOUTH)
+    np.testing.assert_allclose(archive.slant_tec(lat, lon, times, **SOUTH)[::997], few, rtol=1e-6)
+
+
 def test_only_slant_tec_is_layered_by_default(archive):
     layered, harmonic = (
         archive.slant_tec(47, 8, NOON, **SOUTH, model=name) for name in ("layered", "harmonic")
