@@ -5,6 +5,7 @@ nodes every 2 h, these give the prior's strength and two side solutions: one wit
 the stations that are held out for validation.
 """
 
+import operator
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
@@ -55,8 +56,7 @@ def reduce_day(
     """
     require_stations(day, len(stations), method.min_stations, {})
     pole, sources = frame_pole(method.frame, day), sources or {}
-    stations = checked_pairs(stations, complete(published, stations).get(P1_C1, {}))
-    signal_biases = complete(published, stations)
+    stations, signal_biases = _with_checked_signals(stations, published)
     prior: Prior = (
         EstimatedPrior.usual(day, pole, method.background) if method.estimated_prior else FixedPrior()
     )
@@ -71,7 +71,7 @@ def reduce_day(
     first = first_pass(day, stations, network_with, method, prior)
     network, weights, prior = first.kept, first.weights, first.prior
     held = statistics.choose_held_out(network, stations)
-    normals = Normals(method.node_step_s, len(network.satellites), prior.spare)
+    normals = Normals(method.node_step_s, len(network.satellites), prior.spare, prior.precision)
     prior, gps_only_change_tecu, without_held_tecu = _accumulate(normals, network, weights, prior, held)
 
     fit = solve(normals, network, prior)
@@ -120,6 +120,15 @@ def reduce_day(
     )
 
 
+def _with_checked_signals(
+    stations: Sequence[StationArcs], published: SignalBiases
+) -> tuple[Sequence[StationArcs], SignalBiases]:
+    """The stations, with the names of their signals checked against the network, and the biases within a band."""
+    biases = complete(published, stations)
+    checked = checked_pairs(stations, biases.get(P1_C1, {}))
+    return checked, biases if all(map(operator.is_, checked, stations)) else complete(published, checked)
+
+
 def _accumulate(
     normals: Normals, network: Network, weights: Weights, prior: Prior, held_stations: Bools
 ) -> tuple[Prior, Floats | None, Floats | None]:
@@ -154,7 +163,7 @@ def _fitted_prior(normals: Normals, network: Network, prior: Prior) -> tuple[Pri
         fit = solve(scratch, network, prior)
         if not isinstance(prior, EstimatedPrior) or not rounds_left:
             break
-        better = prior.refitted(fit.normals, fit.solution)
+        better = prior.refitted(fit.normals, fit.solution, fit.whitening)
         ratios = better.markov_share / prior.markov_share, better.constant_share / prior.constant_share
         if np.abs(np.log(ratios)).max() < _PRIOR_TOLERANCE:
             break

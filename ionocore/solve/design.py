@@ -1,41 +1,57 @@
-"""Compiled loops over the rows of the design matrix, which is never held whole."""
+"""Compiled loops over the design matrix. It has a row for each sample, and is never held whole."""
+
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.model.harmonics import DEGREE, SIZE, recurrence
+from ionocore.parallel import pieces
 
 _A, _B = recurrence(DEGREE)
+_TABLE = 496  # samples in one table of harmonics; a power of two would make its rows compete for the cache
+_BLOCK = 48  # so many samples' harmonics fit the processor's first cache
 
 
 @kernel
-def _fill(direction: Floats, scale: float, work: Floats, row: Floats) -> None:
-    """One point's harmonics times a scale: the recurrence of ``model.harmonics.basis``."""
-    x, y, z = direction[0], direction[1], direction[2]
-    cosine, sine, current, before = work[0], work[1], work[2], work[3]
-    cosine[0], sine[0], current[0], before[0], row[0] = scale, 0.0, 1.0, 0.0, scale
+def fill_harmonics(table: Floats, samples: Ints, direction: Floats, scale: Floats) -> None:
+    """Fill the first columns of ``table`` with those samples' harmonics, each times its scale.
+
+    This is the recurrence of ``model.harmonics.basis``. It runs along the samples, several in each instruction.
+    """
+    count, real = len(samples), table.dtype.type
+    x, y, z = np.empty(count, real), np.empty(count, real), np.empty(count, real)
+    for i, sample in enumerate(samples):
+        x[i], y[i], z[i] = direction[sample, 0], direction[sample, 1], direction[sample, 2]
+        table[0, i] = scale[sample]
     for n in range(1, DEGREE + 1):
-        cosine[n] = cosine[n - 1] * x - sine[n - 1] * y
-        sine[n] = sine[n - 1] * x + cosine[n - 1] * y
-        for m in range(n):
-            before[m], current[m] = current[m], _A[n, m] * z * current[m] - _B[n, m] * before[m]
-        before[n], current[n] = 0.0, _A[n, n]
-        row[n * n] = current[0] * scale
-        for m in range(1, n + 1):
-            row[n * n + 2 * m - 1] = current[m] * cosine[m]
-            row[n * n + 2 * m] = current[m] * sine[m]
+        for place in range(2 * n - 1):
+            a, b = real(_A[n, (place + 1) // 2]), real(_B[n, (place + 1) // 2])
+            # Where the degree before the last lacks this order, b is zero and any finished row will do.
+            before = table[(n - 2) ** 2 + place if place < 2 * n - 3 else 0]
+            new, last = table[n * n + place], table[(n - 1) ** 2 + place]
+            for i in range(count):
+                new[i] = a * z[i] * last[i] - b * before[i]
+        # The order n comes from the order n - 1 of the last degree. For n = 1 that has no sine.
+        a = real(_A[n, n] / _A[n - 1, n - 1])
+        b = real(a if n > 1 else 0)
+        cosine, sine = table[max(n * n - 2, 0)], table[n * n - 1]
+        new_cosine, new_sine = table[n * n + 2 * n - 1], table[n * n + 2 * n]
+        for i in range(count):
+            new_cosine[i] = a * cosine[i] * x[i] - b * sine[i] * y[i]
+        for i in range(count):
+            new_sine[i] = a * cosine[i] * y[i] + b * sine[i] * x[i]
 
 
-@kernel
-def epoch_rows(samples: Ints, direction: Floats, scale: Floats, value: Floats, right: Floats) -> Floats:
-    """The harmonics at those samples, each times its scale. Their products with the values go to ``right``."""
-    rows, work = np.empty((len(samples), SIZE)), np.empty((4, DEGREE + 1))
-    for index, sample in enumerate(samples):
-        row, observed = rows[index], value[sample]
-        _fill(direction[sample], scale[sample], work, row)
-        for column in range(SIZE):
-            right[column] += observed * row[column]
-    return rows
+def harmonic_tables(
+    samples: Ints, direction: Floats, scale: Floats, precision: DTypeLike
+) -> Iterator[tuple[Ints, Floats]]:
+    """Some of the samples at a time, with their scaled harmonics (SIZE, sample). Each table overwrites the last."""
+    table = np.empty((SIZE, _TABLE), precision)
+    for block in pieces(len(samples), _TABLE):
+        fill_harmonics(table, samples[block], direction, scale)
+        yield samples[block], table[:, : block.stop - block.start]
 
 
 @kernel
@@ -54,16 +70,21 @@ def arc_rows(
     first: Ints, end: Ints, direction: Floats, scale: Floats, place: Floats, low: int, rows: Floats
 ) -> None:
     """Fill (arc, node, SIZE) with the sum of each arc's scaled rows, from node ``low``; ``place`` is time in nodes."""
-    nodes, work, row = rows.shape[1], np.empty((4, DEGREE + 1)), np.empty(SIZE)
-    for arc in range(len(first)):
-        rows[arc] = 0.0
-        for sample in range(first[arc], end[arc]):
-            _fill(direction[sample], scale[sample], work, row)
+    nodes, table, row = rows.shape[1], np.empty((SIZE, _BLOCK), rows.dtype), np.empty(SIZE, rows.dtype)
+    arc = np.repeat(np.arange(len(first)), end - first)
+    samples = np.arange(len(arc)) + (end - np.cumsum(end - first))[arc]
+    rows[:] = 0.0
+    for start in range(0, len(samples), _BLOCK):
+        block = samples[start : start + _BLOCK]
+        fill_harmonics(table, block, direction, scale)
+        for i, sample in enumerate(block):
             node = min(int(place[sample]) - low, nodes - 2)
-            share = place[sample] - low - node
-            earlier, later = rows[arc, node], rows[arc, node + 1]
+            share = rows.dtype.type(place[sample] - low - node)
+            earlier, later = rows[arc[start + i], node], rows[arc[start + i], node + 1]
             for column in range(SIZE):
-                earlier[column] += (1 - share) * row[column]
+                row[column] = table[column, i]
+            for column in range(SIZE):
+                earlier[column] += row[column] - share * row[column]
             for column in range(SIZE):
                 later[column] += share * row[column]
 
@@ -75,7 +96,7 @@ def add_rows(
     """target[:, offset:] += links[arcs]' rows, where the sparse matrix links is (factor, unknown, bounds)."""
     for index, arc in enumerate(arcs):
         for link in range(bounds[arc], bounds[arc + 1]):
-            into, row, scale = target[unknown[link], offset:], rows[index], factor[link]
+            into, row, scale = target[unknown[link], offset:], rows[index], rows.dtype.type(factor[link])
             for column in range(len(row)):
                 into[column] += scale * row[column]
 
@@ -103,17 +124,3 @@ def add_coarsened(coarse: Floats, fine: Floats, shares: Floats, k: int) -> None:
                     row = fine[a * SIZE + i, b * SIZE + start :]
                     for j in range(len(into)):
                         into[j] += share * row[j]
-
-
-@kernel
-def vertical_tecu(coefficients: Floats, direction: Floats, place: Floats) -> Floats:
-    """The map at each sample."""
-    values, work, row = np.empty(len(place)), np.empty((4, DEGREE + 1)), np.empty(SIZE)
-    for sample in range(len(place)):
-        _fill(direction[sample], 1.0, work, row)
-        node = int(place[sample])
-        share = place[sample] - node
-        values[sample] = (1 - share) * np.dot(row, coefficients[node]) + share * np.dot(
-            row, coefficients[node + 1]
-        )
-    return values

@@ -100,7 +100,7 @@ def _rough(network: Network, method: Method, prior: Prior) -> _Rough:
     weights = first_weights(network, method)
     every = max(1, min(len(network.arc) // _MOST_SAMPLES, _LONGEST_SAMPLE_STEP_S // method.sample_step_s))
     some = network.thinning(every)
-    normals = Normals(COARSE_STEP_S, len(network.satellites), prior.spare)
+    normals = Normals(COARSE_STEP_S, len(network.satellites), prior.spare, prior.precision)
     normals.add(
         network.of_samples(some), replace(weights, sample=weights.sample * every).of_samples(network, some)
     )

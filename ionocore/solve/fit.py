@@ -5,26 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ionocore.arrays import Floats
+from ionocore.arrays import Floats, Ints
+from ionocore.constants import DAY_S
 from ionocore.model.harmonics import SIZE
-from ionocore.parallel import each, pieces
+from ionocore.parallel import each
+from ionocore.preprocess.arcs import SAMPLE_S
 from ionocore.solve import design
 from ionocore.solve.linalg import factorise, solve_factored
-from ionocore.solve.network import Network
-from ionocore.solve.normals import Normals
+from ionocore.solve.network import Network, groups
+from ionocore.solve.normals import Normals, node_shares
 from ionocore.solve.prior import Prior
 from ionocore.solve.receivers import bias_estimates
 from ionocore.solve.rows import BiasEstimates
 
-# This keeps a satellite that nothing ties to the others from making the matrix singular.
-_LOOSE_BIAS_SIGMA_NS = 1e4
-_SAMPLES_PER_PIECE = 20_000
+# A satellite that nothing ties to the others would make the matrix singular. This much weight, in 1 / ns^2 and as
+# a share of its own, keeps it clear of the rounding errors and moves no other bias by a thousandth of a ns.
+_LEAST_WEIGHT, _LEAST_SHARE = 1e-3, 1e-5
 
 
 @dataclass(frozen=True)
 class Fit:
     normals: Normals  # its matrix now holds the Cholesky factor
     solution: Floats
+    whitening: sparse.csr_array  # of the prior
 
     @property
     def coefficients_tecu(self) -> Floats:
@@ -52,7 +55,7 @@ def solve(normals: Normals, network: Network, prior: Prior) -> Fit:
     block = normals.matrix[normals.satellites, normals.satellites]
     block += np.triu(datum_matrix(network, block.diagonal()))
     factorise(normals.matrix)
-    return Fit(normals, solve_factored(normals.matrix, normals.right))
+    return Fit(normals, solve_factored(normals.matrix, normals.right), whitening)
 
 
 def datum_matrix(network: Network, weight: Floats) -> Floats:
@@ -63,25 +66,34 @@ def datum_matrix(network: Network, weight: Floats) -> Floats:
     step moves no other satellite's value.
     """
     first_parts: dict[tuple[str, str], int] = {}
-    for number in np.flatnonzero(weight > 1e-9):
+    for number in np.flatnonzero(weight > _LEAST_WEIGHT):
         first_parts.setdefault((network.satellites[number].prn, network.satellites[number].pair), int(number))
     counted = np.isin(np.arange(len(weight)), list(first_parts.values()))
     datum = np.array([" ".join(satellite.datum) for satellite in network.satellites])
     together = (datum[:, None] == datum) & counted[:, None] & counted
-    matrix: Floats = together * max(weight.mean(), 1.0) + np.eye(len(weight)) / _LOOSE_BIAS_SIGMA_NS**2
+    matrix: Floats = together * max(weight.mean(), 1.0) + np.diag(_LEAST_WEIGHT + _LEAST_SHARE * weight)
     return matrix
+
+
+def map_tecu(network: Network, coefficients_tecu: Floats) -> Floats:
+    """The vertical TEC at each sample's pierce point, from the coefficients of evenly spaced nodes."""
+    at_epochs = (node_shares(len(coefficients_tecu), DAY_S // SAMPLE_S + 1) @ coefficients_tecu).astype(
+        np.float32
+    )
+    vertical_tecu, unscaled = np.empty(len(network.arc)), np.ones(len(network.arc))
+
+    def evaluate(samples: Ints) -> None:
+        for some, table in design.harmonic_tables(samples, network.direction, unscaled, np.float32):
+            vertical_tecu[some] = at_epochs[network.epoch[samples[0]]] @ table
+
+    each(evaluate, groups(network.epoch))
+    return vertical_tecu
 
 
 def residuals(network: Network, weight: Floats, fit: Fit) -> Residuals:
     """Of any samples of the arcs that the fit was made from."""
     arc_ns = fit.biases(network).of_arcs_ns(network)
-    place = network.place(fit.normals.node_step_s)
-    vertical_tecu = np.concatenate(
-        each(
-            lambda part: design.vertical_tecu(fit.coefficients_tecu, network.direction[part], place[part]),
-            pieces(len(place), _SAMPLES_PER_PIECE),
-        )
-    )
+    vertical_tecu = map_tecu(network, fit.coefficients_tecu)
     residual_tecu = (
         network.slant_tecu - network.mapping * vertical_tecu - (network.tecu_per_ns * arc_ns)[network.arc]
     )

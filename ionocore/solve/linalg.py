@@ -32,10 +32,15 @@ def add_gram(matrix: Floats, rows: Floats, factor: float = 1.0) -> None:
     each(add, pieces(len(matrix), min(_STRIP, max(len(matrix) // 4, _STRIP // 2))))
 
 
+def add_row_products(matrix: Floats, rows: Floats) -> None:
+    """matrix += rows rows'."""
+    _call("blas", "syrk", b"L", b"T", len(rows), rows.shape[1], 1.0, rows, 1.0, matrix)
+
+
 def row_products(rows: Floats) -> Floats:
     """rows rows', both triangles."""
     upper = np.zeros((len(rows), len(rows)), rows.dtype)
-    _call("blas", "syrk", b"L", b"T", len(rows), rows.shape[1], 1.0, rows, 0.0, upper)
+    add_row_products(upper, rows)
     return upper + np.triu(upper, 1).T
 
 
@@ -50,9 +55,9 @@ def factorise(matrix: Floats) -> None:
 
 def solve_factored(factor: Floats, rows: Floats) -> Floats:
     """The solution for each right-hand side, one per row."""
-    result = np.array(rows, float, order="C", ndmin=2)
+    result = np.array(rows, factor.dtype, order="C", ndmin=2)
     _lapack("potrs", b"L", len(factor), len(result), factor, result)
-    return result.reshape(rows.shape)
+    return result.reshape(rows.shape).astype(float)
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -111,7 +116,7 @@ def _call(library: str, name: str, *arguments: bytes | float | Floats | ctypes.c
     kind = matrices[0].dtype
     if any(matrix.dtype != kind or matrix.strides[1] != kind.itemsize for matrix in matrices):
         raise TypeError(f"{name} needs matrices of one type with contiguous rows")
-    prefix, real = {"float32": ("s", ctypes.c_float), "float64": ("d", ctypes.c_double)}[kind.name]
+    prefix, real = {"f": ("s", ctypes.c_float), "d": ("d", ctypes.c_double)}[kind.char]
     addresses: list[object] = []
     for argument in arguments:
         if isinstance(argument, np.ndarray):

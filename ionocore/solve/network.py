@@ -186,7 +186,7 @@ def build_network(
         direction=np.einsum("nij,nj->ni", axes.take(epoch, axis=0), sampled("pierce")),
         slant_tecu=sampled("slant_tecu") + (tecu_per_ns * np.concatenate(shifts_ns))[arc],
     )
-    return network.of_samples(np.isfinite(network.slant_tecu))
+    return network.of_samples(np.isfinite(network.slant_tecu + network.mapping + network.direction[:, 0]))
 
 
 def groups(labels: Ints) -> list[Ints]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from ionocore.arrays import Bools, Floats, Ints
@@ -19,12 +20,11 @@ from ionocore.constants import DAY_S
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import each, pieces
 from ionocore.solve import design
-from ionocore.solve.linalg import add_gram
+from ionocore.solve.linalg import add_gram, add_row_products
 from ionocore.solve.network import Network, groups
 from ionocore.solve.receivers import ReceiverUnknowns, receiver_unknowns
 
 _ROWS_PER_BLOCK = 2048
-_ROWS_IN_CACHE = 256
 _ARCS_PER_PIECE = 100
 
 
@@ -48,20 +48,22 @@ class ReceiverEquations:
     right: Floats
 
     def values_ns(self, solution: Floats) -> Floats:
-        explained: Floats = np.einsum("ij,j->i", self.rows, solution[: self.rows.shape[1]])
+        explained: Floats = self.rows @ solution[: self.rows.shape[1]].astype(self.rows.dtype)
         return (self.right - explained) / self.unknowns.weight
 
 
 class Normals:
     """Unknowns: each node's coefficients in TECU, the satellite biases in ns, then ``spare`` for the prior."""
 
-    def __init__(self, node_step_s: int, satellites: int, spare: int) -> None:
+    def __init__(
+        self, node_step_s: int, satellites: int, spare: int, precision: DTypeLike = np.float64
+    ) -> None:
         self.node_step_s = node_step_s
         self.nodes = DAY_S // node_step_s + 1
         self.map = slice(0, self.nodes * SIZE)
         self.satellites = slice(self.map.stop, self.map.stop + satellites)
         size = self.satellites.stop + spare
-        self.matrix = np.empty((size, size))  # upper triangle; the lower stays zero
+        self.matrix = np.empty((size, size), precision)  # upper triangle; the lower stays zero
         each(lambda rows: self.matrix[rows].fill(0.0), pieces(size, SIZE))
         self.right = np.zeros(size)
         self.receivers: list[ReceiverEquations] = []  # one for each call of add
@@ -73,7 +75,7 @@ class Normals:
 
     def empty_like(self, node_step_s: int) -> "Normals":
         satellites = self.satellites.stop - self.satellites.start
-        return Normals(node_step_s, satellites, len(self.right) - self.satellites.stop)
+        return Normals(node_step_s, satellites, len(self.right) - self.satellites.stop, self.matrix.dtype)
 
     def coarsened(self, node_step_s: int) -> "Normals":
         """The equations that the same data would give with fewer nodes, without their receivers."""
@@ -99,7 +101,7 @@ class Normals:
         links = sparse.diags_array(level_weight) @ sparse.hstack([satellites, receivers.partials], "csr")
 
         # The rows of the normal equations for the satellites' unknowns, and below them those for the receivers'.
-        rows, right = np.zeros((links.shape[1], used.stop)), links.T @ mean_tecu
+        rows, right = np.zeros((links.shape[1], used.stop), self.matrix.dtype), links.T @ mean_tecu
         rows[:, self.satellites] = (links.T @ satellites).toarray()
         scale = weights.sample * network.mapping / total[network.arc]
         self._add_arcs(network, scale, place, total - level_weight, level_weight, mean_tecu, links, rows)
@@ -109,23 +111,27 @@ class Normals:
 
         rows, right = rows[count:], right[count:]
         for block in pieces(len(rows), _ROWS_PER_BLOCK):
-            add_gram(self.matrix[used, used], rows[block] / np.sqrt(receivers.weight[block, None]), -1.0)
-        self.right[used] -= np.einsum("i,ij->j", right / receivers.weight, rows)
+            root = np.sqrt(receivers.weight[block, None], dtype=rows.dtype)
+            add_gram(self.matrix[used, used], rows[block] / root, -1.0)
+        self.right[used] -= (right / receivers.weight).astype(rows.dtype) @ rows
         self.receivers.append(ReceiverEquations(receivers, rows, right))
 
     def _add_epochs(self, network: Network, weight: Floats, place: Floats) -> None:
-        root = np.sqrt(weight)
-        scale, scaled_tecu = root * network.mapping, root * network.slant_tecu
+        root, kind = np.sqrt(weight), self.matrix.dtype
+        scale, scaled_tecu = root * network.mapping, (root * network.slant_tecu).astype(kind)
 
         def between_nodes(samples: Ints) -> tuple[int, Floats, Floats]:
-            node, blocks, rights = int(place[samples[0]]), np.zeros((3, SIZE, SIZE)), np.zeros((2, SIZE))
-            gram, right = np.empty((SIZE, SIZE)), np.empty(SIZE)
+            node, blocks, rights = (
+                int(place[samples[0]]),
+                np.zeros((3, SIZE, SIZE), kind),
+                np.zeros((2, SIZE)),
+            )
+            gram, right = np.empty((SIZE, SIZE), kind), np.empty(SIZE)
             for epoch in (samples[group] for group in groups(network.epoch[samples])):
                 gram[:], right[:] = 0.0, 0.0
-                for block in pieces(len(epoch), _ROWS_IN_CACHE):
-                    add_gram(
-                        gram, design.epoch_rows(epoch[block], network.direction, scale, scaled_tecu, right)
-                    )
+                for some, table in design.harmonic_tables(epoch, network.direction, scale, kind):
+                    add_row_products(gram, table)
+                    right += table @ scaled_tecu[some]
                 share = float(place[epoch[0]]) - node
                 design.share_epoch(blocks, gram, share)
                 rights += np.outer([1 - share, share], right)
@@ -156,7 +162,7 @@ class Normals:
         span = np.maximum(np.ceil(place[end - 1]).astype(int) - low, 1) + 1
 
         def mean_rows(arcs: Ints, node: int, nodes: int) -> Floats:
-            rows = np.empty((len(arcs), nodes, SIZE))
+            rows = np.empty((len(arcs), nodes, SIZE), self.matrix.dtype)
             shared = network.direction, scale, place, node
             each(
                 lambda part: design.arc_rows(first[arcs[part]], end[arcs[part]], *shared, rows[part]),
@@ -170,8 +176,8 @@ class Normals:
             rows = mean_rows(arcs, node, nodes)
             design.add_rows(bias_rows, columns.start, arcs, links.indptr, links.indices, links.data, rows)
             if (forgone[arcs] > 1e-9 * level_weight[arcs]).any():
-                self.right[columns] -= np.einsum("i,ij->j", forgone[arcs] * mean_tecu[arcs], rows)
-                rows *= np.sqrt(np.maximum(forgone[arcs], 0))[:, None]
+                self.right[columns] -= (forgone[arcs] * mean_tecu[arcs]).astype(rows.dtype) @ rows
+                rows *= np.sqrt(np.maximum(forgone[arcs], 0), dtype=rows.dtype)[:, None]
                 add_gram(self.matrix[columns, columns], rows, -1.0)
 
 

@@ -12,6 +12,7 @@ is a first-order Markov process. The strengths of c and d maximise the day's mar
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -47,6 +48,7 @@ class FixedPrior:
     """
 
     spare = 0
+    precision = np.float64  # so weak a prior would drown in the rounding of single precision
 
     def whitening(self, normals: Normals) -> sparse.csr_array:
         nodes = np.eye(normals.nodes)
@@ -66,6 +68,8 @@ class EstimatedPrior:
     level_tecu: float = 10.0  # the day's mean VTEC, roughly
     markov_share: float = _USUAL_SHARE
     constant_share: float = _USUAL_SHARE
+    # Of the normal matrix. This prior conditions it well enough for single precision, which is twice as fast.
+    precision: type[np.floating[Any]] = np.float32
 
     @classmethod
     def usual(cls, day: date, pole: Pole, background: bool) -> "EstimatedPrior":
@@ -107,14 +111,13 @@ class EstimatedPrior:
         )
         return sparse.vstack([scaling @ markov, constants], "csr")
 
-    def refitted(self, factored: Normals, solution: Floats) -> "EstimatedPrior":
+    def refitted(self, factored: Normals, solution: Floats, whitening: sparse.csr_array) -> "EstimatedPrior":
         """One step towards the marginal likelihood's maximum (MacKay 1992).
 
         There, the squared estimates of a part's whitened unknowns add up to the number of them that the data
         determine, which is found with seeded random probes (Hutchinson 1989). The usual strength counts as
         one more unknown, so that a part of which the data say nothing stays finite.
         """
-        whitening = self.whitening(factored)
         probes = np.random.default_rng(0).choice([-1.0, 1.0], (whitening.shape[0], _PROBES))
         answers = whitening @ solve_factored(factored.matrix, (whitening.T @ probes).T).T
         determined, squares = 1 - (answers * probes).mean(axis=1), (whitening @ solution) ** 2

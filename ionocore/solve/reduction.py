@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocore.arrays import Floats, Ints
 from ionocore.model.harmonics import SIZE
-from ionocore.parallel import each, pieces
+from ionocore.parallel import pieces
 from ionocore.products import Bias, Finding, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
@@ -94,7 +94,7 @@ def posterior(fit: Fit, network: Network, prior: Prior) -> Posterior:
     normals, satellites = fit.normals, fit.normals.satellites
     index = np.r_[node_columns(0), node_columns(normals.nodes - 1), satellites.stop : len(fit.solution)]
     shared_root = _root_rows(normals, index) if isinstance(prior, EstimatedPrior) else np.empty((0, 0))
-    root, normals.matrix = _single_precision(normals.matrix), np.empty((0, 0))
+    root, normals.matrix = normals.matrix.astype(np.float32, copy=False), np.empty((0, 0))
     invert_triangle(root)
     count = len(network.satellites)
     variances_ns2 = np.zeros(count + len(network.receivers))
@@ -122,21 +122,14 @@ def posterior(fit: Fit, network: Network, prior: Prior) -> Posterior:
     return Posterior(_hourly_covariance(root, normals.node_step_s), variances_ns2, shared)
 
 
-def _single_precision(matrix: Floats) -> Floats:
-    """In the matrix's own memory: each row takes the first half of its place."""
-    single: Floats = matrix.view(np.float32)[:, : len(matrix)]
-    each(lambda rows: np.copyto(single[rows], matrix[rows].astype(np.float32)), pieces(len(matrix), 32))
-    return single
-
-
 def _root_rows(factored: Normals, index: Ints) -> Floats:
-    """Those rows of V in full precision, since stacking subtracts their products. V is zero left of its diagonal."""
-    rows = np.zeros((len(index), len(factored.right)))
+    """Those rows of V, which is zero left of its diagonal. Stacking subtracts their products, hence the doubles."""
+    rows = np.zeros((len(index), len(factored.right)), factored.matrix.dtype)
     rows[np.arange(len(index)), index] = 1.0
     last = slice(index[SIZE], None)
     over_triangle(rows[:SIZE], factored.matrix)
     over_triangle(rows[SIZE:, last], factored.matrix[last, last])
-    return rows
+    return rows.astype(float)
 
 
 def _receiver_blocks(normals: Normals, size: int) -> Iterator[tuple[Ints, Floats, Floats]]:

@@ -151,16 +151,22 @@ def _in_parts(whole: _Row, measured: Sequence[Step]) -> list[_Row]:
 def _links(network: Network, estimates: BiasEstimates, own_rows: dict[int, list[_Row]]) -> list[_Row]:
     """For each receiver with a slope, its whole bias for each satellite that it has observed."""
     sloped = estimates.slope_sigma_ns[network.receiver] > 0
-    columns = (part[sloped].tolist() for part in (network.receiver, network.satellite, network.channel))
+    _, arcs = np.unique(
+        (network.receiver * len(network.satellites) + network.satellite)[sloped], return_index=True
+    )
+    columns = (part[sloped][arcs].tolist() for part in (network.receiver, network.satellite, network.channel))
     channels = {
         (receiver, network.satellites[satellite].prn): channel
         for receiver, satellite, channel in zip(*columns, strict=True)
     }
     links = []
     for (receiver, prn), channel in sorted(channels.items()):
-        offset = channel - estimates.mean_channel[receiver]
+        offset = channel - float(estimates.mean_channel[receiver])
         for unknown, own in own_rows[receiver]:
             value_ns = own.value_ns + float(offset * estimates.slope_ns[receiver])
             sigma_ns = hypot(own.sigma_ns, offset * estimates.slope_sigma_ns[receiver])
-            links.append(_Row(unknown, replace(own, prn=prn, value_ns=value_ns, sigma_ns=sigma_ns)))
+            link = Bias(
+                own.system, own.pair, value_ns, sigma_ns, prn, own.station, "", own.start_s, own.end_s
+            )
+            links.append(_Row(unknown, link))
     return links

@@ -80,6 +80,7 @@ def satellite_shifts(network: Network, left: Residuals) -> Steps:
     steps: Steps = {}
     for every in groups(network.satellite):
         arcs = every[last[every] - first[every] >= _SHORTEST_ARC]
+        arcs = arcs[np.unique(network.level_sigma_tecu[arcs], return_index=True)[1]]  # copies count once
         # The candidates are the arcs' starts. An arc that reaches across one belongs to neither side.
         starts = np.sort(first[arcs])
         begun, ended = np.searchsorted(starts, starts), np.searchsorted(np.sort(last[arcs]), starts)

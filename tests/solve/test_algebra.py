@@ -103,8 +103,8 @@ def test_the_datum_the_residuals_and_the_covariances(small):
     expected = covariance @ right
 
     biases = slice(normals.map.stop, kept + len(network.receivers))
-    np.testing.assert_allclose(fit.solution, expected[ours], atol=1e-4)
-    np.testing.assert_allclose(fit.biases(network).value_ns, expected[biases], atol=1e-4)
+    np.testing.assert_allclose(fit.solution, expected[ours], atol=5e-4)
+    np.testing.assert_allclose(fit.biases(network).value_ns, expected[biases], atol=5e-4)
     np.testing.assert_allclose(errors.bias_variance_ns2, covariance.diagonal()[biases], rtol=0.01)
     hour = np.kron(node_shares(NODES, 25)[11], np.eye(SIZE))
     at_hour = hour @ covariance[normals.map, normals.map] @ hour.T

@@ -11,6 +11,7 @@ from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.validate.compare import compare_biases
 from tests.days import arcs_of, difference_tecu, rms
 from tests.solve.conftest import DAY
+from tests.solve.support import changed
 
 
 def errors(solution, truth):
@@ -25,15 +26,6 @@ def errors(solution, truth):
 def recovered(solution, truth):
     found = errors(solution, truth)
     return found["map"] <= 1.0 and found.get("G", np.inf) <= 0.1 and found.get("R", np.inf) <= 0.1
-
-
-def changed(arcs, change, names=None):
-    """The day with ``change`` applied to each system's arcs at the named stations, or at all."""
-    stations = [
-        replace(s, systems=tuple(map(change, s.systems))) if names is None or s.name in names else s
-        for s in arcs.stations
-    ]
-    return replace(arcs, stations=stations)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,95 @@
+"""A bias that steps is found, each part gets its own value, and the map does not move."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ionocore import codec
+from ionocore.solve.jumps import find_jumps
+from ionocore.solve.reduction import CLASSES
+from ionocore.solve.stack import stack_days
+from tests.days import difference_tecu, rms
+from tests.solve.support import QUICK, causes, changed, parts, step
+
+FIVE = {"S005", "S017", "S029", "S041", "S053"}
+
+
+def stepped(solution):
+    return {finding.subject for finding in solution.warnings if "steps" in finding.cause}
+
+
+def assert_unmoved(solution, clean, but=""):
+    assert rms(difference_tecu(solution, clean.maps)) < 0.1
+    before = {bias.prn: bias.value_ns for bias in clean.biases}
+    assert max(abs(b.value_ns - before[b.prn]) for b in solution.biases if b.prn not in ("", but)) < 0.05
+    assert solution.diagnostics["observations"] >= 0.99 * clean.diagnostics["observations"]
+
+
+def announced(day, name, *times_s):
+    stations = [replace(s, receiver_changes_s=times_s) if s.name == name else s for s in day.stations]
+    return replace(day, stations=stations)
+
+
+def test_a_clean_day_has_no_steps(simulated_arcs, clean):
+    assert find_jumps(simulated_arcs.stations) == {}
+    assert not stepped(clean)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_receivers_step_is_timed_and_measured(sparse_arcs, seed):
+    random = np.random.default_rng(seed)
+    size_ns, at_s = random.choice([-1, 1]) * random.uniform(4, 40), 300 * int(random.integers(6, 282))
+    gap_s = int(random.choice([0, 600]))
+    steps = find_jumps(changed(sparse_arcs, step(size_ns, at_s, gap_s), FIVE).stations)
+    assert {owner[:2] for owner in steps} == {(name, system) for name in FIVE for system in "GR"}
+    for (found,) in steps.values():
+        assert at_s - gap_s - 150 <= found.time_s <= at_s + 150
+        assert found.size_ns is None or found.size_ns == pytest.approx(size_ns, abs=4 * found.sigma_ns)
+
+
+def test_the_ionosphere_cannot_make_a_step(sparse_arcs):
+    def flare(arcs):
+        return replace(arcs, slant_tecu=arcs.slant_tecu + np.float32(30) * np.clip(arcs.epoch - 140, 0, 2))
+
+    assert find_jumps(changed(sparse_arcs, flare).stations) == {}
+
+
+def test_an_announcement_gives_the_time_but_the_data_decide(sparse_arcs):
+    day = changed(sparse_arcs, step(6, 42_600, 600, only="G"), {"S005"})
+    ((owner, (found,)),) = find_jumps(announced(day, "S005", 20_000.0, 42_590.0).stations).items()
+    assert (owner[:2], found.time_s) == (("S005", "G"), 42_590)
+
+
+def test_receivers_and_a_satellite_step_on_one_day(sparse_arcs, clean):
+    day = changed(changed(sparse_arcs, step(10, 30_100), FIVE), step(-8, 21_000, only="G20"))
+    day = changed(day, step(-10, 70_000), {"S005"})
+    reduction = codec.loads(codec.dumps(day.reduced(QUICK)), CLASSES)
+    solution = stack_days(reduction, [], QUICK, None)
+    assert stepped(solution) == FIVE | {"G20"}
+    assert "steps at 08:21 by +" in causes(solution, "S017")
+    assert_unmoved(solution, clean, but="G20")
+
+    for system, owner, sizes_ns in (
+        ("G", {"prn": "G20"}, [0, -8]),
+        ("G", {"station": "S017"}, [0, 10]),
+        ("R", {"station": "S005"}, [0, 10, 0]),
+        ("R", {"station": "S017", "prn": "R03"}, [0, 10]),
+    ):
+        rows, (whole,) = parts(solution, system, **owner), parts(clean, system, **owner)
+        assert [row.value_ns - whole.value_ns for row in rows] == pytest.approx(sizes_ns, abs=0.7)
+        assert [0, *(row.end_s for row in rows)] == [*(row.start_s for row in rows), 86_400]
+    assert parts(solution, "G", prn="G20")[1] in solution.biases  # the longer part
+    assert len(solution.biases) == len(clean.biases)
+
+
+def test_steps_that_nobody_saw_are_found_by_the_solution(sparse_arcs, clean):
+    day = changed(sparse_arcs, step(10, 51_000, gap_s=7200), {"S005", "S017"})
+    day = changed(day, step(0, 51_000, gap_s=7200), {"S029"})
+    solution = changed(day, step(4, 36_000, gap_s=3600, only="G07")).solved(QUICK)
+    assert stepped(solution) == {"S005", "S017", "G07"}
+    assert_unmoved(solution, clean, but="G07")
+    for owner, size_ns, at_s in ({"station": "S005"}, 10, 51_000), ({"prn": "G07"}, 4, 36_000):
+        earlier, later = parts(solution, "G", **owner)
+        assert later.value_ns - earlier.value_ns == pytest.approx(size_ns, abs=0.5)
+        assert later.start_s == at_s
