@@ -1,6 +1,6 @@
 """A station's observations, checked against themselves and the orbits, and levelled at every epoch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import StationError
-from ionocore.formats.observations.types import Observations
+from ionocore.formats.observations.types import Observations, SystemRecords
 from ionocore.preprocess.carriers import Carriers, check_carriers
+from ionocore.preprocess.channels import station_channels
 from ionocore.preprocess.columns import WORTH_ADDING, Columns, read_columns
 from ionocore.preprocess.context import DayContext
 from ionocore.preprocess.levelling import Levels, level_arcs
@@ -76,28 +77,29 @@ def check_station(
         raise StationError(f"no code and phase on two frequencies for any of {names}")
     if turned := dict.fromkeys(SYSTEM_NAMES[c.pair.system] for c in carriers if c.turned):
         warnings.append(f"its phases of {', '.join(turned)} run against the codes, so their sign is changed")
-    channels, own_channels, lacking = _channels(observations, carriers, context, warnings)
+    channels, own_channels, lacking = station_channels(observations, carriers, context, warnings)
     place = check_place(observations, [c.pair for c in carriers], context.orbits, claimed_m, warnings)
     sky = Sky(context.orbits, place.position_m, tags_s + place.delay_s)
 
     later = [observations.epochs >= change.time for change in observations.changes if change.what != "dcbs"]
     changes_s = np.unique([sky.time_s[after].min() for after in later if after.any() and not after.all()])
     breaks_s = np.union1d(changes_s, sky.time_s[observations.power_failure])
-    pairs = []
+    pairs: list[LevelledPair] = []
     for system, own_columns in columns.items():
         records = observations.systems[system]
         sine = sky.sines(system, records.epoch, records.prn, place.misfits + lacking)
         if system == carriers[0].pair.system and not place.confirmed:
             _require_horizon(sine)
-        time_s, above = sky.time_s.take(records.epoch), sine >= np.sin(np.radians(context.cutoff_deg))
-        for pair in (c.pair for c in carriers if c.pair.system == system):
-            # A further pair often holds only the ends of passes, where the weaker signal has faded.
-            if np.count_nonzero(pair.serves & above) > WORTH_ADDING * np.count_nonzero(above):
-                tracks = cut_tracks(pair, records.prn, time_s, sine > _LOWEST_SINE, breaks_s, channels)
-                rows = [values.take(tracks.record) for values in (records.epoch, sine, above)]
-                levels = level_arcs(tracks, *rows[1:])
-                if levels.usable.any():
-                    pairs.append(LevelledPair(pair, own_columns, tracks, levels, *rows))
+        offered = [c.pair for c in carriers if c.pair.system == system]
+        used = list(
+            _levelled(offered, own_columns, records, sky, sine, breaks_s, channels, context.cutoff_deg)
+        )
+        pairs += used
+        if len(used) > 1:
+            names = " and ".join(levelled.pair.name for levelled in used)
+            warnings.append(
+                f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias"
+            )
     if jumps := max((len(pair.tracks.clock_jumps_s) for pair in pairs), default=0):
         warnings.append(
             f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there"
@@ -123,6 +125,32 @@ def check_station(
     )
 
 
+def _levelled(
+    pairs: Sequence[Pair],
+    columns: Columns,
+    records: SystemRecords,
+    sky: Sky,
+    sine: Floats,
+    breaks_s: Floats,
+    channels: Mapping[str, int],
+    cutoff_deg: float,
+) -> Iterator[LevelledPair]:
+    """Those of one system's pairs that give a usable arc."""
+    time_s, above = sky.time_s.take(records.epoch), sine >= np.sin(np.radians(cutoff_deg))
+    for pair in pairs:
+        # A further pair often holds only the ends of passes, where the weaker signal has faded.
+        if np.count_nonzero(pair.serves & above) > WORTH_ADDING * np.count_nonzero(above):
+            tracks = cut_tracks(pair, records.prn, time_s, sine > _LOWEST_SINE, breaks_s, channels)
+            epoch, own_sine, own_above = (
+                records.epoch[tracks.record],
+                sine[tracks.record],
+                above[tracks.record],
+            )
+            levels = level_arcs(tracks, own_sine, own_above)
+            if levels.usable.any():
+                yield LevelledPair(pair, columns, tracks, levels, epoch, own_sine, own_above)
+
+
 def _day_seconds(observations: Observations, context: DayContext, warnings: list[str]) -> Floats:
     day, step_s = context.orbits.day, context.orbits.step_s
     if not len(observations.epochs):
@@ -139,33 +167,6 @@ def _day_seconds(observations: Observations, context: DayContext, warnings: list
             "each epoch is used with the geometry of its own time"
         )
     return time_s
-
-
-def _channels(
-    observations: Observations, carriers: Sequence[Carriers], context: DayContext, warnings: list[str]
-) -> tuple[dict[str, int], dict[str, int], tuple[str, ...]]:
-    """The GLONASS channels to use, the station's own word on them, and the tracked satellites without one."""
-    served = [c.pair.serves for c in carriers if c.pair.system == "R"]
-    if not served:
-        return {}, dict(observations.header.glonass_channels), ()
-    numbers = np.flatnonzero(np.bincount(observations.systems["R"].prn[np.logical_or.reduce(served)]))
-    tracked = [f"R{number:02d}" for number in numbers]
-    stated = {prn: channel for prn, channel in observations.header.glonass_channels.items() if prn in tracked}
-    measured = {prn: channel for c in reversed(carriers) for prn, channel in c.channels.items()}
-    channels = {
-        **context.spare_glonass_channels,
-        **stated,
-        **context.network_glonass_channels,
-        **context.glonass_channels,
-        **measured,
-    }
-    if wrong := [prn for prn in sorted(stated) if stated[prn] != channels[prn]]:
-        warnings.append(
-            f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used"
-        )
-    if lacking := tuple(prn for prn in tracked if prn not in channels):
-        warnings.append(f"no GLONASS channel is known for {', '.join(lacking)}, so these are left out")
-    return channels, stated | measured, lacking
 
 
 def _require_horizon(sine: Floats) -> None:

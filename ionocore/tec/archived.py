@@ -1,4 +1,4 @@
-"""The archived biases that apply to a station's observations."""
+"""The archived biases that apply to a station's arcs, each of which is given by its satellite and its time."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from ionocore.products import Bias
 def satellite_biases_ns(
     biases: Sequence[Bias], system: str, pair: str, prn: Ints, time_s: Floats
 ) -> tuple[Floats, bool]:
-    """Each observation's satellite bias, NaN where there is none, and whether it is for exactly this pair.
+    """Each arc's satellite bias, NaN where there is none, and whether it is for exactly this pair.
 
     Without rows for the pair itself, those of another pair on the same two bands serve. They are corrected
     by the biases between the signals of each band, where the day has them.
@@ -35,16 +35,14 @@ def satellite_biases_ns(
     return values_ns, is_exact
 
 
-def receiver_biases_ns(
-    biases: Sequence[Bias], station: str, system: str, pair: str, prn: Ints, time_s: Floats
-) -> Floats:
-    """Each observation's receiver bias; NaN where there is none. A row for one satellite beats the general one."""
-    rows = [bias for bias in biases if (bias.station, bias.system, bias.pair) == (station, system, pair)]
+def receiver_biases_ns(biases: Sequence[Bias], system: str, pair: str, prn: Ints, time_s: Floats) -> Floats:
+    """Each arc's receiver bias; NaN where there is none. A row for one satellite beats the general one."""
+    rows = [bias for bias in biases if bias.station and (bias.system, bias.pair) == (system, pair)]
     return _values_ns(sorted(rows, key=lambda bias: bool(bias.prn)), prn, time_s)
 
 
 def _values_ns(rows: Sequence[Bias], prn: Ints, time_s: Floats) -> Floats:
-    """Later rows win. The observations are sorted by satellite."""
+    """Later rows win. The arcs are sorted by satellite."""
     values_ns, time_s = np.full(len(prn), np.nan), np.clip(time_s, 0, DAY_S - 1)
     for bias in rows:
         own = slice(*np.searchsorted(prn, int(bias.prn[1:]) + np.arange(2))) if bias.prn else slice(None)

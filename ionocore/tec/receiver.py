@@ -9,12 +9,15 @@ estimated together, the error as a smooth surface over the station. Where the mo
 follows it, and far from the network the station's own data decide.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
+from ionocore.preprocess.columns import PRN_LIMIT
+from ionocore.tec.rays import Rays
 
 _NODE_STEP_S = 3600
 _CORRELATION_S = 3 * 3600  # of the model's error
@@ -31,42 +34,46 @@ _ROUNDS = 3
 
 @dataclass(frozen=True)
 class Samples:
-    """Observations of one station, sorted by arc."""
+    """Some of a station's rays, and what the model leaves of each."""
 
-    arc: Ints  # numbered from zero without gaps
-    bias: Ints  # which of the unknown biases each has
-    link: Ints  # the same number where a deviation from that bias is shared; -1 where there is none
-    channel: Ints
-    time_s: Floats
+    rays: Rays
+    has_link: Bools  # whether the bias may differ a little from one satellite to the next
     offset_rad: Floats  # (n, 2): of the pierce point from the station, north and east
-    mapping: Floats
-    tecu_per_ns: Floats
-    level_sigma_tecu: Floats
     left_tecu: Floats
+    model_sigma_tecu: float  # the typical error of the model's vertical TEC
 
 
 @dataclass(frozen=True)
 class Estimate:
-    of_samples_ns: Floats  # the bias with its part for the channel and the link
-    value_ns: Floats  # by bias; with GLONASS, for the mean channel
+    """A bias for each signal pair and part of the day. With GLONASS, it is for the mean channel."""
+
+    pair: Ints
+    part: Ints
+    value_ns: Floats
     covariance_ns2: Floats
+    of_samples_ns: Floats  # each sample's bias, with what its channel and its link add
 
 
-def estimate_biases(samples: Samples, model_sigma_tecu: float) -> Estimate:
-    """Generalised least squares, in which an arc that fits badly loses weight (Huber 1964)."""
-    partials_ns, bias_sigma_ns = _bias_partials(samples)
-    surface = model_sigma_tecu * samples.mapping[:, None] * _surface(samples)
-    design = np.column_stack([partials_ns * samples.tecu_per_ns[:, None], surface, samples.left_tecu])
+def estimate_biases(samples: Samples, changes_s: Sequence[float]) -> Estimate:
+    """Generalised least squares, in which an arc that fits badly loses weight (Huber 1964).
+
+    A new part of the day begins at each of the sorted times ``changes_s``.
+    """
+    rays, first = samples.rays, np.flatnonzero(samples.rays.starts)
+    part = np.searchsorted(changes_s, rays.time_s, side="right")
+    owners, bias = np.unique(np.column_stack([rays.pair, part]), axis=0, return_inverse=True)
+    partials_ns, bias_sigma_ns = _bias_partials(samples, bias)
+    surface = samples.model_sigma_tecu * rays.mapping[:, None] * _surface(samples)
+    design = np.column_stack([partials_ns * rays.tecu_per_ns[:, None], surface, samples.left_tecu])
     prior = np.diag(np.append(bias_sigma_ns**-2.0, np.ones(surface.shape[1])))
 
     # Each arc splits into its mean, which carries the levelling error, and its shape about that mean.
-    first = np.flatnonzero(np.diff(samples.arc, prepend=-1))
-    weight = (_NOISE_SHARE * model_sigma_tecu * samples.mapping**2) ** -2
+    weight = (_NOISE_SHARE * samples.model_sigma_tecu * rays.mapping**2) ** -2
     total = np.add.reduceat(weight, first)
     means = np.add.reduceat(weight[:, None] * design, first) / total[:, None]
-    shapes = (design - means[samples.arc]) * np.sqrt(weight)[:, None]
+    shapes = (design - means[np.cumsum(rays.starts) - 1]) * np.sqrt(weight)[:, None]
     of_shapes = shapes.T @ shapes
-    variance_tecu2 = samples.level_sigma_tecu[first] ** 2 + _LEVEL_FLOOR_TECU**2 + 1 / total
+    variance_tecu2 = rays.level_sigma_tecu[first] ** 2 + _LEVEL_FLOOR_TECU**2 + 1 / total
     excess = np.ones(len(first))
     for _ in range(_ROUNDS):
         normal = of_shapes + means.T @ (means / (variance_tecu2 * excess)[:, None])
@@ -74,18 +81,16 @@ def estimate_biases(samples: Samples, model_sigma_tecu: float) -> Estimate:
         solution = covariance @ normal[:-1, -1]
         misses = np.abs(means @ np.append(solution, -1.0)) / np.sqrt(variance_tecu2)
         excess = np.maximum(misses / _OUTLIER_SIGMAS, 1.0)
-    count = int(samples.bias.max()) + 1
-    return Estimate(
-        partials_ns @ solution[: len(bias_sigma_ns)], solution[:count], covariance[:count, :count]
-    )
+    own, of_samples_ns = slice(len(owners)), partials_ns @ solution[: len(bias_sigma_ns)]
+    return Estimate(owners[:, 0], owners[:, 1], solution[own], covariance[own, own], of_samples_ns)
 
 
-def _bias_partials(samples: Samples) -> tuple[Floats, Floats]:
+def _bias_partials(samples: Samples, bias: Ints) -> tuple[Floats, Floats]:
     """A column for each bias, each slope over the channels and each link; and their prior sigmas."""
-    own = _indicators(samples.bias)
-    mean_channel = samples.channel @ own / own.sum(axis=0)
-    slopes = own * (samples.channel[:, None] - mean_channel)
-    parts = own, slopes[:, slopes.any(axis=0)], _indicators(samples.link)
+    own, channel = _indicators(bias), samples.rays.channel
+    slopes = own * (channel[:, None] - channel @ own / own.sum(axis=0))
+    links = _indicators(np.where(samples.has_link, bias * PRN_LIMIT + samples.rays.prn, -1))
+    parts = own, slopes[:, slopes.any(axis=0)], links
     sigma_ns = np.repeat([_FREE_SIGMA_NS, _SLOPE_SIGMA_NS, _LINK_SIGMA_NS], [part.shape[1] for part in parts])
     return np.column_stack(parts), sigma_ns
 
@@ -98,7 +103,7 @@ def _indicators(labels: Ints) -> Bools:
 def _surface(samples: Samples) -> Floats:
     """Columns whose coefficients are independent and of unit variance: four shapes, each varying in time."""
     node_s = np.arange(0, DAY_S + 1, _NODE_STEP_S)
-    hats = np.maximum(1 - np.abs(samples.time_s[:, None] - node_s) / _NODE_STEP_S, 0)
+    hats = np.maximum(1 - np.abs(samples.rays.time_s[:, None] - node_s) / _NODE_STEP_S, 0)
     correlation = 0.5 + 0.5 * np.exp(-np.abs(node_s[:, None] - node_s) / _CORRELATION_S)
     in_time = hats @ np.linalg.cholesky(correlation)
     north, east = samples.offset_rad.T / _SURFACE_SCALE_RAD

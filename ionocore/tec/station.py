@@ -26,7 +26,7 @@ from ionocore.preprocess.place import is_on_earth
 from ionocore.preprocess.signals import is_wanted
 from ionocore.products import Bias, Solution
 from ionocore.storage import Url
-from ionocore.tec.calibration import calibrate
+from ionocore.tec.calibration import calibrate, clock
 from ionocore.tec.orbits import orbit_files, orbits_between, orbits_from_files
 from ionocore.tec.table import as_dataset, day_columns
 from ionocore.version import __version__
@@ -120,7 +120,7 @@ def tec_table(
             failures.append(error)
             warnings.append(f"{day} is left out: {error}")
             continue
-        tables.append(day_columns(day, station, calibrated.rows))
+        tables.append(day_columns(day, station, calibrated.rays))
         biases += [_bias_line(day, bias) for bias in calibrated.receiver_biases]
         unused = (f"{SYSTEM_NAMES[s]} is left out, as {cause}" for s, cause in station.unused_systems.items())
         warnings += [*station.warnings, *unused, *calibrated.warnings]
@@ -183,8 +183,7 @@ def _orbits(solution: Solution, source: OrbitFiles | None) -> Orbits:
 
 
 def _bias_line(day: date, bias: Bias) -> str:
-    start, end = (f"{time_s // 3600:02d}:{time_s % 3600 // 60:02d}" for time_s in (bias.start_s, bias.end_s))
     return (
-        f"{day} {start} to {end} {SYSTEM_NAMES[bias.system]} {bias.pair}: "
-        f"{bias.value_ns:.2f} +/- {bias.sigma_ns:.2f} ns, {'from the archive' if bias.source else 'estimated'}"
+        f"{day} {clock(bias.start_s)} to {clock(bias.end_s)} {SYSTEM_NAMES[bias.system]} {bias.pair}: "
+        f"{bias.value_ns:.2f} ns, {'from the archive' if bias.source else 'estimated'}"
     )

@@ -4,15 +4,19 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import xarray
+from numpy.typing import NDArray
 
 from ionocore.model.geometry import geocentric_deg
 from ionocore.preprocess.checked import CheckedStation
 from ionocore.preprocess.columns import PRN_LIMIT
 from ionocore.storage import Folder
-from ionocore.tec.calibration import Rows, north_and_east
+from ionocore.tec.rays import Rays, north_and_east
+
+Columns = dict[str, NDArray[Any]]
 
 _TECU = "1e16 m-2"
 # The meaning and the unit of each column. A CSV file has those with a format.
@@ -33,31 +37,31 @@ _COLUMNS = {
 _ROWS_AT_ONCE = 100_000
 
 
-def day_columns(day: date, station: CheckedStation, rows: Rows) -> Rows:
+def day_columns(day: date, station: CheckedStation, rays: Rays) -> Columns:
     """The table's columns for one day, in order of time."""
-    order = np.argsort(rows["time_s"], kind="stable")
-    north, east = north_and_east(station.sky.up) @ rows["sight"].T
-    lat_deg, lon_deg = geocentric_deg(rows["pierce"])
+    order = np.argsort(rays.time_s, kind="stable")
+    north, east = north_and_east(station.sky.up) @ rays.sight.T
+    lat_deg, lon_deg = geocentric_deg(rays.pierce)
     pairs = [levelled.pair for levelled in station.pairs]
     satellites = np.array([[f"{pair.system}{number:02d}" for number in range(PRN_LIMIT)] for pair in pairs])
     columns = {
-        "time": np.datetime64(day, "ns") + np.round(rows["time_s"] * 1e9).astype("m8[ns]"),
-        "sv": satellites[rows["source"], rows["prn"]],
-        "arc": rows["arc"].astype(np.int32),
-        "stec_tecu": rows["stec_tecu"],
-        "vtec_tecu": rows["stec_tecu"] / rows["mapping"],
-        "elevation_deg": np.degrees(rows["elevation_rad"]),
+        "time": np.datetime64(day, "ns") + np.round(rays.time_s * 1e9).astype("m8[ns]"),
+        "sv": satellites[rays.pair, rays.prn],
+        "arc": np.cumsum(rays.starts, dtype=np.int32) - 1,
+        "stec_tecu": rays.slant_tecu,
+        "vtec_tecu": rays.slant_tecu / rays.mapping,
+        "elevation_deg": np.degrees(rays.elevation_rad),
         "azimuth_deg": np.degrees(np.arctan2(east, north)) % 360,
         "pierce_lat": lat_deg,
         "pierce_lon": lon_deg,
-        "pair": np.array([pair.name for pair in pairs])[rows["source"]],
-        "satellite_bias_ns": rows["satellite_ns"],
-        "receiver_bias_ns": rows["receiver_ns"],
+        "pair": np.array([pair.name for pair in pairs])[rays.pair],
+        "satellite_bias_ns": rays.satellite_ns,
+        "receiver_bias_ns": rays.receiver_ns,
     }
     return {name: values.take(order) for name, values in columns.items()}
 
 
-def as_dataset(days: Sequence[Rows], attributes: Mapping[str, object]) -> xarray.Dataset:
+def as_dataset(days: Sequence[Columns], attributes: Mapping[str, object]) -> xarray.Dataset:
     """The days one after another, with their arcs numbered through."""
     columns = {name: np.concatenate([day[name] for day in days]) for name in _COLUMNS}
     first_arcs = np.cumsum([0, *(day["arc"].max() + 1 for day in days[:-1])], dtype=np.int32)
