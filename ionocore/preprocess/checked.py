@@ -22,6 +22,7 @@ from ionocore.preprocess.tracks import Tracks, cut_tracks
 _LOWEST_SINE = np.sin(np.radians(5.0))  # below it slips are many and the arcs gain nothing
 _BELOW_HORIZON_SINE = np.sin(np.radians(-5.0))
 _NOTABLE_DRIFT_S = 0.5
+_NOTABLE_SHARE = 0.05  # many sound receivers lack their usual signal for a few passes
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def check_station(
             _levelled(offered, own_columns, records, sky, sine, breaks_s, channels, context.cutoff_deg)
         )
         pairs += used
-        if len(used) > 1:
+        sizes = [np.count_nonzero(levelled.above) for levelled in used]
+        if sum(sizes[1:]) > _NOTABLE_SHARE * sum(sizes):
             names = " and ".join(levelled.pair.name for levelled in used)
             warnings.append(
                 f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias"

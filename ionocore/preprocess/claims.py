@@ -18,9 +18,10 @@ _F1_HZ, _F2_HZ = carrier_hz("G", "1"), carrier_hz("G", "2")
 _CYCLES_PER_NS = 1e-9 * (_F1_HZ - _F2_HZ) * _F1_HZ / (_F1_HZ + _F2_HZ)
 _FEWEST_SATELLITES = 12
 _FEWEST_RECEIVERS = 5
-# Agreement with the network runs from 0 to 1. The other code must agree well, and much better.
-_AGREES = 0.8
-_BETTER_BY = 0.2
+# Agreement with the network runs from 0 to 1. Real receivers reach 0.6 to 0.97 under the right name, and at
+# most 0.5 under the wrong one.
+_AGREES = 0.6
+_BETTER_BY = 0.25
 
 
 def checked_pairs(stations: Sequence[StationArcs], p1_c1_ns: Mapping[str, float]) -> list[StationArcs]:

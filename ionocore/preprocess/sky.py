@@ -42,9 +42,12 @@ class Sky:
         return np.where(column[prn] < 0, np.nan, self.sights(system, epoch, prn) @ self.up)
 
     def sights(self, system: str, epoch: Ints, prn: Ints) -> Floats:
-        """The Earth-fixed unit vector to each record's satellite, for satellites that have an orbit."""
+        """The Earth-fixed unit vector to each record's satellite, for records that have an elevation."""
         column = np.maximum(orbit_columns(self.orbits, system), 0)[prn]
-        offset_m = positions_m(self.orbits, self.time_s[epoch], column) - self.position_m
+        if self._is_on_grid:
+            offset_m = self.orbits.position_m[self.slot[epoch], column] - self.position_m
+        else:
+            offset_m = positions_m(self.orbits, self.time_s[epoch], column) - self.position_m
         sight: Floats = offset_m / np.sqrt(np.einsum("ij,ij->i", offset_m, offset_m))[:, None]
         return sight
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pytest
 
 from ionocore.errors import StationError
@@ -54,7 +55,8 @@ def test_nothing_is_found_at_the_equator_at_solar_maximum(samples, pattern):
     context = context_of(samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz", date(2024, 1, 10))
     station = preprocess_station("TEST", path.read_bytes(), path.name, context)
     assert station.warnings == ()
-    assert {"G", "R", "E"} <= {arcs.system for arcs in station.systems}
+    assert {arcs.system for arcs in station.systems} == {"G", "R"}
+    assert all(np.isfinite(arcs.pierce).all() for arcs in station.systems)
 
 
 def test_the_next_days_data_are_named_as_such(real_days, tmp_path):
