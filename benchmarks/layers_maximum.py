@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scoring import MODELS, TestRays, print_table, refined_days
+from benchmarks.scoring import MODELS, LeftOut, print_table, refined_days
 from ionocore.model.geometry import geocentric_deg
 from ionocore.solve.method import OPERATIONAL
 from tests.days import arcs_of, rms
@@ -34,7 +34,7 @@ def report(data):
     for station in arcs.stations:
         glonass = replace(station, systems=tuple(part for part in station.systems if part.system == "R"))
         (solution,) = refined_days([replace(arcs, stations=[glonass])], method=METHOD)
-        test = TestRays.of(arcs, {station.name}, solution)
+        test = LeftOut.of(arcs, {station.name}, solution)
         errors_tecu = test.dstec_tecu(test.predictions_tecu(solution))
         local_h = (test.held.time_s / 3600 + geocentric_deg(station.position_m)[1] / 15) % 24
         evening = (local_h >= 19) | (local_h < 3)  # when plasma bubbles form and last

@@ -11,7 +11,7 @@ from benchmarks.presets import DAYS
 from benchmarks.scoring import (
     CALIBRATION_HEADS,
     MODELS,
-    TestRays,
+    LeftOut,
     by_class,
     calibration,
     print_table,
@@ -63,7 +63,7 @@ def report(data):
 
 def _left_out(arcs, names, solution, whole, code_maps):
     """One value for each test ray. Its true level is taken from the layers that were fitted to all stations."""
-    test = TestRays.of(arcs, names, solution)
+    test = LeftOut.of(arcs, names, solution)
     code_tecu = test.slant_tecu(
         code_maps, replace(solution.geometry, mapping_height_km=CODE_MAPPING_HEIGHT_KM)
     )
@@ -145,7 +145,7 @@ def _print_midnights(days, folds, whole):
     slant_steps, errors = [], []
     for name, solutions in folds.items():
         for arcs, (before, after) in zip(days[1:], pairwise(solutions), strict=True):
-            test = TestRays.of(arcs, FOLDS[name], after)
+            test = LeftOut.of(arcs, FOLDS[name], after)
             errors.append(test.dstec_tecu(test.predictions_tecu(after))["layered"])
             # The directions of the whole day's rays, all taken at midnight.
             ending, starting = (

@@ -8,7 +8,7 @@ from benchmarks.layers_real import print_lowest
 from benchmarks.scoring import (
     CALIBRATION_HEADS,
     MODELS,
-    TestRays,
+    LeftOut,
     by_class,
     calibration,
     print_table,
@@ -33,7 +33,7 @@ def report(data, keep):
         names = {station.name for station in arcs.stations[LEFT_OUT]}
         (solution,) = refined_days([arcs], names)
         print(f"## Simulated {case}: {len(solution.stations)} stations in the fit, {len(names)} left out\n")
-        print_case(day, solution, TestRays.of(arcs, names, solution))
+        print_case(day, solution, LeftOut.of(arcs, names, solution))
         print_lowest([solution])
 
 

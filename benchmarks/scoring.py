@@ -58,7 +58,7 @@ def refined_days(days, without=(), method=OPERATIONAL):
 
 
 @dataclass(frozen=True)
-class TestRays:
+class LeftOut:
     """The GPS arcs of stations that a solution did not use: above 15 degrees, every 300 s."""
 
     held: HeldOut

@@ -18,7 +18,7 @@ from ionocore.shells.recipe import EPOCH_S, FINE, LAYERED, STEP_S, Layer, Recipe
 from ionocore.shells.sights import Sights
 
 _LARGEST_STEPS = np.iinfo(np.int16).max
-_LEVEL_SIGMA_TECU = 1.0  # how closely the fine map keeps to the layers' slant TEC, averaged over an arc
+_LEVEL_SIGMA_TECU = 5.0  # how closely the fine map keeps to the layers' slant TEC, averaged over an arc
 
 
 @dataclass(frozen=True)

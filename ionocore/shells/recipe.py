@@ -91,7 +91,7 @@ LAYERED = Recipe(
     iterations=150,
 )
 FINE = Recipe(
-    layers=(Layer(SHELL_HEIGHT_KM, (Pattern(1.0, 0.5, 700, 1400, 5400),)),),
-    noise=Noise(floor_tecu=0.4, growth=1.0, roughness=0.75, slant_power=2.0, crowd_power=0.5),
-    iterations=60,
+    layers=(Layer(SHELL_HEIGHT_KM, (Pattern(1.0, 0.5, 1400, 1700, 3600),)),),
+    noise=Noise(floor_tecu=0.4, growth=1.0, roughness=0.75, slant_power=2.5, crowd_power=0.5),
+    iterations=40,
 )

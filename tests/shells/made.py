@@ -1,0 +1,25 @@
+"""Rays made up for the tests: arcs that cross the sky of a few stations."""
+
+import numpy as np
+
+from ionocore.model.geometry import earth_fixed
+from ionocore.shells.rays import line_of_sight
+from ionocore.shells.recipe import STEP_S
+from ionocore.shells.sights import Sights
+
+POLE = (80.6, -72.7)
+ARC_EPOCHS = 12
+
+
+def make_rays(places_deg, arcs_each=6, seed=0):
+    rng = np.random.default_rng(seed)
+    arc = np.repeat(np.arange(len(places_deg) * arcs_each), ARC_EPOCHS)
+    station, step = arc // arcs_each, np.arange(len(arc)) % ARC_EPOCHS
+    lat, lon = np.array(places_deg, float)[station].T
+    azimuth = rng.uniform(0, 360, arc[-1] + 1)[arc] + 8 * step
+    elevation = 12 + 60 * np.sin(np.pi * step / ARC_EPOCHS)
+    time_s = float(STEP_S) * (rng.integers(0, 96 - ARC_EPOCHS + 1, arc[-1] + 1)[arc] + step)
+    sight = line_of_sight(lat, lon, azimuth, elevation)
+    return Sights(
+        station, arc, time_s, earth_fixed(lat, lon), sight, np.radians(elevation), np.zeros(len(arc))
+    )
