@@ -16,7 +16,7 @@ from ionocore.errors import FormatError
 
 MAX_BYTES = 4 << 30  # plain RINEX of every system at 1 s takes about 2 GB a day
 MAX_RATIO = 200  # real files shrink by less than 30
-RATIO_FREE_BYTES = 256 << 20  # the ratio is only held against what has grown past this
+RATIO_FREE_BYTES = 256 << 20  # up to this size, any ratio is allowed
 MAX_LAYERS = 4
 
 # The bytes with which each kind of file begins.
@@ -92,7 +92,7 @@ def _unwrap(data: bytes, name: str, wanted: int | None) -> bytes:
         with suppress(_Enough):
             method(data, output)
         if wanted is not None and _method(output.value()) in (_unzip, _bunzip):
-            output = _Output(name, None, file_bytes)  # these two yield nothing from a short head
+            output = _Output(name, None, file_bytes)  # zip and bzip2 need their whole input, not its start
             method(data, output)
         data = output.value()
     raise FormatError(f"{name}: is compressed more than the limit of {MAX_LAYERS} times over")

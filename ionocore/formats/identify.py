@@ -98,7 +98,7 @@ def with_true_days(info: FileInfo, data: bytes, name: str) -> FileInfo:
 
 
 def _lines(head: bytes) -> list[str]:
-    """Without the last, if that is cut."""
+    """The lines of a file's start, without the last one if it is cut."""
     return fields.from_first_text(text.decoded(head).rsplit("\n", 1)[0].split("\n"))
 
 

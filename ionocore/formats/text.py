@@ -11,16 +11,19 @@ MAX_LINES = 5_000_000  # of the formats that are read line by line
 MAX_SMALL_BYTES = 256 << 20
 
 _WEB_PAGE = re.compile(rb"\s*<(!doctype|!--|\?xml|html|head|body|script|meta|title|h1|div)", re.IGNORECASE)
+_NO_BREAK_SPACE = "\N{NO-BREAK SPACE}".encode()
 _LONE_RETURN = re.compile(rb"\r(?!\n)")
 _NOT_BLANK = re.compile(rb"\S")
 
 
 def normalised(data: bytes, name: str) -> bytes:
-    """The unpacked content with ``\\n`` line ends, in an ASCII-compatible encoding, without a BOM."""
+    """The unpacked content with ``\\n`` line ends, in an ASCII-compatible encoding, without a byte-order mark."""
     text = _from_utf16(unpack(data, name)).removeprefix(codecs.BOM_UTF8)
     if b"\r" in text and _LONE_RETURN.search(text):  # line ends converted twice, or those of old Macs
         text = text.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     text = text.replace(b"\r", b"")  # six times as fast as replacing the pair
+    if _NO_BREAK_SPACE in text[:200]:  # the text was copied from a web page or a mail
+        text = text.replace(_NO_BREAK_SPACE, b" ")
     if text.endswith((b"\x1a", b"\x1a\n", b"\0")):  # the end mark of DOS, and block padding
         text = text.removesuffix(b"\n").rstrip(b"\x1a\0")
     if not _NOT_BLANK.search(text):

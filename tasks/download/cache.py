@@ -65,7 +65,8 @@ class Cache:
     def holding(self, day: date) -> Iterator[None]:
         """Keep the day's shelves from eviction by any process, and evict to the limit afterwards.
 
-        Holder and evictor each write a claim before looking for the other's, so one always sees the other.
+        A process that holds and one that evicts each write a claim, and only then look for the other's.
+        So at least one of them sees the other.
         """
         try:
             with self._claim("hold", str(day)):

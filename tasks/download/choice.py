@@ -72,7 +72,8 @@ def _by_merit(offers: Mapping[str, Offer], pinned: Collection[str]) -> list[str]
         for name, offer in offers.items()
         if offer.position_m and 6.0e6 < math.hypot(*offer.position_m) < 6.8e6
     }
-    # Global stations are on many mirrors and regional ones on one. Names cluster by region; checksums do not.
+    # Without a position, prefer stations on many mirrors, as regional ones are on only one. Ties go by a
+    # checksum of the name, because the alphabet would bunch them by region.
     unlocated = sorted(
         offers.keys() - located.keys(),
         key=lambda name: (-len(offers[name].files[0]), zlib.crc32(name.encode()), name),

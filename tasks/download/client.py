@@ -18,7 +18,7 @@ from ionogim.tasks.download.transfer import Body, Wanted
 from ionogim.tasks.download.urls import host_of
 
 _NETWORK = ("http://", "https://", "ftp://")
-_PATIENCE = 0.1  # of the time-out, before the other hosts are sounded
+_PATIENCE = 0.1  # the part of the time-out after which the other hosts are contacted too
 
 
 class Client:
@@ -64,7 +64,7 @@ class Client:
         return host(host_of(wanted.url), self._settings).ask(request)
 
     def _sound_others(self, url: str) -> None:
-        """One host's silence may be a dead network. Asked now, the rest time out side by side."""
+        """Contact the other hosts at once. If the network is down, they then all time out together."""
         for name, base_url in self._base_urls.items():
             if name != host_of(url) and host(name, self._settings).is_unknown:
                 in_background(partial(self._ask, Wanted(base_url, head_bytes=1)))

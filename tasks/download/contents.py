@@ -22,7 +22,7 @@ _MISSING_S = 300.0  # a day that lacks no more than this is not worth a second d
 def identify_whole(data: bytes, name: str) -> FileInfo:
     """Raises ``FormatError`` for a file that is cut off. A bundle is given the days of all that it holds.
 
-    Unpacking holds a file to its wrapper's checksum. Without one, only the file's end can show a cut.
+    Unpacking verifies the checksum of gzip and its like. A plain or .Z file has none, so its end is examined.
     """
     if is_bundle(file := io.BytesIO(data)):
         return _bundle(members(file, name))

@@ -1,4 +1,4 @@
-"""Downloads by way of the cache, which a file enters only when it is whole and what was asked for."""
+"""Downloads files into the cache. A file enters it only if it is whole, and is the one that was asked for."""
 
 import hashlib
 import time
@@ -28,6 +28,8 @@ Tried = dict[str, DownloadError]  # by URL
 
 
 class _Copy(BaseModel, frozen=True):
+    """The cache's record of a download. ``stamp`` is the server's mark of the version, such as an ETag."""
+
     url: str
     sha256: str
     stamp: str
@@ -87,9 +89,9 @@ class Downloads:
         return None
 
     def look(self, url: str, day: date) -> Known | FileInfo:
-        """A file of the user's own server: fetched if it is for the day, else only told for what it is.
+        """A file on the user's own server: its copy if it is for the day, and otherwise only its facts.
 
-        The user may replace it at any time, so a copy in use is checked whenever that is free.
+        The user may replace it at any time, so each use asks the server whether it has changed.
         """
         shelf = day if day_in_name(name_of(url)) == day else UNDATED
         copy = self._record(shelf, url)
@@ -133,7 +135,7 @@ class Downloads:
         return copy, data
 
     def _recheck(self, shelf: Shelf, key: str, copy: _Copy, objection: Objection) -> _Copy:
-        """The copy stands where the server has since dropped the file or put another day's in its place."""
+        """The newer version, if any. Ours is kept if the server has dropped the file or has a wrong one."""
         try:
             newer, data = self._download(copy.url, copy)
             _require(newer, objection)

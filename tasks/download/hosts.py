@@ -16,7 +16,7 @@ from ionogim.tasks.download.settings import DownloadSettings
 T = TypeVar("T")
 Answered = Callable[[], None]  # called by a request once the host has begun its answer
 
-_TRUSTED_S = 60.0  # how long an answer vouches for its host
+_TRUSTED_S = 60.0  # how long after an answer a host is taken to be up
 _GIVEN_UP_S = 300.0
 _FAILED_FILES = 3  # in a row, before a host that did answer is given up
 _LONGEST_PAUSE_S = 60.0

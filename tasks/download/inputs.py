@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 
 
 class Inputs:
-    """Holds only its arguments, so threads may share it and other processes may be sent it."""
+    """The way to all of a day's files. It keeps no state, so threads can share it and it can be pickled."""
 
     def __init__(self, settings: DownloadSettings, cache: str, sources: Sequence[str] = ()) -> None:
         self.settings = settings

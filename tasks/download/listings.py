@@ -16,7 +16,7 @@ _DOS = re.compile(r"[\d-]+\s+[\d:]+[AP]?M?\s+(<DIR>|\d+)\s+(.+)")
 
 
 def harmless(entries: Iterable[Entry]) -> list[Entry]:
-    """Without hidden files, doubles, and names that are really paths or hold control characters."""
+    """The entries, less hidden files, repeats, and names that are really paths or hold control characters."""
     return list(
         {
             e.name: e for e in entries if e.name.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", e.name)

@@ -49,7 +49,7 @@ def station_file_rank(name: str) -> tuple[int, bool]:
 
 
 def is_code_bias(info: FileInfo) -> bool:
-    """Whether the file relates two codes on one band. The biases between bands are ours to estimate."""
+    """Whether the file has biases within a band, such as P1-C1. Those between bands we estimate ourselves."""
     return info.agency != OUR_AGENCY and any(pair[1:2] == pair[5:6] for pair in info.pairs)
 
 

@@ -34,8 +34,8 @@ from ionogim.tasks.download.preference import (
 from ionogim.tasks.download.report import dated, nothing_found, refuse_future
 from ionogim.tasks.download.urls import child_url, host_of, name_of
 
-_SLIDING_DAYS = 45  # a sliding solution serves this long after its last day, and is asked for this long
-_REMEMBERED_S = 30 * 86400.0  # what a settled day lacks, and what its folders list
+_SLIDING_DAYS = 45  # how long after its last day a sliding 30-day bias file may still be used
+_REMEMBERED_S = 30 * 86400.0  # how long a settled day's listings and missing files are remembered
 
 _log = logging.getLogger(__name__)
 
@@ -107,7 +107,7 @@ class PublicArchives:
         return names
 
     def _listings(self, day: date, tried: Tried) -> dict[str, list[str]]:
-        """By folder, in the sources' order. A mirror that fails is stood in for by its last listing."""
+        """The day's file names in each mirror's folder. For a mirror that fails, its last listing is used."""
         product = catalogue.products()["observations"]
         folders = {folder: source for source in self.sources for folder in source.urls(product, day)}
         key = f"{' '.join(folders)}/listings"
@@ -159,7 +159,11 @@ class PublicArchives:
         return []
 
     def _product(self, product: Product, day: date, tried: Tried, remember: bool) -> Known | None:
-        """``remember`` lets a settled day note which URLs lack it; never set for what a day waits for."""
+        """The product from the first archive that has it.
+
+        With ``remember``, a settled day notes the URLs that lack it, and leaves them alone for a while.
+        It is off for a product whose arrival would improve the day, such as a final orbit.
+        """
         key = f"{product.name}.absent"
         noted, valid = self._recall(day, key) if remember else ({}, False)
         absent = noted.get("urls", []) if valid else []
@@ -180,7 +184,7 @@ class PublicArchives:
         return None
 
     def _recall(self, day: date, key: str) -> tuple[dict[str, list[str]], bool]:
-        """A note, and whether it still spares asking again."""
+        """What ``_remember`` stored, and whether it can be trusted without asking the archives again."""
         note = json.loads(self.downloads.cache.get(day, key) or '{"value": {}, "whole": false}')
         fresh = note["whole"] and time.time() - note["time_s"] < _REMEMBERED_S
         return note["value"], fresh and self.downloads.is_settled(day, note["time_s"])
@@ -191,7 +195,7 @@ class PublicArchives:
 
 
 def asked_for(source: Source, product: Product, day: date) -> list[str]:
-    """The candidates, less a sliding file's once it can no longer hold the day."""
+    """The URLs to try. A sliding file covers only the last weeks, so an older day has none for it."""
     outdated = product.span == "sliding" and (today() - day).days > _SLIDING_DAYS
     return [] if outdated else source.urls(product, day)
 

@@ -23,7 +23,7 @@ def refuse_future(day: date) -> None:
 
 
 def dated(error: DownloadError, product: Product, day: date) -> DownloadError:
-    """A missing file is only late while it is not due."""
+    """The error, with "not there" made "not there yet" while the product's usual delay has not passed."""
     if error.outcome is Outcome.MISSING and (today() - day).days <= product.due_days:
         return DownloadError(Outcome.NOT_YET)
     return error

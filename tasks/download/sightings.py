@@ -80,13 +80,13 @@ def local(path: str, *, to_the_end: bool = False) -> Sighting:
 def inside(bundle: Sighting, day: date, cache: Cache) -> list[Sighting]:
     """The files of a bundle. Those for the day are put into the cache, under the digest of their content."""
     try:
-        entries = _index(bundle, day, cache)
-    except FormatError as error:
-        return [Sighting(bundle.url, problem=str(error))]
+        index = _index(bundle, day, cache)
     except OSError as error:
         return [Sighting(bundle.url, problem=f"{name_of(bundle.url)}: cannot be read ({error.strerror})")]
+    if isinstance(index, str):
+        return [Sighting(bundle.url, problem=index)]
     found = []
-    for number, entry in enumerate(entries, 1):
+    for number, entry in enumerate(index, 1):
         url, info = child_url(f"{bundle.url}#{number}/", entry.name), entry.info
         problem = entry.problem and f"{entry.problem} (in {name_of(bundle.url)})"
         copy = None
@@ -97,17 +97,23 @@ def inside(bundle: Sighting, day: date, cache: Cache) -> list[Sighting]:
     return found or [Sighting(bundle.url, problem=f"{name_of(bundle.url)}: the bundle holds no files")]
 
 
-def _index(bundle: Sighting, day: date, cache: Cache) -> list[_Entry]:
+def _index(bundle: Sighting, day: date, cache: Cache) -> list[_Entry] | str:
+    """The bundle's files, or else why it is refused. The cache remembers either until the bundle changes."""
     key = f"{bundle.copy.origin.sha256 if bundle.copy else _stamp(bundle.url)} {bundle.url}.index"
-    index = TypeAdapter(list[_Entry])
+    json: TypeAdapter[list[_Entry] | str] = TypeAdapter(list[_Entry] | str)
     with suppress(ValidationError):
-        entries = index.validate_json(cache.get(UNDATED, key) or b"")
-        if all(cache.has(day, e.sha256) for e in entries if e.info and covers(e.info, day)):
-            return entries
+        index = json.validate_json(cache.get(UNDATED, key) or b"")
+        if isinstance(index, str):
+            return index
+        if all(cache.has(day, entry.sha256) for entry in index if entry.info and covers(entry.info, day)):
+            return index
     with io.BytesIO(bundle.copy.read()) if bundle.copy else Path(bundle.url).open("rb") as file:
-        entries = _unpacked(file, name_of(bundle.url), day, cache)
-    cache.put(UNDATED, key, index.dump_json(entries))
-    return entries
+        try:
+            index = _unpacked(file, name_of(bundle.url), day, cache)
+        except FormatError as error:
+            index = str(error)
+    cache.put(UNDATED, key, json.dump_json(index))
+    return index
 
 
 def _unpacked(file: IO[bytes], name: str, day: date, cache: Cache) -> list[_Entry]:

@@ -86,7 +86,7 @@ def _with_bundles_opened(found: Sequence[Sighting], day: date, downloads: Downlo
 
 
 def _placed(found: list[Sighting], folder: Listed, day: date, whole: bool) -> list[Sighting]:
-    """With what the rest of its folder says of each file. ``whole`` tells that all were looked at."""
+    """The files, marked by whether their folder is this day's. ``whole`` means that all of it was opened."""
     if folder.problem:
         return [Sighting(folder.url, problem=f"{name_of(folder.url)}: {folder.problem}")]
     readable = [s for s in found if not s.problem]

@@ -48,7 +48,7 @@ def unused_files(
         if expected and is_station and station not in stations and station not in rejected:
             rejected[station] = f"{name}: {why}"
         else:
-            warnings.append(Finding(name, f"is not used: {why}"))
+            warnings.append(Finding(name, f"{why}; it is not used"))
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         rest = f"{more} more files are not used; `ionogim sources {day} --source ...` lists them all"
         warnings[_MOST_WARNINGS:] = [Finding("source", rest)]

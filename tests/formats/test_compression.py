@@ -112,3 +112,7 @@ def test_lines_are_the_same_in_any_encoding(encoding, end):
 def test_what_is_no_data_is_refused(data, cause):
     with pytest.raises(FormatError, match=f"^a: .*{cause}"):
         text.lines(data, "a")
+
+
+def test_no_break_spaces_keep_their_columns():
+    assert text.lines("\xa0\xa03.04\xa0O\n".encode(), "a") == ["  3.04 O"]

@@ -132,7 +132,7 @@ def _scatter(
 
 
 def _attributes(observations: Observations) -> dict[str, Any]:
-    """Only what NetCDF can store; what is unknown is left out."""
+    """The header's facts, in types that NetCDF can store. What is unknown is left out."""
     header = observations.header
     steps_s = np.diff(np.sort(observations.epochs)) / np.timedelta64(1, "s")
     attributes = {

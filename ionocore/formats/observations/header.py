@@ -206,7 +206,7 @@ def _joined(records: Iterable[Record], wanted: str) -> list[str]:
 
 
 def _numbers(content: str) -> list[float]:
-    """Nothing if any word is not a number: a flaw in an optional record must not cost the file."""
+    """The numbers, or none if any word is not one: a flaw in an optional record must not cost the file."""
     try:
         numbers = [float(word) for word in content.split()]
     except ValueError:

@@ -65,7 +65,7 @@ def join_observations(parts: Sequence[Part], step_s: float | None = None) -> Obs
 
 
 def _at_one_place(parts: Sequence[Part], warnings: list[str]) -> list[Observations]:
-    """Without the parts whose header is far from where the headers of most epochs put the station."""
+    """The parts, less any whose header puts the station far from where it is for most of the epochs."""
     placed = [(part.header.position_m, len(part.epochs)) for _, part in parts if part.header.position_m]
     centre_m = max(
         (position_m for position_m, _ in placed),
@@ -109,7 +109,7 @@ def _without_opening_slips(parts: list[Observations], warnings: list[str]) -> li
 
 
 def _as_rinex3(part: Observations, parts: Sequence[Observations]) -> Observations:
-    """With the codes of RINEX 3.04. A code of RINEX 2 takes the likeliest name that another part uses."""
+    """The part under the codes of RINEX 3.04. A RINEX 2 code takes the likeliest one that another part uses."""
 
     def renamed(system: str, code: str) -> str:
         stem = code[0].replace("P", "C") + part.header.band(system, code)
@@ -173,7 +173,7 @@ def _header(parts: Sequence[Observations]) -> ObservationHeader:
 
 
 def _changes(parts: Sequence[Observations]) -> tuple[Change, ...]:
-    """Those within the parts, and those that show between the headers of parts that follow one another."""
+    """Changes of equipment within the parts, and between the headers of parts that follow one another."""
     changes = {(change.time, change.what): change for part in reversed(parts) for change in part.changes}
     for before, after in pairwise(sorted(parts, key=lambda part: (part.epochs[0], part.epochs[-1]))):
         said = before.header.equipment | {change.what: change.value for change in before.changes}

@@ -109,7 +109,7 @@ def _letters(records: Ints) -> list[str]:
 
 
 def _final_header(structure: Structure) -> ObservationHeader:
-    """With the types that events added and, for RINEX 2, the systems that the records show."""
+    """The header, with the types that events added and, for RINEX 2, the systems that the records show."""
     codes = dict(structure.header.codes) if structure.header.version >= 3 else {}
     for run in structure.runs:
         for system in _letters(run.records):
@@ -119,7 +119,7 @@ def _final_header(structure: Structure) -> ObservationHeader:
 
 
 def _checked_miscount(structure: Structure) -> str:
-    """A list of types of another length than declared is used only if every record fits it."""
+    """A warning for a header that lists more or fewer types than it declares. Every record must fit the list."""
     miscount = next(run.layout.miscount for run in structure.runs if run.layout.miscount)
     flaws: list[str] = []
     _systems(structure, None, _decode, flaws)

@@ -148,7 +148,7 @@ class Structure:
             raise FormatError(f"{self.name}: has more than the limit of {MAX_EVENT_LINES} lines in events")
 
     def _recover(self, line: int, damaged: bool, follows_epoch: bool) -> int:
-        """Go on at the next epoch that depends on nothing before it."""
+        """The line at which to go on after damage: the next epoch that is not a difference from earlier ones."""
         old, compact = self.header.version < 3, self.header.compact
         damaged &= line < self._total - 1 or self.text.endswith(b"\n")
         if damaged and follows_epoch and (old or compact):
