@@ -71,21 +71,21 @@ class Recipe:
     iterations: int
 
 
+# A pattern's first five numbers: sigma in TECU, its growth, the lengths north and east in km, the time in s.
+_BOTTOM = Pattern(1.3, 1.15, 700, 2000, 4500, drift=0.25, poles=1.4)
+_PEAK = Pattern(1.1, 0.9, 750, 1950, 5800, mirror=0.2, tropics=1.2, poles=1.8)
+_DAILY_CYCLE = Pattern(1.1, 0.9, 1500, 3000, 35_000, drift=1.0, mirror=0.2, tropics=0.85)
+_TOPSIDE = Pattern(1.6, 1.1, 1600, 3200, 13_500, drift=0.1, mirror=0.2, tropics=1.9, poles=2.0)
+_INNER_PLASMASPHERE = Pattern(1.3, 0.7, 2100, 2300, 11_000, mirror=0.65)
+_OUTER_PLASMASPHERE = Pattern(1.4, 0.0, 3100, 3700, 44_000, drift=0.2, mirror=0.5, tropics=1.3, poles=1.25)
+
 LAYERED = Recipe(
     layers=(
-        Layer(210.0, (Pattern(1.3, 1.15, 700, 2000, 4500, drift=0.25, poles=1.4),), 71, 37),
-        Layer(
-            410.0,
-            (
-                Pattern(1.1, 0.9, 750, 1950, 5800, mirror=0.2, tropics=1.2, poles=1.8),
-                Pattern(1.1, 0.9, 1500, 3000, 35000, drift=1.0, mirror=0.2, tropics=0.85),
-            ),
-            71,
-            37,
-        ),
-        Layer(590.0, (Pattern(1.6, 1.1, 1600, 3200, 13500, 0.1, 0.2, tropics=1.9, poles=2.0),), 36, 37),
-        Layer(2200.0, (Pattern(1.3, 0.7, 2100, 2300, 11000, mirror=0.65),), 36, 37),
-        Layer(6400.0, (Pattern(1.4, 0.0, 3100, 3700, 44000, 0.2, 0.5, tropics=1.3, poles=1.25),), 36, 37),
+        Layer(210.0, (_BOTTOM,), rows=71, columns=37),
+        Layer(410.0, (_PEAK, _DAILY_CYCLE), rows=71, columns=37),
+        Layer(590.0, (_TOPSIDE,), rows=36, columns=37),
+        Layer(2200.0, (_INNER_PLASMASPHERE,), rows=36, columns=37),
+        Layer(6400.0, (_OUTER_PLASMASPHERE,), rows=36, columns=37),
     ),
     noise=Noise(floor_tecu=0.22, growth=1.3, roughness=0.85, slant_power=2.0, crowd_power=0.55),
     iterations=150,
