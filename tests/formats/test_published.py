@@ -107,6 +107,7 @@ def test_the_files_alone_leave_the_solvers_residuals(real_days, monkeypatch):
     monkeypatch.setattr(statistics, "station_fits", lambda *given: fits.append(given) or station_fits(*given))
     solution = stack_days(day.reduced(OPERATIONAL), [], OPERATIONAL, make_solution(degree=1).provenance)
     network, _, left = fits[-1]
+    assert any(bias.station == "AIRA" and bias.start_s for bias in solution.biases + solution.further_biases)
     user = User(*map(gzip.decompress, product_files(solution).values()))
 
     solver_tecu = defaultdict(dict)
