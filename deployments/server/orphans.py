@@ -21,7 +21,7 @@ SERVE_PREFIX = "ionogim serve on "  # how the names of that command's workers be
 WORKER_STARTED = "prefect.worker.started"
 HEARTBEAT_S = 30  # how often a run reports that it is alive; a worker does the same by default
 
-_WATCH_S = 2.5 * HEARTBEAT_S
+_WATCH_S = 2 * HEARTBEAT_S
 _LOOK_EVERY_S = 5.0
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _MESSAGE = "The run was interrupted: its process or its worker has ended. The next catch-up makes its days."
