@@ -105,7 +105,10 @@ def _record_lines(records: Records) -> Bytes:
 
 
 def format_fields(values: Floats) -> Bytes:
-    """F14.3 and two blanks. Values from 1e6 up, which ranges and phases are, come from look-up tables."""
+    """Each value as 16 characters: Fortran's F14.3, then two blanks for the flags.
+
+    Ranges and phases are nearly always above a million. Such values are built from tables of digits, for speed.
+    """
     if np.any((values >= 9_999_999_999.999) | (values <= -999_999_999.999)):
         raise ValueError("an observation does not fit RINEX's 14 columns")
     large = values >= 1e6

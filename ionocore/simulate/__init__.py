@@ -1,1 +1,4 @@
-"""A synthetic day, written as real files."""
+"""A simulated day with a known ionosphere and known biases, written in the formats of a real day.
+
+Start at ``day.simulate_day``; ``scenario.Scenario`` holds its choices. ``faults`` damages a written day.
+"""

@@ -1,4 +1,4 @@
-"""Idealised constellations on Keplerian orbits: a function of time alone, so days join without a step."""
+"""Idealised constellations on Keplerian orbits. Positions depend on time alone, so consecutive days join smoothly."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -11,7 +11,7 @@ from ionocore.constants import DAY_S, EARTH_ROTATION_RAD_S
 _ORIGIN = date(2020, 1, 1)
 _GM_M3_S2 = 3.986004418e14  # IERS Conventions 2010, table 1.1
 
-# Slots half an orbit apart share a channel.
+# GLONASS frequency channels by orbital plane. Two satellites on opposite sides of the Earth share one.
 _PLANE_CHANNELS = ((1, -4, 5, 6), (-2, -7, 0, -1), (4, -3, 3, 2))
 GLONASS_CHANNELS = {f"R{slot + 1:02d}": _PLANE_CHANNELS[slot // 8][slot % 4] for slot in range(24)}
 
@@ -64,12 +64,12 @@ def constellation(system: str, day: date, time_s: Floats) -> Constellation:
     motion_rad_s = np.sqrt(_GM_M3_S2 / axis_m**3)
     mean = (2 * np.pi * (slot + plane / len(slot)) + motion_rad_s * t_s) % (2 * np.pi)
     anomaly = mean
-    for _ in range(6):  # Kepler's equation; each round gains a factor of the eccentricity
+    for _ in range(6):  # solves Kepler's equation; each round multiplies the error by the eccentricity
         anomaly = mean + eccentricity * np.sin(anomaly)
 
     node = np.radians(design.first_node_deg + 360 * plane / len(design.planes)) - EARTH_ROTATION_RAD_S * t_s
     tilt = np.radians(design.inclination_deg)
-    to_perigee = np.stack([np.cos(node), np.sin(node), np.zeros_like(node)], -1)  # it lies at the node
+    to_perigee = np.stack([np.cos(node), np.sin(node), np.zeros_like(node)], -1)  # perigee is at the node
     ahead = np.cos(tilt) * np.cross([0.0, 0.0, 1.0], to_perigee) + [0.0, 0.0, np.sin(tilt)]
     major_m, minor_m = axis_m * to_perigee, axis_m * np.sqrt(1 - eccentricity**2) * ahead
     cosine, sine = np.cos(anomaly)[..., None], np.sin(anomaly)[..., None]

@@ -27,7 +27,7 @@ from ionocore.simulate.scenario import INTERVAL_NAMES, Position, Scenario
 
 _DEFAULT = Scenario()
 _ORBIT_STEP_S = 300
-_MAX_THREADS = 4  # more would only wait for the interpreter's lock
+_MAX_THREADS = 4  # more would only wait for Python's global interpreter lock
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def truth_of(day: date, scenario: Scenario = _DEFAULT) -> Truth:
 def simulate_day(folder: Path | str, day: date, scenario: Scenario = _DEFAULT) -> Truth:
     """Write observations, orbits, P1-C1 biases and the reference map. The same call gives the same bytes.
 
-    Several days of one seed may share a folder.
+    Several days that were made with the same seed may share a folder.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)

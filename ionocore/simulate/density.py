@@ -2,7 +2,7 @@
 
 The climate comes from PyIRI, the Python version of the International Reference Ionosphere. The solver's
 background comes from PyIRI too, so here it is displaced by several degrees, and random weather changes its
-density and its height. A plasmasphere lies above it. The table's nodes are not those of any fitted model.
+density and its height. A plasmasphere lies above it. The table's grid differs from those of our models, to favour none.
 """
 
 import threading
@@ -24,7 +24,7 @@ from ionocore.simulate.scenario import Scenario, StormFront, Volume
 EDGES_KM: Floats = np.r_[90:600:30, 600:1000:80, 1000:2000:250, np.geomspace(2000, 19_000, 10)]
 HEIGHTS_KM: Floats = (EDGES_KM[1:] + EDGES_KM[:-1]) / 2
 
-_URSI_MAPS = 1  # of PyIRI's two sets of peak densities; the solver's background is the mean of both
+_URSI_MAPS = 1  # one of PyIRI's two sets of peak densities; the solver's background averages both
 _DISPLACEMENT_DEG = 3.0  # RMS along each axis, and the whole is turned east by as much again
 _DENSITY_WEATHER = 0.15  # RMS of the logarithm
 _HEIGHT_WEATHER_KM = 20.0

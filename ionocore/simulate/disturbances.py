@@ -11,7 +11,8 @@ from ionocore.simulate.scenario import Scenario
 # Standard deviations at the zenith, per signal.
 _CODE_NOISE_M = 0.12
 _PHASE_NOISE_M = 0.001
-_MULTIPATH_M = {300: 0.09, 7200: 0.04}  # by correlation time in seconds; the slow part survives levelling
+# Multipath by its correlation time in seconds. The slow part does not average out along an arc.
+_MULTIPATH_M = {300: 0.09, 7200: 0.04}
 
 # Events per hour of one satellite's tracking, and of the whole receiver.
 _GAPS_PER_H = 0.03
@@ -70,7 +71,7 @@ def _noise_factor(scenario: Scenario, tracks: Tracks) -> Floats:
 
 
 def _wander(rng: np.random.Generator, tracks: Tracks, correlation_s: int) -> Floats:
-    """Unit-variance noise, per satellite, that runs straight between independent knots."""
+    """Slowly varying noise of variance 1 for each satellite: random values, joined by straight lines."""
     knots = DAY_S // correlation_s + 2
     place = tracks.satellite * knots + tracks.time_s / correlation_s + rng.random()
     heights = rng.normal(0, 1.5**0.5, (tracks.satellite.max(initial=0) + 1) * knots)
@@ -80,8 +81,9 @@ def _wander(rng: np.random.Generator, tracks: Tracks, correlation_s: int) -> Flo
 def ambiguities(scenario: Scenario, rng: np.random.Generator, tracks: Tracks) -> tuple[Ints, Bools]:
     """Whole cycles and loss-of-lock flags over (row, band).
 
-    A pass or a gap starts new ambiguities. A slip is of 1 to 20 cycles, mostly few: on one band, on both,
-    or equal on both, which the Melbourne-Wubbena combination cannot see. Half of the slips are flagged.
+    The ambiguities are drawn anew when a satellite rises and after each gap. A cycle slip has 1 to 20 cycles,
+    small ones being commoner. It hits one band or both, and one in four is equal on both, which the
+    Melbourne-Wubbena combination cannot see. The receiver flags half of the slips.
     """
     acquired = np.diff(tracks.satellite * 2.0 * DAY_S + tracks.time_s, prepend=-np.inf) > scenario.interval_s
     initial = rng.integers(-100_000, 100_000, (np.count_nonzero(acquired), 2))

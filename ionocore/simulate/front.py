@@ -8,7 +8,7 @@ from ionocore.simulate.scenario import StormFront
 
 
 def front_tecu(storm: StormFront, time_s: Floats, where: Floats) -> Floats:
-    """A flat-topped ridge, 2^-(2x/width)^4 across and Gaussian along, that grows and fades as cos^2."""
+    """A moving ridge that grows and fades as cos^2. Its shape is 2^-(2x/width)^4 across, and Gaussian along."""
     centre = direction(storm.lat_deg, storm.lon_deg)
     north, east = direction(storm.lat_deg + 90, storm.lon_deg), direction(0.0, storm.lon_deg + 90)
     heading = np.radians(storm.heading_deg)

@@ -1,4 +1,7 @@
-"""Lines of sight and the thin shell, in vector form and on purpose apart from ``ionocore.model``."""
+"""Lines of sight and the thin shell, in vector form.
+
+The solver has its own geometry in ``ionocore.model``. The two share no code, so that an error in one shows.
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def direction(lat_deg: Floats | float, lon_deg: Floats | float) -> Floats:
     )
 
 
-MAGNETIC_POLE = direction(79.0, -78.0)  # near the dipole's, but not the pole of the solver's frame
+MAGNETIC_POLE = direction(79.0, -78.0)  # on purpose a little off the pole that the solver uses
 
 
 def on_ellipsoid(directions: Floats) -> Floats:

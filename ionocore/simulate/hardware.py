@@ -33,7 +33,7 @@ SIGNALS = {
 
 
 def station_positions(scenario: Scenario) -> dict[str, Position]:
-    """The stations given, or a Fibonacci lattice shaken by a fifth of its spacing."""
+    """The stations given, or an even spread (a Fibonacci lattice) with random shifts of a fifth of its spacing."""
     if not isinstance(scenario.stations, int):
         return dict(scenario.stations)
     count = scenario.stations
@@ -45,7 +45,7 @@ def station_positions(scenario: Scenario) -> dict[str, Position]:
 
 
 def satellite_delays_ns(scenario: Scenario, system: str) -> dict[str, Floats]:
-    """Each code's delay in each satellite. Every code's delays sum to zero, so their differences do."""
+    """Each code's delay in each satellite. They sum to zero over the satellites, as the solver's do."""
     signals, count = SIGNALS[system], len(satellite_names(system))
     draws = scenario.random("satellites", system).normal(size=(3, count))
     first, dcb, p1_c1 = draws - draws.mean(axis=1, keepdims=True)
@@ -76,7 +76,7 @@ def _channel_pattern(rng: np.random.Generator) -> Floats:
 
 
 def p1_c1_biases_ns(scenario: Scenario) -> dict[str, float]:
-    """Of all GPS and GLONASS satellites, whichever systems are observed."""
+    """The P1-C1 bias of every GPS and GLONASS satellite, even if the scenario leaves its system out."""
     biases_ns: dict[str, float] = {}
     for system, signals in SIGNALS.items():
         if signals.civil:
@@ -87,7 +87,10 @@ def p1_c1_biases_ns(scenario: Scenario) -> dict[str, float]:
 
 
 def true_biases(scenario: Scenario) -> tuple[Bias, ...]:
-    """Satellites, then receivers: each for the best pair it tracks, and as the mean over the satellites."""
+    """The satellites' biases, then the receivers'.
+
+    A receiver's is for the best signal pair that it tracks. For GLONASS it is the mean over the satellites.
+    """
     satellites, receivers = [], []
     stations = station_positions(scenario)
     for system in scenario.systems:

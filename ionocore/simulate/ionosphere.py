@@ -40,7 +40,7 @@ def slant_tec(scenario: Scenario, day: date, time_s: Floats, position_m: Floats,
 
 
 def _through_volume(scenario: Scenario, day: date, time_s: Floats, start_m: Floats, sight: Floats) -> Floats:
-    from ionocore.simulate.rays import integrate  # imports numba, which a thin shell can do without
+    from ionocore.simulate.rays import integrate  # imports numba, which a thin shell does not need
 
     return integrate(scenario, day, time_s, start_m, sight)
 
@@ -57,9 +57,9 @@ def hourly_maps(scenario: Scenario, day: date) -> Maps:
 
 
 def _analytic(days: Floats, where: Floats) -> Floats:
-    """A night floor, a bulge at 14 h local time and anomaly crests at 15 h; the global mean is near 1.
+    """A low level at night, a bulge at 14 h local time, and two tropical crests at 15 h. The global mean is near 1.
 
-    ``days`` count from a New Year's midnight. The periods of the slow changes are no fractions of a day.
+    ``days`` count from a New Year's midnight. The slow changes have odd periods, so that no two days are alike.
     """
     noon_deg = 180 - 360 * (days % 1)
     declination_deg = -23.44 * np.cos(2 * np.pi * (days + 10) / _YEAR_DAYS)

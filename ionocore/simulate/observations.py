@@ -22,7 +22,7 @@ from ionocore.simulate.scenario import Position, Scenario
 
 _MASK_DEG = 5.0
 
-# The delay constant and the carriers are derived here and not shared with the solver, whose own they check.
+# The delay constant and the carriers are not taken from the solver's constants, so that an error there shows.
 _DELAY_M_HZ2_PER_TECU = 40.3 * 1e16
 _MULTIPLES_OF_1023_KHZ = {"G1": 1540, "G2": 1200, "E1": 1540, "E5": 1150, "C2": 1526, "C6": 1240}
 _GLONASS_MULTIPLES = {"1": 9, "2": 7}  # of 178 MHz + 62.5 kHz per channel
@@ -54,7 +54,7 @@ def _observe(
     seen &= ~disturbances.gaps(scenario, rng, satellites.time_s, len(satellites.prns))
     satellite, epoch = np.nonzero(seen)
 
-    # Back along the inertial velocity by the travel time, which takes in the Earth's rotation too.
+    # Move each satellite back to where it sent the signal. Using its inertial velocity allows for the Earth's rotation.
     ray_m = offset_m[seen] - satellites.velocity_m_s[seen] * (distance_m[seen] / SPEED_OF_LIGHT_M_S)[:, None]
     sight = unit(ray_m)
     tracks = Tracks(satellite, satellites.time_s[epoch], np.arcsin(np.minimum(dot(sight, up), 1)))

@@ -60,7 +60,7 @@ class Volume:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Stations and biases follow from the seed alone; noise and faults from the seed and the day."""
+    """The choices for a simulated day. Stations and biases depend on the seed; noise and slips on the day too."""
 
     seed: int = 0
     stations: int | Mapping[str, Position] = 60  # a count to spread over the globe, or names and places
@@ -69,7 +69,7 @@ class Scenario:
     level_tecu: float = 10.0  # about the global mean of the analytic ionosphere
     maps: Maps | None = None  # of any one day; they take the analytic ionosphere's place
     storm: StormFront | None = None
-    mapping_height_km: float = 478.35  # midway between the presets' 450 and 506.7, so favouring neither
+    mapping_height_km: float = 478.35  # midway between the presets' 450 and 506.7, to favour neither
     noise_scale: float = 1.0  # of code noise, multipath and phase noise
     fault_scale: float = 1.0  # of how often slips, gaps and outliers occur
     glonass_channel_bias_ns: float = 0.3  # typical RMS of a receiver's DCB over the channels
@@ -97,7 +97,7 @@ class Scenario:
                 raise ValueError("the truth is either maps or a volume, not both")
 
     def random(self, *purpose: object) -> np.random.Generator:
-        """A stream for one purpose, so that adding a station or a system changes no other's numbers."""
+        """Random numbers for one purpose, so that adding a station or a system changes nothing else."""
         return np.random.default_rng([self.seed, *(zlib.crc32(str(part).encode()) for part in purpose)])
 
 

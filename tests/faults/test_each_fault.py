@@ -42,7 +42,7 @@ OF_BIASES = [
 # With a word that the cause must hold.
 OF_STATIONS = [
     (Fault("wrong-position", "S010", {"distance_km": -700}), "position"),
-    (Fault("wrong-date", "S013", {"days": -1}), "day"),
+    (Fault("wrong-date", "S013", {"days": -1}), "date"),
     (Fault("phase-sign", "S016"), "sign"),
 ]
 
