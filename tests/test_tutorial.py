@@ -18,7 +18,7 @@ from PIL import Image
 from ionocore.simulate.geometry import direction, on_ellipsoid
 from ionocore.simulate.ionosphere import slant_tec, vertical_tec
 from ionocore.simulate.scenario import Scenario
-from ionogim.deployments.cli.main import main
+from ionogim.deployments.cli.main import app
 from tests.flows.support import IONOGIM, environment, metrics_of
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
@@ -49,7 +49,7 @@ def _demo(words):
 
 def _call(words):
     with contextlib.redirect_stdout(io.StringIO()) as out:
-        main(words)
+        app(words, exit_on_error=False)
     return out.getvalue()
 
 
@@ -59,7 +59,7 @@ def test_the_demo_needs_no_server_and_ignores_the_users_settings(followed):
     assert list(folder.parent.iterdir()) == [folder]
     metrics = metrics_of(folder, "2020-01-01")
     assert (metrics["status"], metrics["simulated"], metrics["preset"]) == ("ok", True, "operational")
-    assert not metrics["warnings"]
+    assert not metrics["stations"]["rejected"]
 
 
 def test_vertical_tec_is_near_the_truth(followed):

@@ -75,7 +75,12 @@ def satellites_moved_ns(solution, other):
     return {prn: abs(ns - datum[prn[0]]) for prn, ns in moved.items()}
 
 
+def findings(solution):
+    """The warnings, apart from those that count screened arcs: sound stations lose a few arcs too."""
+    return [warning for warning in solution.warnings if not warning.cause.startswith("screening")]
+
+
 def told_of(solution, subject):
-    """All that the warnings and the rejections say about a station or a satellite."""
-    causes = [warning.cause for warning in solution.warnings if warning.subject == subject]
+    """All that the findings and the rejections say about a station or a satellite."""
+    causes = [warning.cause for warning in findings(solution) if warning.subject == subject]
     return " ".join([*causes, solution.rejected.get(subject, "")]).strip()

@@ -9,6 +9,7 @@ from tests.faults.network import (
     UNMOVED_NS,
     UNMOVED_TECU,
     Fault,
+    findings,
     moved_tecu,
     satellites_moved_ns,
     told_of,
@@ -52,7 +53,7 @@ def test_every_fault_is_tried():
 
 
 def test_nothing_is_found_on_the_clean_day(network):
-    assert not network.solution.warnings and not network.solution.rejected
+    assert not findings(network.solution) and not network.solution.rejected
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +87,7 @@ def test_faults_of_receivers_and_biases_move_neither_the_map_nor_the_satellites(
 
 
 def test_the_warnings_name_the_faulty_and_no_others(with_odd_biases):
-    named = {warning.subject for warning in with_odd_biases.warnings}
+    named = {warning.subject for warning in findings(with_odd_biases)}
     assert {"S001", "S008", "S011", "S017", "G09", "G14"} <= named <= {fault.subject for fault in OF_BIASES}
 
 

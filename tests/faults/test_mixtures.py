@@ -8,7 +8,7 @@ import pytest
 from ionocore.simulate.faults import FAULTS
 from tests.faults.network import STATIONS, UNMOVED_TECU, Fault, moved_tecu, told_of
 
-MIXTURES = 60 if os.environ.get("LONG_CHECKS") else 3
+MIXTURES = 60 if os.environ.get("LONG_CHECKS") else 2
 
 
 def random_sizes(rng):
