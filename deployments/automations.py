@@ -80,9 +80,9 @@ def healing(deployments: Sequence[UUID], upkeep: UUID) -> list[AutomationCore]:
             within=timedelta(seconds=3 * HEARTBEAT_S),
         ),
     }
+    action = RunDeployment(source="selected", deployment_id=upkeep, parameters=None, job_variables=None)
     return [
-        AutomationCore(name=name, trigger=trigger, actions=[RunDeployment(deployment_id=upkeep)])
-        for name, trigger in triggers.items()
+        AutomationCore(name=name, trigger=trigger, actions=[action]) for name, trigger in triggers.items()
     ]
 
 

@@ -83,7 +83,8 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
                 "set PREFECT_API_URL to a Prefect server, or use 'ionogim serve', which starts one"
             )
         require_server()
-        from ionogim.deployments.definitions import POOL, apply
+        from ionogim.deployments.definitions import apply
+        from ionogim.deployments.server.orphans import POOL
 
         print(*apply(settings), f"A worker runs them: prefect worker start --pool {POOL}", sep="\n")
 

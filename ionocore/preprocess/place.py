@@ -59,7 +59,8 @@ class _Changes:
     def misses_m_s(self, state: Floats) -> Floats:
         """The rates less those that the orbits give, for a state of x, y, z and the tags' delay."""
         before_m, after_m = np.linalg.norm(self.satellites_m(state[3]) - state[:3], axis=-1)
-        return self.rate_m_s - (after_m - before_m) / (self.time_s[1] - self.time_s[0])
+        expected_m_s: Floats = (after_m - before_m) / (self.time_s[1] - self.time_s[0])
+        return self.rate_m_s - expected_m_s
 
     def without_clock(self, misses_m_s: Floats) -> Floats:
         """Less the median of each span; NaN where a span has fewer than three satellites."""

@@ -67,7 +67,7 @@ class DayRays:
             return Fit(priors, projections, rays.arc), weight * used, round(effort * recipe.iterations)
 
         fit, weight, iterations = prepared(LAYERED, self._projections)
-        layered_noise = fit.solve(left_tecu, weight, iterations, start and start.layered_noise)
+        layered_noise = fit.solve(left_tecu, weight, iterations, start.layered_noise if start else None)
         fields_tecu = fit.fields_tecu(layered_noise)
         shells = tuple(map(partial(_as_archived, epochs), LAYERED.layers, fields_tecu))
 
@@ -77,7 +77,7 @@ class DayRays:
         left_tecu = rays.slant_tecu - level_tecu[rays.arc] - self.fine_projection.slant_tecu(vtec_tecu)
         fit, weight, iterations = prepared(FINE, [self.fine_projection])
         fine_noise = fit.solve(
-            left_tecu, weight, iterations, start and start.fine_noise, _LEVEL_SIGMA_TECU**-2
+            left_tecu, weight, iterations, start.fine_noise if start else None, _LEVEL_SIGMA_TECU**-2
         )
         fine_tecu = np.maximum(vtec_tecu + fit.fields_tecu(fine_noise)[0].reshape(vtec_tecu.shape), 0.0)
         fine_tecu[..., -1] = fine_tecu[..., 0]

@@ -129,7 +129,8 @@ def correction_tecu(shell: Shell, times: Times, lat_deg: Floats, lon_deg: Floats
 
     def on_parallel(offset: int) -> Floats:
         west: Floats = values[offset:].take(first)
-        return west + east * (values[offset + 1 :].take(first) - west)
+        between: Floats = west + east * (values[offset + 1 :].take(first) - west)
+        return between
 
     def on_map(offset: int) -> Floats:
         north = on_parallel(offset)

@@ -162,4 +162,5 @@ def _weather(rng: np.random.Generator, where: Floats, time_s: Floats, wavenumber
     for _ in range(count):
         cycles = time_s / (3600 * rng.uniform(6, 40)) + rng.random()
         field += np.cos(dot(where, rng.normal(0, wavenumber / 3**0.5, 3)) + 2 * np.pi * cycles)
-    return field * (2 / count) ** 0.5
+    field *= (2 / count) ** 0.5
+    return field

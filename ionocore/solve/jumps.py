@@ -104,7 +104,8 @@ def _jumps(changes: Changes, owner: Ints, fewest_links: int) -> Iterator[_Jump]:
     cell = owner * _EPOCHS + changes.epoch
 
     def table(values: Floats) -> Floats:
-        return np.bincount(cell, values, (owner.max(initial=0) + 1) * _EPOCHS).reshape(-1, _EPOCHS)
+        sums = np.bincount(cell, values, (owner.max(initial=0) + 1) * _EPOCHS)
+        return np.asarray(sums, float).reshape(-1, _EPOCHS)
 
     weight = table(changes.weight)
     mean_ns = table(changes.weight * changes.change_ns) / np.maximum(weight, 1e-9)

@@ -89,7 +89,7 @@ def satellite_shifts(network: Network, left: Residuals) -> Steps:
         if len(candidates):
             epoch = _best(first[arcs], last[arcs], level_ns[arcs], candidates)
             sides_ns = level_ns[arcs[last[arcs] < epoch]], level_ns[arcs[first[arcs] >= epoch]]
-            if _differ(*sides_ns, max(_SATELLITE_NS, _SATELLITE_SHARE * np.median(vtec_ns[arcs]))):
+            if _differ(*sides_ns, max(_SATELLITE_NS, _SATELLITE_SHARE * float(np.median(vtec_ns[arcs])))):
                 steps[(network.satellites[network.satellite[arcs[0]]].prn,)] = (Step(epoch * SAMPLE_S),)
     return steps
 

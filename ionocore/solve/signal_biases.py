@@ -67,7 +67,7 @@ def to_reference_ns(stations: Sequence[StationArcs], biases: SignalBiases) -> di
     used: dict[tuple[str, str], list[Ints]] = defaultdict(list)
     for arcs in (arcs for station in stations for arcs in station.systems):
         used[arcs.system, arcs.pair].append(arcs.prn)
-    tables = {}
+    tables: dict[tuple[str, str], Floats] = {}
     for (system, pair), prns in used.items():
         shifts_ns = np.zeros(_NUMBERS)
         for difference, sign in same_band_pairs(system, pair):

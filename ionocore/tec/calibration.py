@@ -8,7 +8,7 @@ import numpy as np
 
 from ionocore.constants import DAY_S
 from ionocore.errors import StationError
-from ionocore.formats.observations.joining import SAME_PLACE_M
+from ionocore.formats.observations.types import SAME_PLACE_M
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.interpolation import interpolate
 from ionocore.preprocess.checked import CheckedStation
@@ -60,9 +60,9 @@ def calibrate(name: str, station: CheckedStation, solution: Solution) -> Calibra
                 float(estimate.value_ns[index]),
                 math.sqrt(estimate.covariance_ns2[index, index]),
             )
-            own.append(
-                Bias(*pairs[pair], value_ns, sigma_ns, "", name, "", bounds_s[part], bounds_s[part + 1])
-            )
+            system, signals = pairs[pair]
+            start_s, end_s = bounds_s[part : part + 2]
+            own.append(Bias(system, signals, value_ns, sigma_ns, "", name, "", start_s, end_s))
     return Calibrated(rays, tuple(own), tuple(warnings))
 
 

@@ -43,7 +43,7 @@ def orbits_between(day: date, nodes: OrbitNodes) -> Orbits:
         node_s = nodes.time_s[first:end]
         rows = np.flatnonzero((time_s >= node_s[0]) & (time_s <= node_s[-1]))
         nodes_m = nodes.position_m[first:end, columns].reshape(end - first, -1).astype(float)
-        position_m[np.ix_(rows, columns)] = (_weights(node_s, time_s[rows]) @ nodes_m).reshape(
+        position_m[np.ix_(rows, np.array(columns))] = (_weights(node_s, time_s[rows]) @ nodes_m).reshape(
             len(rows), -1, 3
         )
     return Orbits(day, STEP_S, nodes.prns, position_m, frozenset())

@@ -15,9 +15,8 @@ from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError, IonogimError, NoMapError, StationError
 from ionocore.formats.identify import identify
 from ionocore.formats.observations.day import read_day
-from ionocore.formats.observations.joining import SAME_PLACE_M
 from ionocore.formats.observations.selection import selected
-from ionocore.formats.observations.types import Observations
+from ionocore.formats.observations.types import SAME_PLACE_M, Observations
 from ionocore.model.geometry import geodetic
 from ionocore.orbits.table import Orbits
 from ionocore.preprocess.checked import check_station

@@ -66,7 +66,8 @@ class Host:
             wait=wait_exponential(backoff_s) + wait_random(0, backoff_s / 2),
             reraise=True,
         )
-        return retrying(self._once, request)
+        answer: T = retrying(self._once, request)
+        return answer
 
     def _once(self, request: Callable[[], T]) -> T:
         with self._connections:

@@ -23,7 +23,17 @@ from tests.days import rms
 from tests.tec.conftest import DAY, SCENARIO
 from tests.tec.truth import true_slant_tecu
 
-COLUMNS = ["time", "sv", "arc", "stec_tecu", "vtec_tecu", "elevation_deg", "azimuth_deg", "pierce_lat", "pierce_lon"]
+COLUMNS = [
+    "time",
+    "sv",
+    "arc",
+    "stec_tecu",
+    "vtec_tecu",
+    "elevation_deg",
+    "azimuth_deg",
+    "pierce_lat",
+    "pierce_lon",
+]
 
 
 def error_tecu(table):

@@ -1,7 +1,8 @@
 """Compiled loops (kernels) that turn one satellite system's records into numbers.
 
-There is a decoder for plain RINEX and one for Hatanaka's compressed form. Both take the text, the offset of each line (``starts``, which ends one past the last line's end), the
-first line of each record, and for each field of a record its column in the output, or -1 to pass it over.
+There is a decoder for plain RINEX and one for Hatanaka's compressed form. Both take the text, the offset
+of each line (``starts``, which ends one past the last line's end), the first line of each record, and for
+each field of a record its column in the output, or -1 to pass it over.
 Both return the number of unreadable fields, the line of the first, and the number of records with more
 fields than types. Every index is held inside its line, because numba checks no bounds; indices in the
 inner loops are unsigned, which spares numba's test for negative ones.

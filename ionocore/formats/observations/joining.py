@@ -142,7 +142,7 @@ def _joined_records(parts: Sequence[tuple[SystemRecords, Ints, bool]]) -> System
     was_old, start = np.zeros(len(keys), bool), 0
     for records, _, is_old in parts:
         rows = np.flatnonzero((source >= start) & (source < start + len(records.prn)))
-        cells = np.ix_(rows, [codes.index(code) for code in records.codes])
+        cells = np.ix_(rows, np.array([codes.index(code) for code in records.codes], np.intp))
         values[cells], lli[cells] = records.values[source[rows] - start], records.lli[source[rows] - start]
         was_old[rows] = is_old
         start += len(records.prn)
