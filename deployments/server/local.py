@@ -4,7 +4,8 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
+from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 
 HOST = "127.0.0.1"
@@ -27,12 +28,9 @@ def keep_prefect_private() -> None:
 def comes_up(port: int, is_alive: Callable[[], bool]) -> bool:
     """Wait until the server answers, or until its process has ended."""
     while is_alive():
-        try:
-            with closing(HTTPConnection(HOST, port, timeout=60)) as connection:
-                connection.request("GET", "/api/health")
-                connection.getresponse().read()
-        except (OSError, HTTPException):
-            time.sleep(0.1)
-        else:
-            return True
+        with suppress(OSError, HTTPException), closing(HTTPConnection(HOST, port, timeout=60)) as connection:
+            connection.request("GET", "/api/health")
+            if connection.getresponse().status == HTTPStatus.OK:  # else another program has taken the port
+                return True
+        time.sleep(0.1)
     return False

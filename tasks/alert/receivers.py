@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from http import HTTPStatus
 from typing import cast
 from uuid import UUID
 
@@ -9,7 +10,7 @@ from prefect.blocks.notifications import SlackWebhook
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.objects import BlockDocument
 from prefect.events.actions import SendNotification
-from prefect.exceptions import ObjectNotFound
+from prefect.exceptions import PrefectHTTPStatusError
 from pydantic import SecretStr
 
 from ionogim.tasks.alert import receiver_key
@@ -41,8 +42,10 @@ def receiver_blocks(client: SyncPrefectClient, *, include_secrets: bool = False)
         blocks = client.read_block_documents_by_type(
             _Block.get_block_type_slug(), include_secrets=include_secrets
         )
-    except ObjectNotFound:  # a server on which no such block was ever saved
-        return []
+    except PrefectHTTPStatusError as error:
+        if error.response.status_code != HTTPStatus.NOT_FOUND:
+            raise
+        return []  # no such block was ever saved on this server
     return [block for block in blocks if re.fullmatch(rf"{_PREFIX}[a-z0-9]+-[0-9a-f]{{8}}", block.name or "")]
 
 

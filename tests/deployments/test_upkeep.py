@@ -6,11 +6,13 @@ from uuid import uuid4
 
 import pytest
 from prefect import flow, task
+from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactCreate, LogCreate
 from prefect.states import Completed, Crashed, Pending, Running
 
 from ionogim.deployments.server.history import forget_runs
 from ionogim.deployments.server.orphans import POOL, crash_orphans, crash_runs_of
+from ionogim.deployments.server.temporary import prefect_api, starting_server
 from ionogim.deployments.server.worker import _lasting_name
 from tests.flows.support import wait_for
 
@@ -109,7 +111,18 @@ def test_a_name_is_reused_only_once_its_worker_is_gone(tmp_path):
         assert again in (first, second) and other not in (first, second)
 
 
-def test_old_runs_go_with_all_their_records_and_others_stay(prefect):
+@pytest.fixture
+def empty_server():
+    """A client of a server of its own. The session's has hundreds of runs, which are slow to delete."""
+    with starting_server(always=True) as server, prefect_api(server, always=True):
+        server.wait()
+        with get_client(sync_client=True) as client:
+            yield client
+
+
+def test_old_runs_go_with_all_their_records_and_others_stay(empty_server):
+    prefect = empty_server
+
     def run_of(a_flow, *, ended=True):
         run = prefect.create_flow_run(a_flow, state=Running())
         prefect.create_task_run(step, run.id, "0")
@@ -135,6 +148,6 @@ def test_old_runs_go_with_all_their_records_and_others_stay(prefect):
     old, foreign, unfinished = run_of(our_flow), run_of(their_flow), run_of(our_flow, ended=False)
     cut = datetime.now(UTC)
     recent = run_of(our_flow)
-    assert forget_runs(cut) >= 1
+    assert forget_runs(cut) == 1
     wait_for(lambda: records(old) == [0, 0, 0, 0], 30)  # the server deletes logs in the background
     assert [records(run) for run in (foreign, unfinished, recent)] == [[1, 1, 1, 1]] * 3

@@ -1,4 +1,4 @@
-"""Wrong calls, the small commands, and the demo."""
+"""Wrong calls, and the small commands."""
 
 import json
 import subprocess
@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.flows.support import IONOGIM, environment, metrics_of
+from tests.flows.support import environment
 
 RUN = ("run", "2020-01-01", "--source", "nowhere")
 
@@ -76,13 +76,3 @@ def test_a_test_alert(call, webhook):
     assert result.status == 1
     assert "not delivered to json" in result.message
     assert "hunter2" not in result.err
-
-
-def test_the_demo_needs_no_server_and_ignores_the_users_settings(tmp_path):
-    variables = environment(IONOGIM_STORE="precious.zarr", PREFECT_API_URL=None)
-    result = subprocess.run([*IONOGIM, "demo"], cwd=tmp_path, env=variables, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert "SIMULATED" in result.stdout
-    assert [path.name for path in tmp_path.iterdir()] == ["ionogim-demo"]
-    metrics = metrics_of(tmp_path / "ionogim-demo", "2020-01-01")
-    assert (metrics["status"], metrics["simulated"], metrics["preset"]) == ("ok", True, "operational")

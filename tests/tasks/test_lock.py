@@ -9,7 +9,7 @@ from datetime import date
 import pytest
 
 from ionocore.storage import Folder
-from ionogim.tasks import lock
+from ionogim.tasks.runtime import lock
 from ionogim.tasks.runtime.lock import day_lock
 from tests.flows.support import environment
 from tests.s3 import bucket, s3_server  # noqa: F401
