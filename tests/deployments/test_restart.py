@@ -40,6 +40,9 @@ def run_in_progress(api, folder):
     """A run of the first day that cannot end, because the test holds that day's lock."""
     with day_lock(str(folder / "gim.zarr"), FIRST):
         run_id = api.start("daily", day=str(FIRST))
+        api.until(
+            lambda: api.run(run_id)["state_name"] == "Running"
+        )  # so the earlier runs are out of the way
         api.until(lambda: f"make {FIRST}" in api.unfinished() and len(api.unfinished()) > 2)
         yield run_id
 
