@@ -43,6 +43,7 @@ class StationResult:
     key: str = ""  # of its arcs in the cache
     was_cached: bool = False
     warnings: tuple[Finding, ...] = ()  # of its files that could not be fetched
+    systems: frozenset[str] = frozenset()  # those in its files, whether they could be used or not
     glonass_channels: dict[str, int] = field(default_factory=dict)
     without_channel: tuple[str, ...] = ()
 
@@ -173,6 +174,7 @@ def _from_files(
         key=cached.key,
         was_cached=found is not None,
         warnings=tuple(fetched.warnings),
+        systems=frozenset([*(part.system for part in arcs.systems), *arcs.unused_systems]),
         glonass_channels=arcs.glonass_channels,
         without_channel=arcs.without_channel,
     )

@@ -12,6 +12,7 @@ from typing import cast
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError
 from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.products import Bias, Finding, InputFile, OrbitNodes, ProductClass, Provenance, Solution
@@ -69,7 +70,7 @@ def reduce(
     shared = (*products.orbits, *products.navigation, *products.code_biases, *products.stations)
     inputs = (*(f.origin for f in (*shared, *products.metadata)), *(o for s in used for o in s.origins))
     warnings = (
-        *files.products.warnings,
+        *_product_warnings(job, files.products, used),
         *files.plan.warnings,
         *_excluded_satellites(job, files.products),
         *(finding for station in used for finding in station.warnings),
@@ -158,6 +159,13 @@ def solve_day(
         further_biases=with_vehicles(reduction.further_biases),
         diagnostics=reduction.diagnostics | served,
     )
+
+
+def _product_warnings(job: Job, products: DayProducts, stations: Sequence[StationResult]) -> list[Finding]:
+    """The orbits of a system that no station observes are nobody's concern."""
+    unobserved = set(job.method.systems).difference(*(station.systems for station in stations))
+    names = {SYSTEM_NAMES[system] for system in unobserved}
+    return [finding for finding in products.warnings if finding.subject not in names]
 
 
 def _excluded_satellites(job: Job, products: DayProducts) -> list[Finding]:

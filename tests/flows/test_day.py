@@ -52,6 +52,17 @@ def test_a_good_day_shows_each_step_and_nothing_red_and_outlives_its_layers(
     assert ionocore.open_archive(tmp_path / "gim.zarr").maps(DAY, model="fine").sizes["time"] == 97
 
 
+def test_a_system_without_orbits_is_named_only_if_stations_observe_it(ionogim, tmp_path):
+    day = date.fromisoformat(DAY)
+    simulate(tmp_path / "input", day, systems="GR")
+    simulate(tmp_path / "gps", day)
+    [orbit] = (tmp_path / "gps").glob("*SP3*")
+    shutil.copy(orbit, tmp_path / "input")
+    assert ionogim("run", DAY, *places(tmp_path, tmp_path / "input"), "--systems=G,R,E").status == 0
+    subjects = {warning["subject"] for warning in metrics_of(tmp_path, DAY)["warnings"]}
+    assert subjects & {"GPS", "GLONASS", "Galileo"} == {"GLONASS"}
+
+
 def test_the_flows_examples(ionogim, simulated, shared_cache, tmp_path, monkeypatch):
     shutil.copytree(simulated, tmp_path / "input")
     (tmp_path / "ionogim.toml").write_text('source = ["input"]')
