@@ -4,11 +4,13 @@ import json
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from datetime import date
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 _LENGTH_BYTES = 8
+_SCALARS = {str, int, float, bool, type(None)}
 
 
 def dumps(value: Any) -> bytes:
@@ -16,13 +18,14 @@ def dumps(value: Any) -> bytes:
     buffers: list[bytes] = []
 
     def plain(item: Any) -> Any:
+        if type(item) in _SCALARS:
+            return item
         if isinstance(item, np.ndarray):
             buffers.append(item.tobytes())
             return {"array": [item.dtype.str, item.shape]}
         if is_dataclass(item):
-            return {
-                type(item).__name__: {field.name: plain(getattr(item, field.name)) for field in fields(item)}
-            }
+            kind: type = type(item)
+            return {kind.__name__: {name: plain(getattr(item, name)) for name in _field_names(kind)}}
         if isinstance(item, dict):
             return {"dict": {key: plain(entry) for key, entry in item.items()}}
         if isinstance(item, tuple | list):
@@ -53,7 +56,12 @@ def loads(data: bytes, classes: Iterable[type]) -> Any:
             return date.fromisoformat(content)
         if kind in ("tuple", "list"):
             return (tuple if kind == "tuple" else list)(map(rebuilt, content))
-        entries = {key: rebuilt(entry) for key, entry in content.items()}
+        entries = {key: rebuilt(entry) if type(entry) is dict else entry for key, entry in content.items()}
         return entries if kind == "dict" else known[kind](**entries)
 
     return rebuilt(json.loads(data[_LENGTH_BYTES:offset]))
+
+
+@cache
+def _field_names(kind: type) -> list[str]:
+    return [field.name for field in fields(kind)]

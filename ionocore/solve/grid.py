@@ -7,6 +7,7 @@ from scipy.optimize import nnls
 
 from ionocore.arrays import Floats, Times
 from ionocore.model.harmonics import grid_basis, on_grid, to_midnight_frame
+from ionocore.parallel import each
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics, Maps
 from ionocore.solve.reduction import HOURS
 
@@ -18,10 +19,12 @@ def hourly_maps(harmonics: Harmonics, hourly_covariance: Floats, unresolved_shar
     """Negative values become zero. The RMS joins the formal error and a share of the VTEC itself."""
     vtec_tecu = np.maximum(on_grid(harmonics, _hours(harmonics)), 0.0)
     rows = grid_basis((harmonics.pole_lat_deg, harmonics.pole_lon_deg)).astype(np.float32)
-    formal_tecu2 = [
-        np.einsum("ij,ij->i", rows @ _turned(harmonics, hour, covariance).astype(np.float32), rows)
-        for hour, covariance in enumerate(hourly_covariance)
-    ]
+
+    def formal_at(hour: int) -> Floats:
+        covariance = _turned(harmonics, hour, hourly_covariance[hour]).astype(np.float32)
+        return np.asarray(np.einsum("ij,ij->i", rows @ covariance, rows))
+
+    formal_tecu2 = each(formal_at, range(HOURS))
     variance_tecu2 = np.reshape(formal_tecu2, vtec_tecu.shape) + (unresolved_share * vtec_tecu) ** 2
     rms_tecu = np.sqrt(np.maximum(variance_tecu2, _SMALLEST_RMS_TECU**2))
     for grids in (vtec_tecu, rms_tecu):

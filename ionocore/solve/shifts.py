@@ -88,8 +88,13 @@ def satellite_shifts(network: Network, left: Residuals) -> Steps:
         candidates = np.unique(starts[has_sides & (begun - ended <= _MOST_ARCS_ACROSS)])
         if len(candidates):
             epoch = _best(first[arcs], last[arcs], level_ns[arcs], candidates)
-            sides_ns = level_ns[arcs[last[arcs] < epoch]], level_ns[arcs[first[arcs] >= epoch]]
-            if _differ(*sides_ns, max(_SATELLITE_NS, _SATELLITE_SHARE * float(np.median(vtec_ns[arcs])))):
+            before, after = arcs[last[arcs] < epoch], arcs[first[arcs] >= epoch]
+            smallest_ns = max(
+                _SATELLITE_NS,
+                _SATELLITE_SHARE * float(np.median(vtec_ns[arcs])),
+                _SIGMAS * float(np.hypot(_noise_ns(network, before), _noise_ns(network, after))),
+            )
+            if _differ(level_ns[before], level_ns[after], smallest_ns):
                 steps[(network.satellites[network.satellite[arcs[0]]].prn,)] = (Step(epoch * SAMPLE_S),)
     return steps
 
@@ -98,6 +103,11 @@ def _in_ns(network: Network, left: Residuals) -> tuple[Floats, Floats]:
     """Each arc's residual level and its mean vertical TEC, as the biases that would equal them."""
     vtec_tecu = network.per_arc(left.vertical_tecu) / np.diff(network.bounds)
     return left.level_tecu / network.tecu_per_ns, np.abs(vtec_tecu / network.tecu_per_ns)
+
+
+def _noise_ns(network: Network, arcs: Ints) -> float:
+    """The sigma that the noise of the codes gives to these arcs' mean level. Three noisy arcs can agree by chance."""
+    return float(np.sum((network.tecu_per_ns[arcs] / network.level_sigma_tecu[arcs]) ** 2) ** -0.5)
 
 
 def _best(first: Ints, last: Ints, level_ns: Floats, candidates: Ints) -> int:

@@ -1,13 +1,16 @@
 """A bias that steps is found, each part gets its own value, and the map does not move."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ionocore import codec
+from ionocore.solve.fit import Residuals
 from ionocore.solve.jumps import find_jumps
 from ionocore.solve.reduction import CLASSES
+from ionocore.solve.shifts import satellite_shifts
 from ionocore.solve.stack import stack_days
 from tests.days import difference_tecu, rms
 from tests.solve.support import QUICK, causes, changed, parts, step
@@ -93,3 +96,21 @@ def test_steps_that_nobody_saw_are_found_by_the_solution(sparse_arcs, clean):
         earlier, later = parts(solution, "G", **owner)
         assert later.value_ns - earlier.value_ns == pytest.approx(size_ns, abs=0.5)
         assert later.start_s == at_s
+
+
+@pytest.mark.parametrize(("sigma_tecu", "expected"), [(0.3, {("G07",)}), (2.0, set())])
+def test_three_arcs_make_a_step_only_if_their_codes_are_good(sigma_tecu, expected):
+    """Twenty arcs of one satellite follow each other, and the first three lie 2 ns too high."""
+    count, samples, tecu_per_ns = 20, 10, 2.85
+    network = SimpleNamespace(
+        epoch=np.arange(count * samples),
+        bounds=samples * np.arange(count + 1),
+        satellite=np.zeros(count, int),
+        satellites=[SimpleNamespace(prn="G07")],
+        tecu_per_ns=np.full(count, tecu_per_ns),
+        level_sigma_tecu=sigma_tecu + 1e-3 * np.arange(count),
+        per_arc=lambda values: values.reshape(count, samples).sum(axis=1),
+    )
+    level_tecu = 2.0 * tecu_per_ns * (np.arange(count) < 3)
+    left = Residuals(level_tecu, np.zeros(count * samples), np.full(count * samples, 10.0))
+    assert satellite_shifts(network, left).keys() == expected
