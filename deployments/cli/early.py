@@ -1,7 +1,9 @@
 """Checks that take a moment, made before Prefect starts so that a slip is answered at once."""
 
+import sys
 import tempfile
 import uuid
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -9,6 +11,7 @@ from ionocore.archive import records, writer
 from ionocore.errors import ArchiveError, DayError
 from ionocore.storage import Folder
 from ionocore.times import days_between, today
+from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.alert import Alerts
 from ionogim.tasks.runtime.failures import record_failure
 from ionogim.tasks.runtime.job import Job
@@ -20,8 +23,9 @@ def check_day(settings: Settings, day: date) -> None:
     """A day that fails here is noted and alerted like any other, unless it has yet to come."""
     job = make_job(settings, Alerts(settings.alert_urls, Folder(settings.store).url, settings.alerts))
     try:
-        job.inputs.check(day)
         check_writable(job.out)
+        job.inputs.check(day)
+        _warn_of_misspelt_stations(job, day)
     except (DayError, ArchiveError) as error:
         if day <= today():
             record_failure(job, day, error)
@@ -32,6 +36,8 @@ def check_range(settings: Settings, first: date, last: date) -> None:
     """Refuse a range with nothing to make. Where there are alert receivers, the flow runs to tell them."""
     job = make_job(settings)
     check_writable(job.out)
+    with suppress(DayError):
+        _warn_of_misspelt_stations(job, first)
     errors = (_why_not(job, day) for day in days_between(first, last))
     if not settings.alert and (error := next(errors)) and all(errors):
         writer.check_store(job.store)
@@ -52,6 +58,12 @@ def check_writable(url: str) -> None:
         tempfile.TemporaryFile(dir=next(place for place in (path, *path.parents) if place.exists())).close()
     except OSError as error:
         raise ArchiveError(f"cannot write to the output folder {folder.url}: {error.strerror}") from None
+
+
+def _warn_of_misspelt_stations(job: Job, day: date) -> None:
+    """For other sources than local folders, the warning comes with the day's results."""
+    for finding in job.inputs.misspelt(day, job.excluded_stations(day)):
+        print(printable(f"{finding.subject} {finding.cause}"), file=sys.stderr, flush=True)
 
 
 def _why_not(job: Job, day: date) -> DayError | None:

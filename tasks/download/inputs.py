@@ -59,6 +59,12 @@ class Inputs:
         """
         self.supplier.check(day)
 
+    def misspelt(self, day: date, exclude: Sequence[str]) -> list[Finding]:
+        """The excluded names that no station has. Only local folders are looked at, as servers could take long."""
+        if exclude and isinstance(self.supplier, GivenFolders) and all(map(is_local, self.supplier.folders)):
+            return self._misspelt(exclude, self.supplier.offers(day), day)
+        return []
+
     def products(self, day: date, systems: Iterable[str]) -> Products:
         """Orbits, biases and metadata. Raises ``DayError`` where there is no orbit of any kind."""
         return self.supplier.products(day, "".join(systems))

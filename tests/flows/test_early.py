@@ -40,6 +40,16 @@ def test_the_true_cause_comes_without_prefect(simulated, tmp_path, arguments, ca
     assert cause in message
 
 
+def test_a_misspelt_station_is_named_before_prefect_starts(simulated, tmp_path):
+    command = [sys.executable, "-c", WITHOUT_PREFECT, "run", "2020-01-01", "--exclude=0S07", "--exclude=S001"]
+    command += map(str, places(tmp_path, simulated))
+    result = subprocess.run(command, env=environment(PREFECT_API_URL=None), capture_output=True, text=True)
+    assert result.stderr.splitlines()[0] == (
+        "0S07 is excluded, but no station of that name has a file; the nearest name is S007"
+    )
+    assert "S001" not in result.stderr
+
+
 def test_an_early_failure_is_noted_and_alerted(ionogim, webhook, simulated, tmp_path):
     for day in ("2020-02-01", "2020-02-01", "2045-01-01"):
         assert ionogim("run", day, *places(tmp_path, simulated), "--alert", webhook.url).status == 1
