@@ -1,5 +1,6 @@
 """The real daily and catch-up flows, driven through a simulated calendar while seeded faults strike."""
 
+import ctypes
 import gc
 import logging
 import os
@@ -158,6 +159,9 @@ class Soak:
     def measure(self):
         self.caplog.clear()
         gc.collect()
+        # A scheduled run is a process of its own, so only memory that is still in use could add up.
+        with suppress(AttributeError):  # another C library than glibc
+            ctypes.CDLL(None).malloc_trim(0)
         cache_gb = sum(file.stat().st_size for file in self.folder.glob("cache/**/*")) / 1e9
         runs = self.prefect.request("POST", "/flow_runs/count", json={}).json()
         self.sizes.append((cache_gb, runs, psutil.Process().memory_info().rss / 1e6))
