@@ -2,16 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DATA ?= ../shared/data
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 
 .PHONY: demo test check bench accuracy dev
 
 demo: $(VENV)/.base
 	$(BIN)/ionogim demo --folder demo
 
-# One BLAS thread for each test process, as they share the cores.
+# The test processes share the cores, so each gets one BLAS thread. Three keep two cores busy while some wait
+# for servers. Files run in their own order, since xdist's would leave the slow single tests for the end.
 test: dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -ra
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -ra
 
 check: dev
 	$(BIN)/ruff check .

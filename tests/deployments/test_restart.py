@@ -59,6 +59,7 @@ def assert_production_resumes(api, folder, interrupted):
     assert not (folder / "out" / str(FIRST) / "metrics.json").exists()
 
 
+@long_check
 def test_serve_is_killed_and_then_stopped(variables, tmp_path):
     port, log, interrupted = free_port(), tmp_path / "serve.log", []
     command = [*IONOGIM, "serve", "--port", port, *places(tmp_path, tmp_path / "source")]

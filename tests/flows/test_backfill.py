@@ -28,6 +28,7 @@ def kill_midway(command, folder):
     assert 1 <= len(records.history(folder / "gim.zarr")) < len(DAYS)
 
 
+@long_check
 def test_it_resumes_after_a_kill_and_sends_one_digest(
     ionogim, simulated, plain_run, webhook, tmp_path, monkeypatch
 ):

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.flows.support import assert_same_maps, environment, places, running, wait_for
+from tests.flows.support import assert_same_maps, environment, long_check, places, running, wait_for
 from tests.s3 import free_port
 
 distributed = pytest.importorskip("distributed")
@@ -31,6 +31,7 @@ def start_worker(address, scratch):
     return running(command, scratch / "log", env=environment(TMPDIR=scratch, XDG_CACHE_HOME=scratch))
 
 
+@long_check
 def test_the_same_maps_though_a_worker_is_killed(ionogim, simulated, plain_run, bucket, tmp_path):
     plain = plain_run(simulated, *reversed(DAYS))
     cluster = distributed.LocalCluster(

@@ -11,6 +11,7 @@ import random
 import subprocess
 import sys
 from datetime import date
+from pathlib import Path
 
 import pytest
 
@@ -52,7 +53,8 @@ def fuzz_observations():
 def test_observations_with_every_index_checked(tmp_path):
     """In a process of its own, so that the checked kernels never enter the cache of the fast ones."""
     variables = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-m", __name__], env=variables, capture_output=True, check=False)
+    root = Path(__file__).parents[3]
+    done = subprocess.run([sys.executable, "-m", __name__], cwd=root, env=variables, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
     assert int(done.stdout) > 4 * COUNT
 
