@@ -7,7 +7,7 @@ records, as small RINEX 3 files of a kind that it reads in full.
 
 import io
 
-import hatanaka  # type: ignore[import-untyped]
+import hatanaka
 import numpy as np
 from georinex.obs3 import rinexobs3
 

@@ -33,7 +33,7 @@ def on_grid(epochs: Times, step_s: float, *, drifting: bool = False) -> Bools:
     distance_ns = np.abs(epochs.view(np.int64) - node * round(step_s * 1e9))
     tolerance_ns = _TOLERANCE_NS
     if drifting and len(epochs) > 1 and distance_ns.any():
-        intervals_ns: Ints = np.diff(np.sort(epochs.view(np.int64)))
+        intervals_ns = np.diff(np.sort(epochs)).astype(np.int64)
         tolerance_ns = max(tolerance_ns, int(np.median(intervals_ns)) // 2)
     nearest_first = np.argsort(distance_ns, kind="stable")
     kept = np.zeros(len(epochs), bool)

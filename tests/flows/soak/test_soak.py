@@ -89,6 +89,19 @@ def long_calendar(seed):
     )
 
 
+def memory_in_use_mb():
+    """What is allocated and not freed. The process's size would also count freed memory that glibc keeps."""
+    if not hasattr(library := ctypes.CDLL(None), "mallinfo2"):
+        return psutil.Process().memory_info().rss / 1e6
+
+    class Counts(ctypes.Structure):
+        _fields_ = (("bytes", ctypes.c_size_t * 10),)
+
+    library.mallinfo2.restype = Counts
+    counts = library.mallinfo2().bytes
+    return (counts[4] + counts[7]) / 1e6  # hblkhd and uordblks in malloc.h
+
+
 class Soak:
     def __init__(self, calendar, folder, mirrors, prefect, caplog, seed):
         self.calendar, self.folder, self.mirrors, self.prefect = calendar, folder, mirrors, prefect
@@ -159,12 +172,9 @@ class Soak:
     def measure(self):
         self.caplog.clear()
         gc.collect()
-        # A scheduled run is a process of its own, so only memory that is still in use could add up.
-        with suppress(AttributeError):  # another C library than glibc
-            ctypes.CDLL(None).malloc_trim(0)
         cache_gb = sum(file.stat().st_size for file in self.folder.glob("cache/**/*")) / 1e9
         runs = self.prefect.request("POST", "/flow_runs/count", json={}).json()
-        self.sizes.append((cache_gb, runs, psutil.Process().memory_info().rss / 1e6))
+        self.sizes.append((cache_gb, runs, memory_in_use_mb()))
 
 
 @pytest.mark.parametrize(
