@@ -8,6 +8,7 @@ import numpy as np
 
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
+from ionocore.findings import Finding
 
 # The IGS grid. The last column repeats the first.
 GRID_LAT_DEG: Floats = np.linspace(87.5, -87.5, 71)
@@ -47,14 +48,6 @@ class Bias:
     start_s: int = 0
     end_s: int = DAY_S
     source: str = ""  # where a value that the solve did not estimate came from, such as a file's name
-
-
-@dataclass(frozen=True)
-class Finding:
-    """Something that was dropped, mended or doubted, and that an operator should know of."""
-
-    subject: str  # a station, a satellite, a system or a file: ALIC, G20, GLONASS, brdc0010.20n.gz
-    cause: str  # a whole sentence that reads well after the subject and a colon
 
 
 @dataclass(frozen=True)

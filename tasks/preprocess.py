@@ -16,11 +16,12 @@ from prefect import task, unmapped
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.errors import ArchiveError, IonogimError
+from ionocore.findings import Finding
 from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.preprocess.channels import agreed_channels
 from ionocore.preprocess.station import preprocess_files
-from ionocore.products import Finding, InputFile
+from ionocore.products import InputFile
 from ionogim.tasks.download.files import Offer, StationFiles
 from ionogim.tasks.download.holdings import Holdings, held_products
 from ionogim.tasks.download.products import DayProducts
@@ -86,7 +87,7 @@ def station_result(job: Job, products: DayProducts, offer: Offer, channels: dict
     causes = "; ".join(dict.fromkeys(filter(None, reasons)))
     if result.reason:
         return replace(first, reason=causes)
-    warnings = (Finding(offer.station, f"a file is left out: {causes}"),) if causes else ()
+    warnings = (Finding(offer.station, f"a file is left out: {causes}", "file", "notice"),) if causes else ()
     return replace(result, offer=offer, version=first.version, warnings=warnings + result.warnings)
 
 

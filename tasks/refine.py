@@ -6,7 +6,8 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.archive import writer
-from ionocore.products import Finding, Solution
+from ionocore.findings import Finding
+from ionocore.products import Solution
 from ionocore.shells import refine as shells
 from ionocore.solve.network import Network
 from ionogim.tasks.runtime.job import Job, log
@@ -30,7 +31,9 @@ def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solut
     except Exception as error:
         cause = f"the day is published without them, because refining failed: {type(error).__name__}: {error}"
         plain = Cached[Solution](own.day, f"unrefined-{stacked.key}")
-        plain.save(job, replace(solution, warnings=(Finding("layers", cause), *solution.warnings)))
+        plain.save(
+            job, replace(solution, warnings=(Finding("layers", cause, "layers", "grave"), *solution.warnings))
+        )
         log.warning("%s has no layers: %s", own.day, cause)
         return plain
     refined.save(job, layered)

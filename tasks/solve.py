@@ -14,8 +14,9 @@ from prefect.cache_policies import NO_CACHE
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError
+from ionocore.findings import Finding
 from ionocore.preprocess.arcs import StationArcs, without_satellites
-from ionocore.products import Bias, Finding, InputFile, OrbitNodes, ProductClass, Provenance, Solution
+from ionocore.products import Bias, InputFile, OrbitNodes, ProductClass, Provenance, Solution
 from ionocore.solve.day import reduce_day
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network
@@ -74,7 +75,10 @@ def reduce(
         *files.plan.warnings,
         *_excluded_satellites(job, files.products),
         *(finding for station in used for finding in station.warnings),
-        *(Finding(name, f"left out: {reason}") for name, reason in sorted(rejected.items())),
+        *(
+            Finding(name, f"left out: {reason}", "station_left_out", "notice")
+            for name, reason in sorted(rejected.items())
+        ),
     )
     product_class: ProductClass = "final" if products.orbit_class == "final" else "rapid"
     orbits = Cached[OrbitNodes](day, f"orbits-{files.products.context_key}")
@@ -172,7 +176,10 @@ def _excluded_satellites(job: Job, products: DayProducts) -> list[Finding]:
     prns = products.context.orbits.prns
     return [
         Finding(
-            prn, f"left out: {EXCLUDED}" if prn in prns else f"{EXCLUDED}, but the day has no such satellite"
+            prn,
+            f"left out: {EXCLUDED}" if prn in prns else f"{EXCLUDED}, but the day has no such satellite",
+            "excluded",
+            "routine",
         )
         for prn in job.excluded_satellites(products.day)
     ]

@@ -7,9 +7,10 @@ from functools import partial
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from ionocore.findings import Finding
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
-from ionocore.products import Finding, Solution
+from ionocore.products import Solution
 from ionocore.validate.metrics import Reference, References, day_metrics
 from ionogim.tasks.download.files import Fetched, ReferenceFiles
 from ionogim.tasks.download.holdings import Files, held_references
@@ -48,14 +49,14 @@ def _read(files: ReferenceFiles, day: date) -> References:
         if not file or not (found := parsed(parse_ionex, [file], warnings)):
             return None
         [(name, ionex)] = found.items()
-        warnings.extend(Finding(name, text) for text in ionex.warnings)
+        warnings.extend(Finding(name, text, "reference", "notice") for text in ionex.warnings)
         return Reference(name, file.origin.product_class or "final", ionex.maps, ionex.biases_of(day))
 
     def biases(file: Fetched | None) -> Reference | None:
         if not file or not (found := parsed(partial(parse_biases, day=day), [file], warnings)):
             return None
         [(name, monthly)] = found.items()
-        warnings.extend(Finding(name, text) for text in monthly.warnings)
+        warnings.extend(Finding(name, text, "reference", "notice") for text in monthly.warnings)
         return Reference(name, "monthly", None, monthly.biases)
 
     code, igs, code_monthly = maps(files.code_map), maps(files.igs_map), biases(files.code_monthly_biases)

@@ -6,13 +6,13 @@ from datetime import date
 
 import numpy as np
 
+from ionocore.findings import Finding
 from ionocore.model.geometry import earth_fixed
 from ionocore.model.harmonics import on_grid
 from ionocore.products import (
     GRID_LAT_DEG,
     GRID_LON_DEG,
     Bias,
-    Finding,
     Geometry,
     Harmonics,
     HeldOut,
@@ -104,7 +104,7 @@ def _with_layers(rng, solution):
         solution,
         biases=biases,
         further_biases=further,
-        warnings=(Finding(station, "Its GPS bias stepped at 18:00."),),
+        warnings=(Finding(station, "Its GPS bias stepped at 18:00.", "observations", "notice"),),
         refinement=Refinement(shells, fine, refitted(biases), refitted(further), {"iterations": 40}),
     )
 

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from ionocore.archive import chunks, encoding, layout, parts, records
 from ionocore.archive.cube import HOUR, ORIGIN, day_epochs
+from ionocore.findings import Finding
 from ionocore.products import (
     GRID_LAT_DEG,
     GRID_LON_DEG,
-    Finding,
     Geometry,
     Harmonics,
     HeldOut,
@@ -105,7 +105,7 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         gps_only=gps_only,
         held_out=held_out,
         further_biases=further_biases,
-        warnings=tuple(Finding(**finding) for finding in attributes.get("warnings", ())),
+        warnings=tuple(Finding.from_json(finding) for finding in attributes.get("warnings", ())),
         refinement=parts.read_refinement(store, folder) if "layered" in held else None,
         orbits=parts.read_orbits(store, folder) if "orbits" in held else None,
     )

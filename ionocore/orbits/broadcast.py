@@ -11,11 +11,11 @@ import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
+from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
 from ionocore.orbits import vote
 from ionocore.orbits.dynamics import glonass_position_m, gps_position_m
 from ionocore.orbits.tracks import Tracks
-from ionocore.products import Finding
 from ionocore.times import gps_minus_utc_s, gps_week
 
 _WEEK_S = 7 * DAY_S
@@ -145,4 +145,6 @@ def _outvoted(prn: str, file_name: str, wrong: int, total: int) -> Finding:
         prn,
         f"{wrong} of its {total} records in {file_name} did not fit the rest of its day and went unused; "
         "such a record is damaged, or belongs to another satellite",
+        "orbit",
+        "routine",
     )

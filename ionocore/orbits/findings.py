@@ -7,10 +7,10 @@ import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.constants import SYSTEM_NAMES
+from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
 from ionocore.formats.sp3 import Sp3
 from ionocore.orbits.vote import SAME_ORBIT_M
-from ionocore.products import Finding
 
 
 def without_orbit(day: date, system: str, precise: Sequence[Sp3], broadcast: Sequence[Navigation]) -> Finding:
@@ -25,6 +25,8 @@ def without_orbit(day: date, system: str, precise: Sequence[Sp3], broadcast: Seq
     return Finding(
         SYSTEM_NAMES.get(system, system),
         f"it has no orbit, so none of its observations is used: {'; '.join(causes)}",
+        "missing_system",
+        "notice",
     )
 
 
@@ -43,12 +45,16 @@ def gaps(
             SYSTEM_NAMES.get(system, system),
             f"{len(partial)} of its {len(missing)} satellites have no position in {files} for part of the "
             f"day, typically for {minutes:.0f} minutes; their observations of those times are not used",
+            "orbit",
+            "notice",
         )
     for prn, unknown in sorted(missing.items()):
         if unknown.any() and not (most and prn in partial):
             when = "the whole day" if unknown.all() else f"{unknown.sum() * step_s / 60:.0f} minutes"
             cause = "is flagged unhealthy" if prn in unhealthy else "has no usable position"
-            yield Finding(prn, f"it {cause} in {files}, so its observations are not used for {when}")
+            yield Finding(
+                prn, f"it {cause} in {files}, so its observations are not used for {when}", "orbit", "routine"
+            )
 
 
 def disagreements(
@@ -70,6 +76,8 @@ def disagreements(
             subject,
             f"its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}; "
             "the precise orbit is used, but one of the two is wrong",
+            "orbit",
+            "notice",
         )
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
+from ionocore.findings import Finding
 from ionocore.formats.sp3 import Sp3
 from ionocore.orbits.screen import wrong_nodes
 from ionocore.orbits.tracks import Tracks
-from ionocore.products import Finding
 
 NODES = 10  # degree 9: centimetres at 15 minutes (Schenewerk 2003, doi:10.1007/s10291-002-0036-0)
 _MIN_STEP_S = 30.0  # denser files are thinned
@@ -45,7 +45,10 @@ def precise_tracks(day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, t
     found = dict(zip(prns, _interpolate(node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
     warnings = (
         Finding(
-            prn, f"{count} of its positions in {orbit.name} did not fit the rest of its day and went unused"
+            prn,
+            f"{count} of its positions in {orbit.name} did not fit the rest of its day and went unused",
+            "orbit",
+            "notice",
         )
         for prn, count in zip(prns, (wrong & ~beyond[..., 0]).sum(axis=0), strict=True)
         if count

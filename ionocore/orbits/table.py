@@ -9,13 +9,13 @@ import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.constants import DAY_S
+from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
 from ionocore.formats.sp3 import Sp3
 from ionocore.orbits import findings
 from ionocore.orbits.broadcast import broadcast_tracks
 from ionocore.orbits.precise import precise_tracks
 from ionocore.orbits.tracks import Tracks
-from ionocore.products import Finding
 
 STEP_S = 30
 _CHECK_EVERY = 120  # precise and broadcast orbits are compared once an hour
@@ -77,7 +77,7 @@ def _about_records(sources: Iterable[_Source]) -> Iterator[Finding]:
     for file, found in sources:
         yield from found.warnings
         if found.position_m:
-            yield from (Finding(file.name, cause) for cause in file.warnings)
+            yield from (Finding(file.name, cause, "file", "notice") for cause in file.warnings)
 
 
 def _about_gaps(system: str, sources: Sequence[_Source], tracks: dict[str, Floats]) -> Iterator[Finding]:

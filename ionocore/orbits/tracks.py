@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ionocore.arrays import Floats
-from ionocore.products import Finding
+from ionocore.findings import Finding
 
 
 @dataclass(frozen=True)

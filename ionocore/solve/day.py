@@ -15,11 +15,12 @@ import numpy as np
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
 from ionocore.errors import DayError
+from ionocore.findings import Finding
 from ionocore.model.frames import Pole, frame_pole
 from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.preprocess.claims import checked_pairs
-from ionocore.products import Finding, Harmonics
+from ionocore.products import Harmonics
 from ionocore.solve import findings, statistics
 from ionocore.solve.first_pass import COARSE_STEP_S, first_pass
 from ionocore.solve.fit import residuals, solve
@@ -113,7 +114,11 @@ def reduce_day(
             *findings.step_findings((*rows.main, *rows.further)),
             *findings.overruled_findings(signal_biases, published, sources),
             *findings.unknown_bias_findings(stations, signal_biases),
-            *(Finding(station.name, cause) for station in stations for cause in station.warnings),
+            *(
+                Finding(station.name, cause, "observations", "notice")
+                for station in stations
+                for cause in station.warnings
+            ),
             *findings.screening_findings(first),
         ),
         network=network,

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from ionocore.constants import SYSTEM_NAMES
+from ionocore.findings import Finding
 from ionocore.preprocess.arcs import StationArcs
-from ionocore.products import Bias, Finding
+from ionocore.products import Bias
 from ionocore.solve.first_pass import FirstPass
 from ionocore.solve.network import Network
 from ionocore.solve.signal_biases import SignalBiases, SignalSources, to_reference_ns
@@ -30,6 +31,8 @@ def step_findings(rows: Sequence[Bias]) -> Iterator[Finding]:
         yield Finding(
             owner,
             f"its bias steps at {clock} by {' and '.join(each)}, so each part of the day has its own value",
+            "bias_step",
+            "notice",
         )
 
 
@@ -44,6 +47,8 @@ def overruled_findings(
                     prn,
                     f"its {key[1]} bias is {given_ns:.2f} ns in {file}, but the day's receivers measure "
                     f"{values_ns[prn]:.2f} ns, which is used instead",
+                    "signal_bias",
+                    "notice",
                 )
 
 
@@ -61,6 +66,8 @@ def unknown_bias_findings(stations: Sequence[StationArcs], used: SignalBiases) -
             prn,
             f"its arcs on {pair} are left out ({count} in all), because neither a file nor the day's receivers "
             "give its bias between those signals and the usual ones",
+            "signal_bias",
+            "routine",
         )
 
 
@@ -68,15 +75,22 @@ def screening_findings(first: FirstPass) -> Iterator[Finding]:
     """The stations and satellites that were left out whole, and each station that lost some arcs."""
     whole, kept = first.whole, first.kept
     for name, reason in first.rejected.items():
-        yield Finding(name, f"left out, because {reason}")
+        yield Finding(name, f"left out, because {reason}", "station_left_out", "notice")
     for prn in sorted(_prns(whole) - _prns(kept)):
-        yield Finding(prn, "left out, because none of its arcs fits the map; its orbit may be wrong")
+        yield Finding(
+            prn,
+            "left out, because none of its arcs fits the map; its orbit may be wrong",
+            "satellite_left_out",
+            "notice",
+        )
     before, after = (np.bincount(part.station, minlength=len(whole.stations)) for part in (whole, kept))
     for station in np.flatnonzero((after > 0) & (after < before)):
         yield Finding(
             whole.stations[station],
             f"screening left out {before[station] - after[station]} of its {before[station]} arcs, "
             "for missing the map by far more than its others",
+            "screening",
+            "routine",
         )
 
 
@@ -98,7 +112,12 @@ def lost_system_findings(
             cause = "no station has usable observations of it"
         else:
             continue
-        yield Finding(SYSTEM_NAMES[system], f"the whole system is missing from the solution: {cause}")
+        yield Finding(
+            SYSTEM_NAMES[system],
+            f"the whole system is missing from the solution: {cause}",
+            "missing_system",
+            "notice",
+        )
 
 
 def _prns(network: Network) -> set[str]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ionocore.arrays import Floats, Ints
+from ionocore.findings import Finding
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import pieces
-from ionocore.products import Bias, Finding, Harmonics, HeldOut, StationFit
+from ionocore.products import Bias, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
 from ionocore.solve.network import Network, Receiver, Satellite

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ionocore.errors import NoMapError
-from ionocore.products import Bias, Finding, Maps
+from ionocore.findings import Finding
+from ionocore.products import Bias, Maps
 from ionocore.validate.compare import overlap
 
 
@@ -30,7 +31,12 @@ def usable(references: References, ours: Maps) -> References:
     maps = (references.code, references.igs)
     code, igs = (reference if reference and _covers(reference.maps, ours) else None for reference in maps)
     unused = (
-        Finding(reference.name, "it has no value inside this day on our grid, so it is not used")
+        Finding(
+            reference.name,
+            "it has no value inside this day on our grid, so it is not used",
+            "reference",
+            "notice",
+        )
         for reference, kept in zip(maps, (code, igs), strict=True)
         if reference and not kept
     )

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from ionocore.errors import ArchiveError, FormatError
-from ionocore.products import Finding, InputFile
+from ionocore.findings import Finding
+from ionocore.products import InputFile
 from ionocore.storage import Folder
 from ionogim.tasks.download.urls import is_local
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 from datetime import date
 
 from ionocore.errors import ArchiveError, DayError, FormatError, StationError
+from ionocore.findings import Finding
 from ionocore.formats.stations import parse_stations
-from ionocore.products import Finding
 from ionogim.tasks.download import catalogue
 from ionogim.tasks.download.cache import Cache
 from ionogim.tasks.download.choice import letters, nearest, plan_stations, unmatched
@@ -122,7 +122,9 @@ class Inputs:
         if not files:
             raise StationError("; ".join(causes) or f"{offer.station} has no other file for {offer.day}")
         distinct = {file.origin.sha256: file for file in reversed(files)}.values()
-        warnings = tuple(Finding(offer.station, f"a file is left out: {cause}") for cause in causes)
+        warnings = tuple(
+            Finding(offer.station, f"a file is left out: {cause}", "file", "notice") for cause in causes
+        )
         return StationFiles(tuple(file for file in files if file in distinct), warnings)
 
     def _holds_whole_day(self, file: Fetched, day: date) -> bool:
@@ -137,7 +139,12 @@ class Inputs:
         names = unmatched(excluded, offers)
         listed = self._positions_m(day) if names else {}
         return [
-            Finding(name, f"is excluded, but no station of that name has a file{nearest(name, offers)}")
+            Finding(
+                name,
+                f"is excluded, but no station of that name has a file{nearest(name, offers)}",
+                "excluded",
+                "notice",
+            )
             for name in names
             if letters(name) not in listed
         ]

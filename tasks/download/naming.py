@@ -14,10 +14,10 @@ from datetime import date
 from functools import cached_property
 from itertools import product
 
+from ionocore.findings import Finding
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import station_name
 from ionocore.formats.observations.types import SAME_PLACE_M
-from ionocore.products import Finding
 from ionogim.tasks.download.files import Fetched, Offer, Offers, Position
 from ionogim.tasks.download.urls import name_of
 
@@ -69,7 +69,12 @@ def by_station(files: Sequence[StationFile], day: date) -> Offers:
                 taken.add(name)
                 origin = f"{full_name or 'the station'} of {name_of(group[0].urls[0])}"
                 warnings.append(
-                    Finding(name, f"is {origin}, renamed as several stations are called {letters}")
+                    Finding(
+                        name,
+                        f"is {origin}, renamed as several stations are called {letters}",
+                        "file",
+                        "notice",
+                    )
                 )
             position_m = next((file.position_m for file in group if file.position_m), None)
             copies = {file.urls[0]: file.copy for file in group if file.copy}

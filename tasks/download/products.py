@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from typing import Literal, TypeVar
 
 from ionocore.errors import FormatError
+from ionocore.findings import Finding
 from ionocore.formats.bias_file import BiasFile
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.navigation import parse_navigation
@@ -16,7 +17,6 @@ from ionocore.formats.sp3 import parse_sp3
 from ionocore.formats.stations import station_list
 from ionocore.orbits.table import day_orbits
 from ionocore.preprocess.station import DayContext
-from ionocore.products import Finding
 from ionocore.solve.signal_biases import SignalBiases
 from ionogim.tasks.download.files import Fetched, Products
 from ionogim.tasks.runtime.job import Job, digest
@@ -93,9 +93,15 @@ def _read(
         listed_positions_m=_first_wins(positions_m for positions_m, _ in lists.values()),
         reader=reader,
     )
-    warnings += [Finding(name, text) for name, file in biases.items() for text in file.warnings]
-    warnings += [Finding(name, text) for name, file in metadata.items() for text in file.warnings]
-    warnings += [Finding(name, text) for name, (_, texts) in lists.items() for text in texts]
+    warnings += [
+        Finding(name, text, "file", "notice") for name, file in biases.items() for text in file.warnings
+    ]
+    warnings += [
+        Finding(name, text, "file", "notice") for name, file in metadata.items() for text in file.warnings
+    ]
+    warnings += [
+        Finding(name, text, "file", "notice") for name, (_, texts) in lists.items() for text in texts
+    ]
     svns = _first_wins(table.svns(day) for table in metadata.values())
     return _Contents(context, biases, svns, (*context.orbits.warnings, *warnings))
 
@@ -110,7 +116,9 @@ def parsed(
         try:
             contents.setdefault(name, parse(file.read(), name))
         except FormatError as error:
-            warnings.append(Finding(name, f"passed over: {str(error).removeprefix(f'{name}: ')}"))
+            warnings.append(
+                Finding(name, f"passed over: {str(error).removeprefix(f'{name}: ')}", "file", "notice")
+            )
     return contents
 
 

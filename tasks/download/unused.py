@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from datetime import date
 
+from ionocore.findings import Finding
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import day_in_name, station_name
-from ionocore.products import Finding
 from ionogim.tasks.download.preference import (
     covers,
     is_code_bias,
@@ -48,10 +48,10 @@ def unused_files(
         if expected and is_station and station not in stations and station not in rejected:
             rejected[station] = f"{name}: {why}"
         else:
-            warnings.append(Finding(name, f"{why}; it is not used"))
+            warnings.append(Finding(name, f"{why}; it is not used", "file", "notice"))
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         rest = f"{more} more files are not used; `ionogim sources {day} --source ...` lists them all"
-        warnings[_MOST_WARNINGS:] = [Finding("source", rest)]
+        warnings[_MOST_WARNINGS:] = [Finding("source", rest, "file", "notice")]
     return rejected, warnings
 
 

@@ -4,10 +4,10 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from ionocore.findings import Finding
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
 from ionocore.orbits.table import day_orbits
-from ionocore.products import Finding
 from tests.formats.product_files import DAY, circle_m, encoded, ephemeris, navigation, read, sp3
 
 TIME_S = np.arange(0, 86400, 30)
@@ -129,7 +129,9 @@ def test_a_lost_constellation_is_named_with_its_cause(records, cause):
 def test_a_satellite_that_is_unhealthy_for_a_while_is_named():
     records = [ephemeris("G01", time_s, health=63 * (time_s == 43200)) for time_s in GPS_S]
     cause = "it is flagged unhealthy in nav, so its observations are not used for 120 minutes"
-    assert orbits_and_errors_m(records, "G01")[0].warnings == (Finding("G01", cause),)
+    assert orbits_and_errors_m(records, "G01")[0].warnings == (
+        Finding("G01", cause, "observations", "notice"),
+    )
 
 
 @pytest.mark.parametrize("days", [-1, 1, 7])

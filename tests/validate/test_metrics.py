@@ -5,7 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from ionocore.products import Finding, HeldOut
+from ionocore.findings import Finding
+from ionocore.products import HeldOut
 from ionocore.validate.clues import clues, ranked_warnings, suspects
 from ionocore.validate.compare import rms
 from ionocore.validate.dstec import dstec_errors_tecu
@@ -193,7 +194,7 @@ def test_the_orbit_that_served_is_named(solution):
 def test_the_gravest_warning_is_the_first_suspect(solution):
     def metrics_with(subjects, level_tecu=0.0, difference_tecu=4.0):
         maps = replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu + level_tecu)
-        warnings = tuple(Finding(subject, "It is odd.") for subject in subjects)
+        warnings = tuple(Finding(subject, "It is odd.", "observations", "notice") for subject in subjects)
         ours = replace(solution, maps=maps, warnings=warnings, held_out=None, gps_only=None)
         return day_metrics(ours, References(reference(ours, difference_tecu)), Threshold())
 

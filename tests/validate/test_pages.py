@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ionocore.archive.files import product_files
+from ionocore.findings import Finding
 from ionocore.formats.ionex import parse_ionex
-from ionocore.products import Finding
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from ionocore.validate.report import render_report
@@ -79,7 +79,7 @@ def test_text_from_files_stays_text(browser, tmp_path):
         held_out=replace(solution.held_out, stations=("<script>", MARKUP)),
         rejected={"<script>": MARKUP + "\udcff"},
         diagnostics={MARKUP: MARKUP},
-        warnings=(Finding(MARKUP, MARKUP),),
+        warnings=(Finding(MARKUP, MARKUP, "observations", "notice"),),
     )
     with opened(
         browser, report(tmp_path, solution, References(reference(solution, name=MARKUP))), PHONE
