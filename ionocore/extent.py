@@ -1,0 +1,77 @@
+"""When and where a model holds: a window of time, and a grid of latitudes and longitudes."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+
+from ionocore.arrays import Floats, Ints, Times
+from ionocore.constants import DAY_S
+
+
+@dataclass(frozen=True)
+class Window:
+    """A span of GPS time. In the science, ``time_s`` always counts the seconds since a window's start."""
+
+    start: datetime
+    length_s: int = DAY_S
+
+    @classmethod
+    def of_day(cls, day: date) -> "Window":
+        return cls(datetime.combine(day, time()))
+
+    @classmethod
+    def spanning(cls, epochs: Times) -> "Window":
+        first, last = epochs[[0, -1]].astype("datetime64[s]").tolist()
+        return cls(first, int((last - first).total_seconds()))
+
+    @property
+    def day(self) -> date:
+        """The day on which the window starts."""
+        return self.start.date()
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(seconds=self.length_s)
+
+    @property
+    def offset_s(self) -> int:
+        """The time of day at the start. Whatever follows the Sun needs ``offset_s + time_s``."""
+        return int((self.start - datetime.combine(self.day, time())).total_seconds())
+
+    def nodes_s(self, step_s: int) -> Ints:
+        """Evenly spaced times from the start to the end, both included."""
+        return np.arange(0, self.length_s + 1, step_s)
+
+    def epochs(self, step_s: int) -> Times:
+        """The same nodes as dates and times."""
+        epochs: Times = np.datetime64(self.start, "s") + self.nodes_s(step_s)
+        return epochs
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Evenly spaced geocentric nodes, from north to south and from west to east, with both edges included."""
+
+    north_deg: float = 87.5
+    south_deg: float = -87.5
+    west_deg: float = -180.0
+    east_deg: float = 180.0
+    rows: int = 71
+    columns: int = 73
+
+    @property
+    def lat_deg(self) -> Floats:
+        return np.linspace(self.north_deg, self.south_deg, self.rows)
+
+    @property
+    def lon_deg(self) -> Floats:
+        return np.linspace(self.west_deg, self.east_deg, self.columns)
+
+    @property
+    def wraps(self) -> bool:
+        """Whether the grid goes round the globe, so that its last column repeats the first."""
+        return self.east_deg - self.west_deg == 360.0
+
+
+IGS_GRID = Grid()  # 2.5 by 5 degrees
