@@ -3,11 +3,12 @@
 These are rules of thumb over ``metrics.json``. They word the report and the alert, and never set a status.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from statistics import median
 from typing import Any
 
 from ionocore.constants import SYSTEM_NAMES
+from ionocore.findings import Finding, gravest_first, notable
 
 ACTIVE_MEAN_TECU = 20.0  # twice the level of solar minimum
 USUAL_RELATIVE_RMS = 0.2
@@ -26,6 +27,7 @@ class Clue:
     topic: str
     suspect: bool
     text: str
+    quotes: bool = False  # whether the text only repeats some of the day's warnings
 
     @property
     def plain_topic(self) -> str:
@@ -36,15 +38,21 @@ class Clue:
 def clues(metrics: dict[str, Any]) -> list[Clue]:
     """What speaks for each possible cause, in the order in which to look.
 
-    The day's warnings come first. Only an active Sun, which explains a large difference without any fault,
-    goes before warnings that nothing in the figures points to.
+    A grave gap in coverage comes first, as missing data mislead every other figure. Then come the warnings
+    that are grave or that the figures point to, then the figures, and then the other warnings. Routine
+    findings explain nothing, since every day has them.
     """
+    warnings, implicated = notable(findings_of(metrics)), _implicated_subjects(metrics)
+    gaps = [item for item in warnings if (item.kind, item.severity) == ("coverage", "grave")]
+    others = [item for item in warnings if item not in gaps]
     sun = _sun(metrics)
-    found = [sun, *_reference(metrics), _coverage(metrics), _stations(metrics)]
-    found.append(_solution(metrics, sun.suspect))
-    if warnings := ranked_warnings(metrics):
-        after_the_sun = sun.suspect and warnings[0]["subject"] not in _grave_subjects(metrics)
-        found.insert(1 if after_the_sun else 0, _warnings(warnings))
+    regions = [] if gaps else [_coverage(metrics)]
+    found = [sun, *_reference(metrics), *regions, _stations(metrics), _solution(metrics, sun.suspect)]
+    if others:
+        leads = others[0].severity == "grave" or others[0].subject in implicated
+        found.insert(0 if leads else len(found), Clue("The warnings", True, _quoted(others), quotes=True))
+    if gaps:
+        found.insert(0, Clue("The coverage", True, _quoted(gaps), quotes=True))
     return found
 
 
@@ -53,21 +61,27 @@ def suspects(metrics: dict[str, Any]) -> list[Clue]:
     return [clue for clue in clues(metrics) if clue.suspect and metrics["status"] == "alert"]
 
 
-def ranked_warnings(metrics: dict[str, Any]) -> list[dict[str, str]]:
-    """The day's warnings, beginning with those that are most likely to have moved the map.
+def findings_of(metrics: dict[str, Any]) -> list[Finding]:
+    """The day's findings, gravest first. Metrics of release 1.0.0 have none.
 
-    After the grave subjects come satellites and files, which touch every station, then the rejected
-    stations, and then the others from the worst fit to the best. Metrics of release 1.0.0 have no warnings.
+    Within one severity, those that are most likely to have moved the map lead: the subjects that the figures
+    point to, then satellites and files, which touch every station, then the rejected stations, and then the
+    others from the worst fit to the best.
     """
-    grave, rejected = _grave_subjects(metrics), dig(metrics, "stations.rejected") or {}
+    implicated, rejected = _implicated_subjects(metrics), dig(metrics, "stations.rejected") or {}
     residuals_tecu = _residuals_tecu(metrics)
 
-    def rank(warning: dict[str, str]) -> tuple[int, float]:
-        subject = warning["subject"]
-        group = 0 if subject in grave else 2 if subject in rejected else 3 if subject in residuals_tecu else 1
-        return group, -residuals_tecu.get(subject, float("inf"))
+    def rank(finding: Finding) -> tuple[int, float]:
+        name = finding.subject
+        group = 0 if name in implicated else 2 if name in rejected else 3 if name in residuals_tecu else 1
+        return group, -residuals_tecu.get(name, float("inf"))
 
-    return sorted(metrics.get("warnings") or (), key=rank)
+    return gravest_first(sorted(map(Finding.from_json, metrics.get("warnings") or ()), key=rank))
+
+
+def ranked_warnings(metrics: dict[str, Any]) -> list[dict[str, str]]:
+    """``findings_of`` as JSON. Each entry has a kind and a severity, whichever release stored it."""
+    return [asdict(finding) for finding in findings_of(metrics)]
 
 
 def dig(metrics: dict[str, Any], path: str) -> Any:
@@ -83,7 +97,7 @@ def _residuals_tecu(metrics: dict[str, Any]) -> dict[str, float]:
     return {station: value for station, value in residuals.items() if value is not None}
 
 
-def _grave_subjects(metrics: dict[str, Any]) -> set[str]:
+def _implicated_subjects(metrics: dict[str, Any]) -> set[str]:
     """Whole systems, CODE's map, and any station or satellite whose bias stepped or that fits badly."""
     residuals_tecu = _residuals_tecu(metrics)
     usual_tecu = median(residuals_tecu.values()) if residuals_tecu else 0.0
@@ -96,12 +110,12 @@ def _grave_subjects(metrics: dict[str, Any]) -> set[str]:
     return subjects
 
 
-def _warnings(warnings: list[dict[str, str]]) -> Clue:
+def _quoted(warnings: list[Finding]) -> str:
     quoted = warnings[:_QUOTED_WARNINGS]
-    sentences = [f"{item['subject']}: {item['cause']}"[:_QUOTED_CHARACTERS].rstrip(".") for item in quoted]
+    sentences = [f"{item.subject}: {item.cause}"[:_QUOTED_CHARACTERS].rstrip(".") for item in quoted]
     if len(warnings) > len(quoted):
         sentences.append(f"The report lists {len(warnings) - len(quoted)} more")
-    return Clue("The warnings", True, ". ".join(sentences) + ".")
+    return ". ".join(sentences) + "."
 
 
 def _reference(metrics: dict[str, Any]) -> list[Clue]:

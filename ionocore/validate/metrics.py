@@ -10,6 +10,7 @@ import numpy as np
 
 from ionocore.constants import DAY_S
 from ionocore.errors import NoMapError
+from ionocore.findings import gravest_first
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.harmonics import on_grid
 from ionocore.model.interpolation import interpolate
@@ -61,7 +62,7 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
         "simulated": provenance.simulated,
         "solution_id": provenance.solution_id,
         "software_version": provenance.software_version,
-        "warnings": [asdict(finding) for finding in dict.fromkeys(solution.warnings + references.warnings)],
+        "warnings": [asdict(finding) for finding in gravest_first(solution.warnings + references.warnings)],
         "orbits": _orbits(solution),
         "threshold": _plain(
             {"rms_tecu": threshold.rms_tecu, "relative": threshold.relative, "limit_tecu": limit_tecu}

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.validate.clues import clues, dig, ranked_warnings, suspects
+from ionocore.findings import Finding, routine_line
+from ionocore.validate.clues import clues, dig, findings_of, suspects
 
 MISSING = "missing"
 PAPER = (
@@ -18,7 +19,7 @@ DSTEC_TEST = (
     "same GPS rays of those stations. CODE may have used them, and our published models do."
 )
 
-_MODELS = {"ours": "Degree-15 map", "fine": "Fine map", "layered": "Layered model", "code": "CODE's map"}
+_MODELS = {"ours": "Degree-15 map", "fine": "Fine map", "layered": "Layers", "code": "CODE's map"}
 _LISTED_WARNINGS = 50
 
 # The paper's RMS differences from CODE and from IGS.
@@ -52,10 +53,24 @@ def verdict(metrics: dict[str, Any]) -> str:
     # With two decimals, an RMS of 3.001 would seem to equal the threshold of 3 that it exceeds.
     decimals = 2 if abs(code["rms_tecu"] - limit_tecu) >= 0.01 else 4
     return (
-        f"The map differs from CODE's {code['product_class']} map "
+        f"The degree-15 map differs from CODE's {code['product_class']} map "
         f"by {code['rms_tecu']:.{decimals}f} TECU RMS, "
         f"{'above' if metrics['status'] == 'alert' else 'within'} the threshold of {limit_tecu:g} TECU."
     )
+
+
+def warnings_verdict(metrics: dict[str, Any]) -> str:
+    """Whether anything is grave, in one sentence. The status does not say: it only follows the RMS."""
+    findings = findings_of(metrics)
+    if grave := sum(finding.severity == "grave" for finding in findings):
+        return f"{counted(grave, 'grave warning')}: the day's results may be wrong or incomplete."
+    if "warnings" not in metrics or any(finding.kind == "unclassified" for finding in findings):
+        return "An earlier release made this day, and did not record which warnings are grave."
+    return "No warning is grave."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def worst(metrics: dict[str, Any]) -> tuple[str, str]:
@@ -109,8 +124,12 @@ def dstec_models(metrics: dict[str, Any]) -> dict[str, str]:
 def summary_markdown(metrics: dict[str, Any]) -> str:
     """The day in a page of Markdown, which Prefect shows as an artifact."""
     stations, marked = metrics["stations"], suspects(metrics)
+    findings = findings_of(metrics)
     lines = [
         f"# {metrics['day']}: {metrics['status']}{' (simulated data)' if metrics['simulated'] else ''}",
+        "",
+        f"**{warnings_verdict(metrics)}**",
+        *_warnings_table("Grave warning about", [item for item in findings if item.severity == "grave"]),
         "",
         _escaped(verdict(metrics)),
         "",
@@ -127,16 +146,16 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
         *(
             f"- **{f'{c.topic} (look here)' if c in marked else c.plain_topic}:** {_escaped(c.text)}"
             for c in clues(metrics)
+            if c in marked or not c.quotes
         ),
         *(f"- **{label}:** {_escaped(name)}" for label, name in reference_names(metrics).items()),
     ]
     models = dstec_models(metrics)
     scores = [(name, f"{metrics['dstec'][key]:.2f}") for key, name in models.items()]
     lines += _table("Model", "dSTEC at stations left out of its fit, TECU", scores)
-    warnings = [(item["subject"], item["cause"]) for item in ranked_warnings(metrics)]
-    if len(warnings) > _LISTED_WARNINGS:
-        warnings[_LISTED_WARNINGS:] = [("", f"The report lists {len(warnings) - _LISTED_WARNINGS} more.")]
-    lines += _table("Warning about", "Cause", warnings)
+    lines += _warnings_table("Notice about", [item for item in findings if item.severity == "notice"])
+    if routine := routine_line(findings):
+        lines += ["", _escaped(routine)]
     lines += _table("Rejected", "Reason", list(stations["rejected"].items()))
     return "\n".join(lines) + "\n"
 
@@ -144,6 +163,13 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
 def one_line(text: str) -> str:
     """Text from a file, with nothing left in it that could start a line or steer a terminal."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def _warnings_table(heading: str, findings: list[Finding]) -> list[str]:
+    rows = [(finding.subject, finding.cause) for finding in findings]
+    if len(rows) > _LISTED_WARNINGS:
+        rows[_LISTED_WARNINGS:] = [("", f"The report lists {len(rows) - _LISTED_WARNINGS} more.")]
+    return _table(heading, "Cause", rows)
 
 
 def _table(left: str, right: str, rows: list[tuple[str, str]]) -> list[str]:

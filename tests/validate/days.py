@@ -4,9 +4,14 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
+from ionocore.findings import Finding
 from ionocore.validate.dstec import arc_errors_tecu, compare_dstec
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from tests.solutions import make_solution
+
+GAP = Finding("The network", "Only 1 of 8 stations has data from 06:00 to 18:00.", "coverage", "grave")
+NOTICE = Finding("S002", "Its header has wrong GLONASS channels.", "observations", "notice")
+ROUTINE = tuple(Finding(f"S{n:03d}", "Screening left out an arc.", "screening", "routine") for n in range(8))
 
 
 @cache

@@ -11,9 +11,9 @@ from ionocore.validate.clues import clues, ranked_warnings, suspects
 from ionocore.validate.compare import rms
 from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import References, Threshold, day_metrics
-from ionocore.validate.summary import summary_markdown
+from ionocore.validate.summary import summary_markdown, warnings_verdict
 from tests.solutions import make_solution
-from tests.validate.days import metrics_of, reference, with_scored_layers
+from tests.validate.days import GAP, NOTICE, ROUTINE, metrics_of, reference, with_scored_layers
 
 DAY = date(2020, 1, 1)
 
@@ -154,7 +154,7 @@ def test_the_layers_dstec_stands_beside_codes_only_for_the_same_rays():
     metrics = day_metrics(solution, References(code), Threshold())
     for figures in (metrics["dstec"], *metrics["dstec"]["stations"].values()):
         assert (figures["fine_rms_tecu"], figures["layered_rms_tecu"]) == (0.5, 0.25)
-    assert "| Layered model | 0.25 |" in summary_markdown(metrics)
+    assert "| Layers | 0.25 |" in summary_markdown(metrics)
     detail_tecu = (solution.refinement.fine.vtec_tecu[::4] - solution.maps.vtec_tecu)[..., :-1]
     assert metrics["vtec"]["fine"]["detail_rms_tecu"] == pytest.approx(rms(detail_tecu), abs=1e-4)
     json.dumps(metrics, allow_nan=False)
@@ -191,7 +191,7 @@ def test_the_orbit_that_served_is_named(solution):
     assert files == [{"name": "orbit.sp3", "kind": "orbit", "product_class": "final"}]
 
 
-def test_the_gravest_warning_is_the_first_suspect(solution):
+def test_a_notice_that_the_figures_point_to_is_the_first_suspect(solution):
     def metrics_with(subjects, level_tecu=0.0, difference_tecu=4.0):
         maps = replace(solution.maps, vtec_tecu=solution.maps.vtec_tecu + level_tecu)
         warnings = tuple(Finding(subject, "It is odd.", "observations", "notice") for subject in subjects)
@@ -204,6 +204,50 @@ def test_the_gravest_warning_is_the_first_suspect(solution):
     assert suspects(metrics_with(["S001"], level_tecu=30))[0].topic == "The Sun"
     assert suspects(metrics_with(["GLONASS"], level_tecu=30))[0].topic == "The warnings"
     assert suspects(metrics_with(["GLONASS"], difference_tecu=1.0)) == []
+
+
+def with_warnings(solution, rms_tecu, *warnings):
+    ours = replace(solution, warnings=warnings, held_out=None, gps_only=None)
+    return day_metrics(ours, References(reference(ours, rms_tecu)), Threshold())
+
+
+def test_what_is_grave_leads_even_when_the_status_is_ok(solution):
+    metrics = with_warnings(solution, 1.0, *ROUTINE, NOTICE, GAP)
+    assert metrics["status"] == "ok"
+    for listed in (metrics["warnings"], ranked_warnings(metrics)):
+        assert [item["severity"] for item in listed] == ["grave", "notice", *["routine"] * len(ROUTINE)]
+    text = summary_markdown(metrics)
+    assert (
+        text.index("1 grave warning") < text.index(GAP.cause) < text.index("RMS") < text.index(NOTICE.cause)
+    )
+
+
+def test_a_sound_day_reads_as_sound(solution):
+    text = summary_markdown(with_warnings(solution, 1.0, *ROUTINE))
+    assert "No warning is grave." in text
+    assert f"{len(ROUTINE)} on screening" in text
+    assert ROUTINE[0].cause not in text
+
+
+def test_an_alert_points_to_a_gap_first_and_never_to_routine(solution):
+    def topics(*warnings):
+        return [clue.topic for clue in suspects(with_warnings(solution, 4.0, *warnings))]
+
+    system = Finding("GLONASS", "It has no orbit.", "missing_system", "grave")
+    assert topics(*ROUTINE, system, GAP) == ["The coverage", "The warnings", "Our solution"]
+    assert topics(*ROUTINE) == ["Our solution"]
+    assert topics(NOTICE) == topics(replace(GAP, severity="notice")) == ["Our solution", "The warnings"]
+    assert topics(replace(GAP, cause="Other words."))[0] == "The coverage"
+    assert topics(replace(GAP, kind="file"))[0] == "The warnings"
+
+
+def test_the_warnings_of_earlier_releases_are_not_called_sound():
+    stored = {**metrics_of(1.0), "warnings": [{"subject": "S001", "cause": "It is odd."}]}
+    assert ranked_warnings(stored)[0]["kind"] == "unclassified"
+    assert "It is odd." in summary_markdown(stored)
+    assert "earlier release" in warnings_verdict(stored)
+    del stored["warnings"]
+    assert "earlier release" in summary_markdown(stored)
 
 
 def test_a_reference_that_the_other_centre_contradicts_is_suspected(solution):

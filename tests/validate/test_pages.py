@@ -148,7 +148,7 @@ def test_a_day_with_layers_shows_the_fine_map_and_labels_its_test(browser, tmp_p
         assert reading(page, "fine", -20, -60) == pytest.approx(fine_tecu, abs=0.06)
         assert "not fitted to" in page.inner_text("#dstec h3")
         scores = page.inner_text("#dstec .scores").split()
-        assert {"Degree-15", "Fine", "Layered", "CODE's", "0.50", "0.25"} <= set(scores)
+        assert {"Degree-15", "Fine", "Layers", "CODE's", "0.50", "0.25"} <= set(scores)
         assert "stepped at 18:00" in page.inner_text("#warnings")
 
 
