@@ -12,7 +12,8 @@ import numpy as np
 from isal import igzip
 from threadpoolctl import threadpool_limits
 
-from ionocore.shells.recipe import EPOCH_S, FINE, LAYERED
+from ionocore.constants import DAY_S
+from ionocore.shells.recipe import FINE, LAYERED, STEP_S
 
 CORES = len(os.sched_getaffinity(0))
 MEANINGS = {
@@ -23,6 +24,7 @@ MEANINGS = {
     "publishing": "compressing the IONEX and Bias-SINEX files",
 }
 _COEFFICIENTS, _NODES = 256, 25
+_EPOCHS = DAY_S // STEP_S + 1
 _RAY_BYTES = 20  # in one shell: a node's index, two shares of a cell, a slant factor and a value
 
 
@@ -55,7 +57,9 @@ def floors_s(source, results):
     observations = json.loads((results / "metrics.json").read_text())["diagnostics"]["observations"]
     flop = observations * _COEFFICIENTS**2 + (_NODES * _COEFFICIENTS) ** 3
     moved_bytes = sum(
-        2 * recipe.iterations * (_RAY_BYTES * observations + 4 * len(EPOCH_S) * layer.rows * layer.columns)
+        2
+        * recipe.iterations
+        * (_RAY_BYTES * observations + 4 * _EPOCHS * layer.grid.rows * layer.grid.columns)
         for recipe in (LAYERED, FINE)
         for layer in recipe.layers
     )

@@ -6,27 +6,43 @@ gradients need only the products with G and its transpose G'.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ionocore.arrays import Floats, Ints
+from ionocore.arrays import Floats, Ints, kernel
+from ionocore.extent import Window
 from ionocore.parallel import each
-from ionocore.shells import kernels
+from ionocore.products import Maps, Shell
 from ionocore.shells.prior import ShellPrior
-from ionocore.shells.rays import cell, crossings
-from ionocore.shells.recipe import EPOCH_S, STEP_S, Layer
+from ionocore.shells.rays import crossings, grid_cell
+from ionocore.shells.recipe import STEP_S, Layer
 from ionocore.shells.sights import Sights
 
 _CONVERGED = 1e-4  # the squared length of the gradient; each unknown has a prior sigma of 1
 _RAYS_PER_PIECE = 16_384
+_NEXT = np.uint32(1)  # indices are unsigned, which spares the compiled loops their test for negative ones
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The three models of a day, from one set of stations."""
+
+    harmonic: Maps
+    shells: tuple[Shell, ...]
+    fine: Maps  # without an RMS
+    layered_noise: Floats  # the unknowns, from which another fit can start
+    fine_noise: Floats
 
 
 class Projection:
     """The linear map from a shell's grid to rays that were observed at its epochs."""
 
-    def __init__(self, layer: Layer, rays: Sights, slant_factor: Floats | None = None) -> None:
+    def __init__(
+        self, layer: Layer, window: Window, rays: Sights, slant_factor: Floats | None = None
+    ) -> None:
         """``slant_factor`` replaces the geometric one, 1 / cos z'."""
-        self._layer = layer
+        self._layer, self._epochs = layer, len(window.nodes_s(STEP_S))
         self._node = np.empty(len(rays.arc), np.uint32)
         self._shares = np.empty((len(rays.arc), 3), np.float32)
         for start in range(0, len(rays.arc), _RAYS_PER_PIECE):
@@ -37,23 +53,21 @@ class Projection:
 
     def slant_tecu(self, field_tecu: Floats) -> Floats:
         slant_tecu = np.empty(len(self._node), np.float32)
-        kernels.along_rays(field_tecu.ravel(), self._layer.columns, self._node, self._shares, slant_tecu)
+        _along_rays(field_tecu.ravel(), self._layer.grid.columns, self._node, self._shares, slant_tecu)
         return slant_tecu
 
     def transposed(self, per_ray: Floats) -> Floats:
         """Each ray's value times its slant factor, shared among the nodes around its pierce point."""
-        field = np.zeros((len(EPOCH_S), self._layer.rows * self._layer.columns), np.float32)
-        kernels.onto_grid(field.ravel(), self._layer.columns, self._node, self._shares, per_ray)
+        field = np.zeros((self._epochs, self._layer.grid.rows * self._layer.grid.columns), np.float32)
+        _onto_grid(field.ravel(), self._layer.grid.columns, self._node, self._shares, per_ray)
         return field
 
     def _located(self, rays: Sights) -> tuple[Ints, Floats]:
-        layer = self._layer
-        lat_deg, lon_deg, obliquity = crossings(rays.start_m, rays.sight)(layer.height_km)
-        north_deg, next_deg = layer.lat_deg[:2].tolist()
-        row, south = cell((lat_deg - north_deg) / (next_deg - north_deg), layer.rows)
-        column, east = cell((lon_deg + 180.0) / 360.0 * (layer.columns - 1), layer.columns)
+        grid = self._layer.grid
+        lat_deg, lon_deg, obliquity = crossings(rays.start_m, rays.sight)(self._layer.height_km)
+        row, south, column, east = grid_cell(grid.lat_deg, grid.lon_deg, lat_deg, lon_deg)
         epoch = (rays.time_s / STEP_S).astype(np.intp)
-        return (epoch * layer.rows + row) * layer.columns + column, np.stack([south, east, obliquity], axis=1)
+        return (epoch * grid.rows + row) * grid.columns + column, np.stack([south, east, obliquity], axis=1)
 
 
 class Fit:
@@ -79,7 +93,7 @@ class Fit:
         arc_weight = np.maximum(np.bincount(self._arc, weight) + level_weight, 1e-20).astype(np.float32)
 
         def pull(slant_tecu: Floats) -> Floats:
-            kernels.weigh_in_arcs(slant_tecu, weight, self._arc, arc_weight)
+            _weigh_in_arcs(slant_tecu, weight, self._arc, arc_weight)
             return self.transposed(slant_tecu)
 
         noise = np.zeros(self._ends[-1], np.float32) if start is None else start
@@ -123,3 +137,40 @@ def conjugate_gradients(times: Callable[[Floats], Floats], right: Floats, iterat
         before, norm = norm, left @ left
         direction = left + norm / before * direction
     return solution
+
+
+@kernel
+def _along_rays(field: Floats, columns: int, node: Ints, shares: Floats, slant: Floats) -> None:
+    """Read a flat field at each ray's pierce point. ``shares`` holds its southward and eastward place in the
+    cell that starts at ``node``, and its slant factor."""
+    row = np.uint32(columns)
+    for ray in range(len(node)):
+        first, south, east = node[ray], shares[ray, 0], shares[ray, 1]
+        upper = field[first] + east * (field[first + _NEXT] - field[first])
+        lower = field[first + row] + east * (field[first + row + _NEXT] - field[first + row])
+        slant[ray] = shares[ray, 2] * (upper + south * (lower - upper))
+
+
+@kernel
+def _onto_grid(field: Floats, columns: int, node: Ints, shares: Floats, slant: Floats) -> None:
+    row = np.uint32(columns)
+    for ray in range(len(node)):
+        first, east, value = node[ray], shares[ray, 1], shares[ray, 2] * slant[ray]
+        lower = shares[ray, 0] * value
+        upper = value - lower
+        field[first] += upper - east * upper
+        field[first + _NEXT] += east * upper
+        field[first + row] += lower - east * lower
+        field[first + row + _NEXT] += east * lower
+
+
+@kernel
+def _weigh_in_arcs(slant: Floats, weight: Floats, arc: Ints, arc_weight: Floats) -> None:
+    """In place: take each arc's weighted mean from its rays, and multiply by their weights."""
+    means = np.zeros(len(arc_weight), np.float32)
+    for ray in range(len(arc)):
+        means[arc[ray]] += weight[ray] * slant[ray]
+    for index in range(len(means)):
+        means[index] /= arc_weight[index]
+    for ray in range(len(arc)):
+        slant[ray] = weight[ray] * (slant[ray] - means[arc[ray]])

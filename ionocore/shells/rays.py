@@ -119,12 +119,10 @@ def crossings(start_m: Floats, sight: Floats) -> Callable[[float], tuple[Floats,
 
 
 def correction_tecu(shell: Shell, times: Times, lat_deg: Floats, lon_deg: Floats) -> Floats:
-    """One shell's value, linear between its nodes. Its first and last epochs and rows hold beyond them."""
+    """One shell's value, linear between its nodes. Its edges hold beyond them."""
     epochs, rows, columns = shell.correction_tecu.shape
     epoch, later = cell((times - shell.epochs[0]) / (shell.epochs[1] - shell.epochs[0]), epochs)
-    row, south = cell((lat_deg - shell.lat_deg[0]) / (shell.lat_deg[1] - shell.lat_deg[0]), rows)
-    turns = (lon_deg + 180.0) / 360.0
-    column, east = cell((turns - np.floor(turns)) * (columns - 1), columns)
+    row, south, column, east = grid_cell(shell.lat_deg, shell.lon_deg, lat_deg, lon_deg)
     values, first = shell.correction_tecu.ravel(), (epoch * rows + row) * columns + column
 
     def on_parallel(offset: int) -> Floats:
@@ -138,6 +136,19 @@ def correction_tecu(shell: Shell, times: Times, lat_deg: Floats, lon_deg: Floats
 
     before = on_map(0)
     return before + later * (on_map(rows * columns) - before)
+
+
+def grid_cell(
+    rows_deg: Floats, columns_deg: Floats, lat_deg: Floats, lon_deg: Floats
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """``cell`` along a grid's rows and along its columns. A place outside the grid gets the nearer edge."""
+    west_deg, east_deg = float(columns_deg[0]), float(columns_deg[-1])
+    around = 360.0 * (len(columns_deg) - 1) / (east_deg - west_deg)  # so many columns would circle the globe
+    turns = (lon_deg - ((west_deg + east_deg) / 2 - 180.0)) / 360.0
+    return (
+        *cell((lat_deg - rows_deg[0]) / (rows_deg[1] - rows_deg[0]), len(rows_deg)),
+        *cell((turns - np.floor(turns)) * around - (around + 1 - len(columns_deg)) / 2, len(columns_deg)),
+    )
 
 
 def cell(place: Floats, nodes: int) -> tuple[Ints, Floats]:

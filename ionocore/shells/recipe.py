@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
+from ionocore.constants import SHELL_HEIGHT_KM
+from ionocore.extent import IGS_GRID, Grid
 
 STEP_S = 900
-EPOCH_S = np.arange(0, DAY_S + 1, STEP_S)
 _USUAL_TECU = 10.0
 _LOWEST_TECU = 2.0
 
@@ -39,16 +39,7 @@ class Layer:
 
     height_km: float
     patterns: tuple[Pattern, ...]
-    rows: int = 71  # the IGS grid, or every second row or column of it
-    columns: int = 73
-
-    @property
-    def lat_deg(self) -> Floats:
-        return np.linspace(87.5, -87.5, self.rows)
-
-    @property
-    def lon_deg(self) -> Floats:
-        return np.linspace(-180.0, 180.0, self.columns)
+    grid: Grid = IGS_GRID
 
 
 @dataclass(frozen=True)
@@ -81,11 +72,11 @@ _OUTER_PLASMASPHERE = Pattern(1.4, 0.0, 3100, 3700, 44_000, drift=0.2, mirror=0.
 
 LAYERED = Recipe(
     layers=(
-        Layer(210.0, (_BOTTOM,), rows=71, columns=37),
-        Layer(410.0, (_PEAK, _DAILY_CYCLE), rows=71, columns=37),
-        Layer(590.0, (_TOPSIDE,), rows=36, columns=37),
-        Layer(2200.0, (_INNER_PLASMASPHERE,), rows=36, columns=37),
-        Layer(6400.0, (_OUTER_PLASMASPHERE,), rows=36, columns=37),
+        Layer(210.0, (_BOTTOM,), Grid(columns=37)),
+        Layer(410.0, (_PEAK, _DAILY_CYCLE), Grid(columns=37)),
+        Layer(590.0, (_TOPSIDE,), Grid(rows=36, columns=37)),
+        Layer(2200.0, (_INNER_PLASMASPHERE,), Grid(rows=36, columns=37)),
+        Layer(6400.0, (_OUTER_PLASMASPHERE,), Grid(rows=36, columns=37)),
     ),
     noise=Noise(floor_tecu=0.22, growth=1.3, roughness=0.85, slant_power=2.0, crowd_power=0.55),
     iterations=150,

@@ -1,21 +1,31 @@
-"""Observations as straight lines through space, which can be followed to a shell of any height."""
+"""Observations as straight lines through space, which can be followed to a shell of any height, and their weights.
+
+How far each ray is trusted is judged from the data themselves, before anything is fitted.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+from scipy.ndimage import convolve1d
+from scipy.spatial.distance import cdist
 
 from ionocore.arrays import Bools, Floats, Ints, Times
-from ionocore.constants import BASE_RADIUS_KM, DAY_S
+from ionocore.constants import BASE_RADIUS_KM
+from ionocore.extent import Window
 from ionocore.model.frames import sun_fixed_axes
 from ionocore.model.geometry import unit_vector
 from ionocore.parallel import each, pieces
 from ionocore.preprocess.arcs import SAMPLE_S
 from ionocore.products import Geometry, HeldOut, Maps, Shell, Solution
 from ionocore.shells.rays import along
+from ionocore.shells.recipe import STEP_S, Noise, activity
 from ionocore.solve.network import Network
 
 _RAYS_PER_PIECE = 16_384
+_SHARES = (1.0, 2.0, 3.0, 2.0, 1.0)  # of the epochs around a ray's own
+_CROWD_M = 400e3
+_USUAL_SATELLITES = 12
 
 
 @dataclass(frozen=True)
@@ -24,7 +34,7 @@ class Sights:
 
     station: Ints
     arc: Ints
-    time_s: Floats  # since the day's start
+    time_s: Floats  # since the window's start
     start_m: Floats  # the station's Earth-fixed position, (n, 3)
     sight: Floats  # the unit vector towards the satellite, (n, 3)
     elevation_rad: Floats
@@ -47,7 +57,8 @@ class Sights:
 def network_sights(solution: Solution, network: Network) -> Sights:
     """The rays of the network from which a solution was made, in its order."""
     pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
-    axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
+    window = Window.spanning(solution.maps.epochs)
+    axes = sun_fixed_axes(pole, window.offset_s + window.nodes_s(SAMPLE_S)).astype(np.float32)
     pierce = np.einsum("nji,nj->ni", axes[network.epoch], network.direction)
     known_m = {station.name: station.position_m for station in solution.stations}
     positions_m = np.array([known_m.get(name, (np.nan,) * 3) for name in network.stations], np.float32)
@@ -70,3 +81,51 @@ def _towards(pierce: Floats, start_m: Floats, shell_height_km: float) -> Floats:
     line_m = 1e3 * (BASE_RADIUS_KM + shell_height_km) * pierce - start_m
     sight: Floats = line_m / np.sqrt(np.einsum("ni,ni->n", line_m, line_m))[:, None]
     return sight
+
+
+def ray_weights(
+    noise: Noise, factor: Floats, vtec_tecu: Floats, roughness_tecu2: Floats, crowd: Floats
+) -> Floats:
+    """One over each ray's variance. ``factor`` is its slant factor, and ``vtec_tecu`` the map's value for it."""
+    vertical_tecu2 = noise.floor_tecu**2 * activity(vtec_tecu) ** noise.growth
+    vertical_tecu2 += noise.roughness**2 * roughness_tecu2
+    weight: Floats = 1 / (vertical_tecu2 * factor**noise.slant_power * crowd**noise.crowd_power)
+    return weight
+
+
+def roughness_tecu2(window: Window, rays: Sights, vertical_tecu: Floats) -> Floats:
+    """For each ray, the variance of the quick changes in all its station's arcs, within half an hour of it.
+
+    Plasma bubbles and short waves are finer than any shell. They show in the second differences along the
+    arcs, and so a station loses weight for as long as it sees them.
+    """
+    epochs = len(window.nodes_s(STEP_S))
+    order = np.argsort(rays.arc, kind="stable")
+    arc, time_s = rays.arc[order], rays.time_s[order]
+    unbroken = (arc[2:] == arc[:-2]) & (time_s[2:] - time_s[:-2] == 2 * STEP_S)
+    squares_tecu2 = np.diff(vertical_tecu[order], 2)[unbroken] ** 2 / 6  # white noise has its own variance
+    slot = rays.station * epochs + (rays.time_s / STEP_S).astype(np.intp)
+    middle = slot[order[1:-1][unbroken]]
+    slots = (rays.station.max() + 1) * epochs
+
+    def nearby(values: Floats | None) -> Floats:
+        sums = np.bincount(middle, values, slots).astype(float).reshape(-1, epochs)
+        return np.ravel(convolve1d(sums, _SHARES, mode="constant"))
+
+    variance_tecu2: Floats = (nearby(squares_tecu2) / (nearby(None) + 1)).astype(np.float32)[slot]
+    return variance_tecu2
+
+
+def crowding(window: Window, rays: Sights) -> Floats:
+    """For each ray, how many rays start within some 400 km of it, counted in stations of twelve satellites.
+
+    Rays that run close together miss the same small structures, so each says less than it would alone.
+    """
+    count = np.bincount(rays.station)
+    position_m = np.zeros((len(count), 3))
+    position_m[rays.station] = rays.start_m
+    nearness = np.exp(-cdist(position_m, position_m, "sqeuclidean") / _CROWD_M**2)
+    crowd: Floats = (nearness @ count / (_USUAL_SATELLITES * window.length_s / STEP_S)).astype(np.float32)[
+        rays.station
+    ]
+    return crowd

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from ionocore.arrays import Floats
 from ionocore.products import Maps
-from ionocore.shells.day import Fitted
+from ionocore.shells.fit import Fitted
 from ionocore.shells.rays import vertical_tec
 
 _NEARBY_NODES = (2.0, 1.5, 1.0)  # half an hour, and some 400 km to the north and to the east

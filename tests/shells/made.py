@@ -1,14 +1,24 @@
 """Rays made up for the tests: arcs that cross the sky of a few stations."""
 
+from datetime import date
+
 import numpy as np
 
+from ionocore.extent import IGS_GRID, Window
 from ionocore.model.geometry import earth_fixed
+from ionocore.products import Maps
 from ionocore.shells.rays import line_of_sight
 from ionocore.shells.recipe import STEP_S
 from ionocore.shells.sights import Sights
 
 POLE = (80.6, -72.7)
 ARC_EPOCHS = 12
+WINDOW = Window.of_day(date(2020, 1, 1))
+
+
+def make_maps(vtec_tecu, window=WINDOW):
+    epochs = window.epochs(STEP_S)
+    return Maps(epochs, IGS_GRID.lat_deg, IGS_GRID.lon_deg, vtec_tecu * np.ones((len(epochs), 71, 73)))
 
 
 def make_rays(places_deg, arcs_each=6, seed=0):

@@ -2,32 +2,36 @@ import numpy as np
 import pytest
 import scipy.linalg
 
+from ionocore.extent import Grid
 from ionocore.products import Shell
 from ionocore.shells.fit import Fit, Projection
 from ionocore.shells.prior import ShellPrior
 from ionocore.shells.rays import correction_tecu, crossings
-from ionocore.shells.recipe import EPOCH_S, Layer, Pattern
-from ionocore.shells.weights import crowding, roughness_tecu2
-from tests.shells.made import POLE, make_rays
+from ionocore.shells.recipe import STEP_S, Layer, Pattern
+from ionocore.shells.sights import crowding, roughness_tecu2
+from tests.shells.made import POLE, WINDOW, make_maps, make_rays
 
-LAYERS = [Layer(km, (Pattern(1.0, 1.0, 2000, 4000, 20000, 0.3),), 36, 37) for km in (300.0, 3000.0)]
+LAYERS = [
+    Layer(km, (Pattern(1.0, 1.0, 2000, 4000, 20000, 0.3),), Grid(rows=36, columns=37))
+    for km in (300.0, 3000.0)
+]
 RAYS = make_rays([(50, 179), (86, 10), (-5, -60)], arcs_each=4)  # over the date line, a pole and the equator
 COUNT = len(RAYS.arc)
 
 
 @pytest.fixture(scope="module")
 def fit():
-    priors = [ShellPrior(layer, POLE, np.full((97, 71, 73), 10.0)) for layer in LAYERS]
-    return Fit(priors, [Projection(layer, RAYS) for layer in LAYERS], RAYS.arc)
+    priors = [ShellPrior(layer, POLE, make_maps(10.0)) for layer in LAYERS]
+    return Fit(priors, [Projection(layer, WINDOW, RAYS) for layer in LAYERS], RAYS.arc)
 
 
 def test_the_fit_reads_a_shell_as_a_user_of_the_archive_does():
     layer, midnight = LAYERS[0], np.datetime64("2020-01-01", "s")
     values = np.random.default_rng(0).standard_normal((97, 36, 37), np.float32)
-    shell = Shell(layer.height_km, midnight + EPOCH_S, layer.lat_deg, layer.lon_deg, values)
+    shell = Shell(layer.height_km, WINDOW.epochs(STEP_S), layer.grid.lat_deg, layer.grid.lon_deg, values)
     lat, lon, obliquity = crossings(RAYS.start_m, RAYS.sight)(layer.height_km)
     expected = obliquity * correction_tecu(shell, midnight + RAYS.time_s.astype(int), lat, lon)
-    np.testing.assert_allclose(Projection(layer, RAYS).slant_tecu(values), expected, atol=1e-3)
+    np.testing.assert_allclose(Projection(layer, WINDOW, RAYS).slant_tecu(values), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("level_variance", [1e7, 0.5])
@@ -57,11 +61,11 @@ def test_roughness_is_the_variance_of_quick_changes_at_that_station_and_time():
     rays, rng = make_rays([(0, 0), (0, 90)], arcs_each=200), np.random.default_rng(3)
     smooth = rng.normal(0, 50, 400)[rays.arc] + rng.normal(0, 1e-3, 400)[rays.arc] * rays.time_s
     bubbles = (rays.station == 1) & (rays.time_s > 43200)
-    found = roughness_tecu2(rays, smooth + bubbles * rng.normal(0, 2, len(smooth)))
+    found = roughness_tecu2(WINDOW, rays, smooth + bubbles * rng.normal(0, 2, len(smooth)))
     assert found[bubbles & (rays.time_s > 48000)].mean() == pytest.approx(4.0, rel=0.2)
     assert found[(rays.station == 0) | (rays.time_s < 40000)].max() < 1e-6
 
 
 def test_two_stations_at_one_site_are_twice_as_crowded_as_one_alone():
     rays = make_rays([(0, 0), (0, 0.001), (40, 90)], arcs_each=96)
-    np.testing.assert_allclose(crowding(rays), np.array([2.0, 2.0, 1.0])[rays.station], rtol=1e-3)
+    np.testing.assert_allclose(crowding(WINDOW, rays), np.array([2.0, 2.0, 1.0])[rays.station], rtol=1e-3)

@@ -3,17 +3,20 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from ionocore.shells.magnetic import magnetic_lat_deg
-from ionocore.shells.prior import ShellPrior, matern
+from ionocore.extent import Grid, Window
+from ionocore.shells.prior import ShellPrior, magnetic_lat_deg, matern
 from ionocore.shells.recipe import FINE, LAYERED, Layer, Pattern
-from tests.shells.made import POLE
+from tests.shells.made import POLE, make_maps
 
 LEVEL_TECU = np.full((97, 71, 73), 10.0)
 
 
 def covariance(pattern, node, vtec_tecu=LEVEL_TECU):
     """Of one (epoch, row, column) with all others."""
-    prior, one = ShellPrior(Layer(450.0, (pattern,)), POLE, vtec_tecu), np.zeros((97, 71, 73), np.float32)
+    prior, one = (
+        ShellPrior(Layer(450.0, (pattern,)), POLE, make_maps(vtec_tecu)),
+        np.zeros((97, 71, 73), np.float32),
+    )
     one[node] = 1.0
     return prior.field_tecu(prior.transposed(one.reshape(97, -1))).reshape(one.shape)
 
@@ -21,12 +24,12 @@ def covariance(pattern, node, vtec_tecu=LEVEL_TECU):
 @pytest.mark.parametrize("layer", [*LAYERED.layers, *FINE.layers], ids=lambda layer: str(layer.height_km))
 def test_the_root_and_its_transpose_agree_and_the_field_closes_around_the_globe(layer):
     rng = np.random.default_rng(0)
-    prior = ShellPrior(layer, POLE, rng.uniform(0, 50, (97, 71, 1)) * np.ones(73))
+    prior = ShellPrior(layer, POLE, make_maps(rng.uniform(0, 50, (97, 71, 1))))
     noise = rng.standard_normal(prior.size, np.float32)
     field = prior.field_tecu(noise)
     other = field + rng.standard_normal(field.shape, np.float32)
     assert np.sum(field * other, dtype=float) == pytest.approx(noise @ prior.transposed(other), rel=1e-4)
-    grid = field.reshape(97, layer.rows, layer.columns)
+    grid = field.reshape(97, layer.grid.rows, layer.grid.columns)
     np.testing.assert_allclose(grid[..., 0], grid[..., -1], atol=1e-3)
 
 
@@ -44,6 +47,16 @@ def test_a_drifting_pattern_moves_west_with_the_sun_and_a_mirrored_one_crosses_t
     found = covariance(Pattern(1.0, 0.0, 800, 2000, 40000, drift=1.0, mirror=0.6), (48, 24, 54))
     assert found[52].max(axis=0).argmax() == 54 - 3  # 15 degrees in an hour
     assert found[48, 40, 54] / found[48, 24, 54] == pytest.approx(0.6, abs=0.1)
+
+
+def test_a_few_hours_over_a_region_have_the_covariance_that_the_day_over_the_globe_has_there():
+    pattern = Pattern(2.0, 1.0, 1500, 2500, 7200, drift=0.5)
+    europe, morning = Grid(65.0, 30.0, -15.0, 40.0, 15, 12), Window(datetime(2020, 1, 1, 9), 4 * 3600)
+    prior = ShellPrior(Layer(450.0, (pattern,), europe), POLE, make_maps(10.0, morning))
+    one = np.zeros((17, 15, 12), np.float32)
+    one[8, 6, 5] = 1.0
+    found = prior.field_tecu(prior.transposed(one.reshape(17, -1))).reshape(one.shape)
+    np.testing.assert_allclose(found, covariance(pattern, (44, 15, 38))[36:53, 9:24, 33:45], atol=0.05)
 
 
 def test_magnetic_latitude_is_zero_where_the_reference_field_is_level():
