@@ -8,6 +8,7 @@ from datetime import date, datetime, timedelta
 from itertools import islice
 from typing import Literal
 
+from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import fields, text
 from ionocore.formats.biases import bias_file
@@ -38,7 +39,7 @@ class FileInfo:
     position_m: Position | None = None
     agency: str = ""
     product_class: str = ""  # final, rapid, predicted, broadcast, monthly, or empty where nothing says
-    systems: str = ""  # a mixed navigation file is taken to have GPS and GLONASS
+    systems: str = ""  # a mixed navigation file is taken to have all four systems
     pairs: tuple[str, ...] = ()  # with P1-P2, P1-C1 and P2-C2 wherever they can be derived
     simulated: bool = False
     marker: str = ""  # of observations, as is first_epoch
@@ -138,7 +139,7 @@ def _navigation(lines: list[str]) -> FileInfo:
         header.first_day,
         header.last_day,
         product_class="broadcast",
-        systems=header.system.replace("M", "GR"),
+        systems=header.system.replace("M", _letters(SYSTEM_NAMES)),
         simulated=_simulated(header.comments),
     )
 

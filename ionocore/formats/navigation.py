@@ -1,4 +1,4 @@
-"""GPS and GLONASS navigation messages from RINEX 2, 3 and 4.
+"""The navigation messages of GPS, GLONASS, Galileo and BeiDou, from RINEX 2, 3 and 4.
 
 georinex reads them too, but it refuses RINEX 4, counts on a fixed number of lines, and drops a satellite that
 has two records for one epoch. Merged files have all three. The tests compare our numbers with georinex's.
@@ -14,22 +14,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ionocore.arrays import Floats
+from ionocore.constants import SYSTEM_NAMES
 from ionocore.formats import fields, text
 
-MAX_RECORDS = 20_000  # of GPS and GLONASS; a day has under 2000
+MAX_RECORDS = 20_000  # of one system; a day has under 4000
 
 _WIDTH = 19
-_LINES = {"G": 8, "R": 4}
+_LINES = {"G": 8, "R": 4, "E": 8, "C": 8}
+# RINEX 4's names for the messages that RINEX 3 holds. The newer ones, such as CNAV, have other fields.
+_MESSAGES = {"G": ("LNAV",), "R": ("FDMA",), "E": ("INAV", "FNAV"), "C": ("D1", "D2")}
+_KEPLERIAN = "GEC"  # these systems send orbital elements, in the same places; GLONASS sends a position
 # Positions among a record's numbers. The orbit and the health must be filled in; the rest may be absent.
-_HEALTH = {"G": 24, "R": 6}
-_NEEDED = {"G": (*range(4, 20), _HEALTH["G"]), "R": tuple(range(3, 14))}
+_HEALTH = dict.fromkeys(_KEPLERIAN, 24) | {"R": 6}
+_NEEDED = dict.fromkeys(_KEPLERIAN, (*range(4, 20), _HEALTH["G"])) | {"R": tuple(range(3, 14))}
 _CHANNEL = 10
 _KEPLER = "Crs DeltaN M0 Cuc Eccentricity Cus sqrtA Toe Cic Omega0 Cis Io Crc omega OmegaDot IDOT"
 _ELEMENTS = {
-    "G": {name: index for index, name in enumerate(_KEPLER.split(), 4)},
+    **{system: {name: index for index, name in enumerate(_KEPLER.split(), 4)} for system in _KEPLERIAN},
     "R": {"X": 3, "dX": 4, "dX2": 5, "Y": 7, "dY": 8, "dY2": 9, "Z": 11, "dZ": 12, "dZ2": 13},
 }
-_TO_METRES = {"G": 1.0, "R": 1e3}
+_TO_METRES = dict.fromkeys(_KEPLERIAN, 1.0) | {"R": 1e3}
 _RINEX2_TYPES = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E"}
 _RINEX2_START = re.compile(r"[ \d]\d [ \d]\d [ \d]\d ")
 _RINEX3_START = re.compile(r"[A-Z][ \d]\d \d{4} ")
@@ -39,7 +43,7 @@ _AROUND_NOON = timedelta(hours=16)
 
 class Record(NamedTuple):
     prn: str
-    epoch: datetime  # GPS time for GPS, UTC for GLONASS
+    epoch: datetime  # GPS time for GPS and Galileo, UTC for GLONASS, BeiDou time for BeiDou
     numbers: tuple[float, ...]
 
     @property
@@ -59,7 +63,7 @@ class NavigationHeader:
 @dataclass(frozen=True)
 class Navigation:
     header: NavigationHeader
-    records: tuple[Record, ...]  # GPS LNAV and GLONASS FDMA, without exact copies
+    records: tuple[Record, ...]  # each once; Galileo's I/NAV and F/NAV send the same orbit
     warnings: tuple[str, ...]
     name: str = "the navigation file"
 
@@ -100,14 +104,14 @@ class Navigation:
 
 
 def parse_navigation(data: bytes, name: str) -> Navigation:
-    """Read a navigation file, or several joined end to end. Only GPS and GLONASS records are kept.
+    """Read a navigation file, or several joined end to end. Records of other systems are passed over.
 
-    A record or a whole part that cannot be read is left out with a warning.
+    A record or a whole part that cannot be read is left out with a warning, as is a system with too many.
     """
     lines = fields.from_first_text(text.lines(data, name))
     starts = [index for index, line in enumerate(lines) if "RINEX VERSION" in line[58:]]
     headers, causes = [], []
-    records: dict[Record, None] = {}  # a set that keeps the order
+    by_system: dict[str, dict[Record, None]] = defaultdict(dict)  # sets that keep the order
     with fields.refusing(name):
         for part in (parts := fields.parts(lines, starts)):
             try:
@@ -118,11 +122,17 @@ def parse_navigation(data: bytes, name: str) -> Navigation:
                 causes.append(f"one of the joined files: {error}")
                 continue
             for record in _records(part, headers[-1], causes):
-                records[record] = None
-                if len(records) > MAX_RECORDS:
-                    raise ValueError(f"holds more than the limit of {MAX_RECORDS} GPS and GLONASS records")
+                if len(found := by_system[record.prn[0]]) <= MAX_RECORDS:
+                    found[record] = None
+        records: list[Record] = []
+        for system, found in by_system.items():
+            if len(found) > MAX_RECORDS:
+                causes.insert(0, f"more than the limit of {MAX_RECORDS} {SYSTEM_NAMES[system]} records")
+            else:
+                records += found
         if not records:
-            raise ValueError("; ".join(("the file holds no GPS or GLONASS orbits", *fields.skipped(causes))))
+            nothing = "the file holds no usable orbit of GPS, GLONASS, Galileo or BeiDou"
+            raise ValueError("; ".join((nothing, *fields.skipped(causes))))
     header = replace(
         headers[0],
         first_day=min(part.first_day for part in headers),
@@ -159,7 +169,7 @@ def navigation_header(lines: Sequence[str]) -> NavigationHeader:
 
 
 def _records(lines: Sequence[str], header: NavigationHeader, causes: list[str]) -> Iterator[Record]:
-    """The GPS and GLONASS records. For each that cannot be read, the reason is added to ``causes``."""
+    """The four systems' records. For each that cannot be read, the reason is added to ``causes``."""
     for block in _blocks(lines, header.version, header.system):
         if block[0][0] in _LINES:
             try:
@@ -195,9 +205,9 @@ def _blocks(lines: Sequence[str], version: float, system: str) -> Iterator[list[
 
 
 def _is_legacy_ephemeris(announced: str) -> bool:
-    """GPS CNAV and GLONASS CDMA messages have other fields."""
+    messages = _MESSAGES.get(announced[6:7])
     return not announced or (
-        announced[2:5] == "EPH" and (announced[6:7] not in _LINES or announced[10:14] in ("LNAV", "FDMA"))
+        announced[2:5] == "EPH" and (messages is None or announced[10:14].strip() in messages)
     )
 
 
@@ -209,8 +219,8 @@ def _epoch(line: str) -> datetime:
 def _record(block: list[str]) -> Record:
     system = block[0][0]
     count = _LINES[system]
-    # GPS's last line holds nothing that is needed; GLONASS has a fifth from RINEX 3.05 on.
-    if len(block) not in ((7, 8) if system == "G" else (4, 5)):
+    # The eighth line holds nothing that is needed; GLONASS has a fifth from RINEX 3.05 on.
+    if len(block) not in ((7, 8) if system in _KEPLERIAN else (4, 5)):
         raise ValueError(f"has {len(block)} lines")
     row = "".join(line[4:80].ljust(4 * _WIDTH) for line in [*block, ""][:count])
     words = [row[at : at + _WIDTH] for at in range(_WIDTH, len(row), _WIDTH)]

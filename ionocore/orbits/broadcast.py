@@ -5,6 +5,7 @@ Merged navigation files carry records that are doubled, damaged, or filed under 
 
 from collections.abc import Callable, Mapping
 from datetime import date
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,7 @@ from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
 from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
-from ionocore.orbits import vote
-from ionocore.orbits.dynamics import glonass_position_m, gps_position_m
+from ionocore.orbits import dynamics, vote
 from ionocore.orbits.tracks import Tracks
 from ionocore.times import gps_minus_utc_s, gps_week
 
@@ -22,15 +22,21 @@ _WEEK_S = 7 * DAY_S
 _AGREEMENT_M = 10_000.0  # between neighbours; a record dated 1 s early is 3.6 km off, and harmless for TEC
 _SAME_EPOCH_S = 60.0  # copies of one record lie within this, and count as one vote
 _FOREIGN = -1.0  # the score of a record that is another satellite's
-_RADIUS_RANGE_M = (2.4e7, 2.8e7)
+_BEIDOU_BEHIND_GPS_S = 14.0
 
 
 class _Model(NamedTuple):
     position_m: Callable[[Mapping[str, Floats], Floats], Floats]
     reach_s: float  # how far from its epoch a record is used
+    radius_range_m: tuple[float, float]
 
 
-_MODELS = {"G": _Model(gps_position_m, 9000.0), "R": _Model(glonass_position_m, 1800.0)}
+_MODELS = {
+    "G": _Model(dynamics.gps_position_m, 9000.0, (2.4e7, 2.8e7)),
+    "R": _Model(dynamics.glonass_position_m, 1800.0, (2.4e7, 2.8e7)),
+    "E": _Model(dynamics.galileo_position_m, 7200.0, (2.2e7, 3.4e7)),  # E14 and E18 fly on ellipses
+    "C": _Model(dynamics.beidou_position_m, 7200.0, (2.6e7, 4.4e7)),
+}
 
 
 class _Records:
@@ -42,10 +48,15 @@ class _Records:
         self.prn = np.array(prns, str)
         self.reach_s = self._model.reach_s
         self.healthy = self._elements["health"] == 0
-        if system == "G":
-            self.time_s = _time_of_ephemeris_s(day, epoch_s, self._elements["Toe"])
-        else:
+        if system == "R":
             self.time_s = epoch_s + gps_minus_utc_s(day)
+        else:
+            behind_s = _BEIDOU_BEHIND_GPS_S if system == "C" else 0.0
+            self.time_s = _time_of_ephemeris_s(day, epoch_s, self._elements["Toe"]) + behind_s
+        if system == "E":  # I/NAV and F/NAV each tell the health of their own signals, and TEC needs both
+            issues = list(zip(prns, self.time_s, strict=True))
+            flagged = set(compress(issues, ~self.healthy))
+            self.healthy = np.array([issue not in flagged for issue in issues], bool)
 
     def position_m(self, rows: Ints, when_s: Floats) -> Floats:
         chosen = {name: values[rows] for name, values in self._elements.items()}
@@ -56,7 +67,8 @@ class _Records:
         rows = np.arange(len(self.prn))
         before_m, now_m, after_m = (self.position_m(rows, self.time_s + step_s) for step_s in (-0.5, 0, 0.5))
         radius_m = np.linalg.norm(now_m, axis=1)
-        now_m[(radius_m < _RADIUS_RANGE_M[0]) | (radius_m > _RADIUS_RANGE_M[1])] = np.nan
+        lowest_m, highest_m = self._model.radius_range_m
+        now_m[(radius_m < lowest_m) | (radius_m > highest_m)] = np.nan
         return vote.at_noon_m(now_m, after_m - before_m, self.time_s)
 
 

@@ -16,17 +16,12 @@ from ionocore.orbits.vote import SAME_ORBIT_M
 def without_orbit(day: date, system: str, precise: Sequence[Sp3], broadcast: Sequence[Navigation]) -> Finding:
     """Why no file gave a position for any satellite of a system."""
     causes = [_precise_cause(day, system, orbit) for orbit in precise] or ["there is no precise orbit file"]
-    if system in "GR":
-        causes += [_broadcast_cause(day, system, file) for file in broadcast] or [
-            "there is no navigation file"
-        ]
-    else:
-        causes.append("broadcast orbits are read for GPS and GLONASS only")
+    causes += [_broadcast_cause(day, system, file) for file in broadcast] or ["there is no navigation file"]
     return Finding(
         SYSTEM_NAMES.get(system, system),
         f"it has no orbit, so none of its observations is used: {'; '.join(causes)}",
         "missing_system",
-        "notice",
+        "grave" if system == "G" else "notice",
     )
 
 
@@ -69,7 +64,7 @@ def disagreements(
     far_km = {
         prn: np.nanmax(values) / 1e3 for prn, values in apart_m.items() if (values > SAME_ORBIT_M).any()
     }
-    if len(far_km) > max(2, len(shared) / 2):
+    if most := len(far_km) > max(2, len(shared) / 2):
         far_km = {SYSTEM_NAMES[system]: max(far_km.values())}
     for subject, distance_km in far_km.items():
         yield Finding(
@@ -77,7 +72,7 @@ def disagreements(
             f"its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}; "
             "the precise orbit is used, but one of the two is wrong",
             "orbit",
-            "notice",
+            "grave" if most else "notice",
         )
 
 

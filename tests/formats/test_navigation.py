@@ -22,7 +22,7 @@ def test_versions_2_3_and_4_give_the_same_records(prn, kind):
 
 def test_blank_lines_duplicates_extra_lines_and_other_systems_cost_nothing():
     gps, glonass = ephemeris("G01", 0), ephemeris("R01", 900)
-    found = parsed(gps[:7], [""], ephemeris("E01", 0), [*glonass, f"{'':23}{1:19.12E}"], gps, glonass)
+    found = parsed(gps[:7], [""], ephemeris("J01", 0), [*glonass, f"{'':23}{1:19.12E}"], gps, glonass)
     assert found.records == parsed(gps, glonass).records
     assert not found.warnings
 
@@ -65,8 +65,8 @@ def test_too_many_records_are_refused(monkeypatch):
 
 
 def test_a_file_of_other_systems_is_refused():
-    with pytest.raises(FormatError, match=r"^nav: .*no GPS or GLONASS"):
-        parsed(ephemeris("E01", 0))
+    with pytest.raises(FormatError, match=r"^nav: .*no usable orbit of GPS"):
+        parsed(ephemeris("J01", 0))
 
 
 @pytest.mark.parametrize(

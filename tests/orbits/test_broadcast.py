@@ -129,9 +129,7 @@ def test_a_lost_constellation_is_named_with_its_cause(records, cause):
 def test_a_satellite_that_is_unhealthy_for_a_while_is_named():
     records = [ephemeris("G01", time_s, health=63 * (time_s == 43200)) for time_s in GPS_S]
     cause = "it is flagged unhealthy in nav, so its observations are not used for 120 minutes"
-    assert orbits_and_errors_m(records, "G01")[0].warnings == (
-        Finding("G01", cause, "observations", "notice"),
-    )
+    assert orbits_and_errors_m(records, "G01")[0].warnings == (Finding("G01", cause, "orbit", "routine"),)
 
 
 @pytest.mark.parametrize("days", [-1, 1, 7])
