@@ -1,7 +1,8 @@
 """The catalogue with the user's changes applied, and the URLs that it gives for a day."""
 
+from calendar import monthrange
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 from typing import Literal
 
@@ -23,9 +24,16 @@ class Product(Table):
     group: str = ""
     product_class: str = ""
     systems: str = ""
+    earliest_days: int = 0
     due_days: int = 0
     span: Literal["day", "month", "all", "sliding"] = "day"
     names: Templates = ()
+
+    def first_possible(self, day: date) -> date:
+        """The date before which the day's file cannot exist."""
+        if self.span == "month":
+            day = day.replace(day=monthrange(day.year, day.month)[1])
+        return day + timedelta(days=self.earliest_days) if self.earliest_days else date.min
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,7 @@ class Source:
     name: str
     base_url: str  # ends in "/"
     enabled: bool
+    first: bool
     listing: Listing
     login_url: str | None
     token_variable: str | None
@@ -76,6 +85,7 @@ def _merged(name: str, default: SourceSettings, user: SourceSettings) -> Source:
         name=name,
         base_url=folder_url(user.base_url or default.base_url or ""),
         enabled=user.enabled,
+        first=user.first,
         listing=user.listing or default.listing or "index",
         login_url=default.login_url if user.login_url is None else user.login_url,
         token_variable=user.token_variable or default.token_variable,

@@ -34,6 +34,7 @@ def plan_stations(
         rejected=dict(sorted(reasons.items())),
         spares={name: usable[name] for name in order[count:]},
         warnings=offers.warnings,
+        out_of_reach=offers.out_of_reach,
     )
 
 

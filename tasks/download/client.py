@@ -1,7 +1,8 @@
 """Gets files and listings by any protocol, within each host's limits."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from urllib.parse import unquote, urlencode
 
@@ -19,6 +20,7 @@ from ionogim.tasks.download.urls import host_of
 
 _NETWORK = ("http://", "https://", "ftp://")
 _PATIENCE = 0.1  # the part of the time-out after which the other hosts are contacted too
+_CHOOSING = threading.Lock()
 
 
 class Client:
@@ -43,6 +45,20 @@ class Client:
         finally:
             timer.cancel()
 
+    @contextmanager
+    def quickest_first(self, urls: Sequence[str]) -> Iterator[list[str]]:
+        """The mirrors of one file, by how soon each would deliver it. Equals keep their order.
+
+        The first one is booked meanwhile, so that the threads that choose next see it as busier.
+        """
+        hosts = {url: host(host_of(url), self._settings) for url in urls}
+        with ExitStack() as stack:
+            with _CHOOSING:
+                ordered = sorted(urls, key=lambda url: hosts[url].expected_s)
+                if ordered:
+                    stack.enter_context(hosts[ordered[0]].booked())
+            yield ordered
+
     def entries(self, folder: str, listing: Listing = "index", bucket_url: str = "") -> list[Entry]:
         if not folder.startswith(_NETWORK):
             return listings.harmless(_stored_entries(folder))
@@ -60,8 +76,7 @@ class Client:
             from ionogim.tasks.download.ftp import get
         else:
             from ionogim.tasks.download.web import get
-        request = partial(get, wanted, self._logins, self._settings.timeout_s)
-        return host(host_of(wanted.url), self._settings).ask(request)
+        return host(host_of(wanted.url), self._settings).ask(wanted.url, partial(get, wanted, self._logins))
 
     def _sound_others(self, url: str) -> None:
         """Contact the other hosts at once. If the network is down, they then all time out together."""

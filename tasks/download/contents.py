@@ -1,6 +1,8 @@
 """What a file holds, judged with all of its bytes at hand."""
 
+import hashlib
 import io
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
@@ -10,13 +12,16 @@ import numpy as np
 from ionocore.constants import DAY_S
 from ionocore.errors import FormatError
 from ionocore.formats.bundles import Member, is_bundle, members
-from ionocore.formats.compression import LZW
+from ionocore.formats.compression import LZW, unpack_head
 from ionocore.formats.identify import FileInfo, identify, identify_joined, with_true_days
 from ionocore.formats.text import normalised
 from ionogim.tasks.download.files import Fetched
 from ionogim.tasks.download.preference import is_daily_name
 
 _MISSING_S = 300.0  # a day that lacks no more than this is not worth a second download
+_MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<")
+_PACKERS_STAMP = re.compile(rb"^.{60}(CRINEX PROG / DATE|PGM / RUN BY / DATE).*\n", re.MULTILINE)
+_OPENING_BYTES = 4096
 
 
 def identify_whole(data: bytes, name: str) -> FileInfo:
@@ -34,6 +39,21 @@ def identify_whole(data: bytes, name: str) -> FileInfo:
     if data.startswith(b"#") and info.kind == "orbit" and not closed:
         raise FormatError(f"{name}: the file is cut off before its EOF line")
     return _with_its_end(info, text, name)
+
+
+def content_digest(data: bytes, name: str) -> str:
+    """The same for every mirror's copy of an observation file, though each may pack and date it anew."""
+    text = normalised(data, name)
+    digest = hashlib.sha256(_PACKERS_STAMP.sub(b"", text[:_OPENING_BYTES]))
+    digest.update(memoryview(text)[_OPENING_BYTES:])
+    return digest.hexdigest()
+
+
+def is_web_page(data: bytes) -> bool:
+    """No GNSS format begins with a tag. A server that sends a page for a file usually wants a login."""
+    with suppress(FormatError):
+        data = unpack_head(data, "", _OPENING_BYTES)
+    return bool(_MARKUP.match(data))
 
 
 def identify_member(member: Member) -> FileInfo:

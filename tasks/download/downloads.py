@@ -14,8 +14,8 @@ from ionocore.formats.names import day_in_name
 from ionocore.products import InputFile
 from ionogim.tasks.download.cache import UNDATED, Cache, Shelf
 from ionogim.tasks.download.client import Client
-from ionogim.tasks.download.contents import identify_whole
-from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.contents import content_digest, identify_whole, is_web_page
+from ionogim.tasks.download.failures import DownloadError, Outcome, out_of_reach
 from ionogim.tasks.download.files import Fetched, in_place
 from ionogim.tasks.download.folders import ListedFolder
 from ionogim.tasks.download.preference import Known, covers
@@ -36,6 +36,8 @@ class _Copy(BaseModel, frozen=True):
     checked_s: float
     info: FileInfo | None = None
     problem: str = ""
+    web_page: bool = False
+    content: str = ""  # as in Fetched
 
     @property
     def key(self) -> str:
@@ -64,10 +66,12 @@ class Downloads:
         tried: Tried,
         *,
         sliding: bool = False,
+        mirrors: Sequence[str] = (),
     ) -> Known | None:
         """The cached copy, checked again if it may have been rewritten; else the first URL that serves.
 
         A ``sliding`` file is rewritten every day, so the first copy that holds the day is kept for good.
+        Those URLs that are ``mirrors`` come last, and among them the quickest comes first.
         """
         copy = self._record(shelf, key)
         if copy and copy.info and not objection(copy.info) and self._is_intact(shelf, copy):
@@ -75,17 +79,20 @@ class Downloads:
             if copy.url in urls and self._is_due(copy) and not final:
                 copy = self._recheck(shelf, key, copy, objection)
             return self._known(shelf, copy)
-        for url in urls:
-            try:
-                copy, data = self._download(url, None)
-                _require(copy, objection)
-            except DownloadError as error:
-                tried[url] = error
-                continue
-            if is_local(url) and copy.info:
-                return in_place(url, copy.info.kind, copy.info.product_class), copy.info
-            self._keep(shelf, key, copy, data)
-            return self._known(shelf, copy)
+        # An evicted file is asked for where it came from, in case the mirrors' copies differ.
+        leading = [url for url in urls if url not in mirrors] + [u for u in mirrors if copy and u == copy.url]
+        with self.client.quickest_first([url for url in mirrors if url not in leading]) as others:
+            for url in (*leading, *others):
+                try:
+                    copy, data = self._download(url, None, mirrored=True)
+                    _require(copy, objection)
+                except DownloadError as error:
+                    tried[url] = error
+                    continue
+                if is_local(url) and copy.info:
+                    return in_place(url, copy.info.kind, copy.info.product_class), copy.info
+                self._keep(shelf, key, copy, data)
+                return self._known(shelf, copy)
         return None
 
     def look(self, url: str, day: date) -> Known | FileInfo:
@@ -119,7 +126,9 @@ class Downloads:
         self.cache.put(day, key, fetched.origin.sha256.encode())
         return fetched
 
-    def _download(self, url: str, copy: _Copy | None) -> tuple[_Copy, bytes | None]:
+    def _download(
+        self, url: str, copy: _Copy | None, *, mirrored: bool = False
+    ) -> tuple[_Copy, bytes | None]:
         body = self.client.get(Wanted(url, unless=copy.stamp if copy else ""))
         if copy and body.data is None:
             return copy.model_copy(update={"checked_s": time.time()}), None
@@ -128,19 +137,26 @@ class Downloads:
             info = identify_whole(data, name_of(url))
         except FormatError as error:
             problem = str(error)
-        digest = hashlib.sha256(data).hexdigest()
+        is_station = info is not None and info.kind == "observations"
         copy = _Copy(
-            url=url, sha256=digest, stamp=body.stamp, checked_s=time.time(), info=info, problem=problem
+            url=url,
+            sha256=hashlib.sha256(data).hexdigest(),
+            stamp=body.stamp,
+            checked_s=time.time(),
+            info=info,
+            problem=problem,
+            web_page=info is None and is_web_page(data),
+            content=content_digest(data, name_of(url)) if mirrored and is_station else "",
         )
         return copy, data
 
     def _recheck(self, shelf: Shelf, key: str, copy: _Copy, objection: Objection) -> _Copy:
         """The newer version, if any. Ours is kept if the server has dropped the file or has a wrong one."""
         try:
-            newer, data = self._download(copy.url, copy)
+            newer, data = self._download(copy.url, copy, mirrored=bool(copy.content))
             _require(newer, objection)
         except DownloadError as error:
-            if error.outcome in (Outcome.FAILING, Outcome.LOGIN):
+            if out_of_reach([error]):
                 return copy
             newer, data = copy.model_copy(update={"checked_s": time.time()}), None
         self._keep(shelf, key, newer, data)
@@ -169,15 +185,15 @@ class Downloads:
     def _known(self, shelf: Shelf, copy: _Copy) -> Known:
         assert copy.info is not None
         origin = InputFile(copy.info.kind, name_of(copy.url), copy.url, copy.sha256, copy.info.product_class)
-        return Fetched(origin, self.cache.location(shelf, copy.key)), copy.info
+        return Fetched(origin, self.cache.location(shelf, copy.key), copy.content), copy.info
 
 
-def unreadable(problem: str) -> DownloadError:
-    return DownloadError(Outcome.LOGIN if "web page" in problem else Outcome.WRONG, problem)
+def unreadable(problem: str, web_page: bool) -> DownloadError:
+    return DownloadError(Outcome.LOGIN if web_page else Outcome.WRONG, problem)
 
 
 def _require(copy: _Copy, objection: Objection) -> None:
     if copy.info is None:
-        raise unreadable(copy.problem)
+        raise unreadable(copy.problem, copy.web_page)
     if reason := objection(copy.info):
         raise DownloadError(Outcome.WRONG, f"{name_of(copy.url)}: {reason}")

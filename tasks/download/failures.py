@@ -1,8 +1,9 @@
 """Why a file could not be had."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 
-from ionocore.errors import IonogimError
+from ionocore.errors import DayError, IonogimError, StationError
 
 
 class Outcome(StrEnum):
@@ -31,5 +32,18 @@ class TransientError(DownloadError):
         self.silent, self.retry_after_s = silent, retry_after_s
 
 
+class StallError(TransientError):
+    """The host kept us waiting. Unlike other failures, each of these costs a whole time-out."""
+
+
 class RefusedLoginError(DownloadError):
     """Our credentials were tried and refused. Trying them again could lock the account."""
+
+
+class OutOfReachError(DayError, StationError):
+    """What a day or a station lacks may well exist: a source failed or refused, and did not say "not there"."""
+
+
+def out_of_reach(errors: Iterable[DownloadError]) -> bool:
+    """Whether any of these leaves it open if the file exists."""
+    return any(error.outcome in (Outcome.FAILING, Outcome.LOGIN) for error in errors)

@@ -25,6 +25,12 @@ class Fetched:
 
     origin: InputFile
     location: str
+    content: str = ""  # of a station's file from a mirror, a digest that leaves out how it was packed
+
+    @property
+    def version(self) -> str:
+        """A digest that changes with the data, and not with the mirror that served them."""
+        return self.content or self.origin.sha256
 
     def read(self) -> bytes:
         if is_local(self.location):
@@ -59,6 +65,7 @@ class Products:
     stations: tuple[Fetched, ...]
     metadata: tuple[Fetched, ...]
     orbit_class: OrbitClass
+    out_of_reach: bool = field(default=False, compare=False)  # a failing source may hold more, or better
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,7 @@ class ReferenceFiles:
     code_map: Fetched | None
     igs_map: Fetched | None
     code_monthly_biases: Fetched | None
+    out_of_reach: bool = field(default=False, compare=False)  # a failing source may hold more, or better
 
 
 @dataclass(frozen=True)
@@ -90,11 +98,12 @@ class StationFiles:
 
     files: tuple[Fetched, ...]
     warnings: tuple[Finding, ...] = ()
+    out_of_reach: bool = False  # a file is left out because its sources failed
 
     @property
     def version(self) -> str:
         """A digest of the files' contents. Their names, order and mirrors do not enter it."""
-        contents = sorted({file.origin.sha256 for file in self.files})
+        contents = sorted({file.version for file in self.files})
         return hashlib.sha256(" ".join(contents).encode()).hexdigest()[:24]
 
 
@@ -105,6 +114,7 @@ class Offers:
     stations: list[Offer]
     rejected: dict[str, str] = field(default_factory=dict)  # stations whose files are all useless, and why
     warnings: tuple[Finding, ...] = ()
+    out_of_reach: bool = False  # a failing source may hold stations that are wanted
 
 
 @dataclass(frozen=True)
@@ -113,6 +123,7 @@ class StationPlan:
     rejected: dict[str, str]  # station to reason
     spares: dict[str, Offer] = field(default_factory=dict, repr=False)
     warnings: tuple[Finding, ...] = ()  # unused files, renamed stations, and names that match no station
+    out_of_reach: bool = field(default=False, compare=False)  # as in Offers
 
     def replacement(self, failed: Offer) -> Offer | None:
         """The nearest station not chosen so far. Each is handed out once, whichever thread asks."""

@@ -7,8 +7,9 @@ from functools import partial
 
 from ionocore.errors import DayError, FormatError, StationError
 from ionocore.formats.identify import FileInfo
+from ionocore.formats.names import station_name
 from ionogim.tasks.download.downloads import Downloads
-from ionogim.tasks.download.failures import DownloadError
+from ionogim.tasks.download.failures import DownloadError, OutOfReachError, out_of_reach
 from ionogim.tasks.download.files import Fetched, Offers, Products, ReferenceFiles, in_place
 from ionogim.tasks.download.naming import StationFile, by_station
 from ionogim.tasks.download.preference import (
@@ -38,19 +39,26 @@ class GivenFolders:
         self.folders, self.downloads = folders, downloads
 
     def check(self, day: date) -> None:
-        """Only local folders are looked at, and they pass if they hold a bundle: both could take long."""
-        if all(map(is_local, self.folders)):
-            seen = survey(self.folders, day, self.downloads, bundles=False)
-            kinds = {s.info.kind for s in seen if s.info and covers(s.info, day)}
-            if not kinds & {"orbit", "navigation", "bundle"}:
-                refuse_future(day)
-                raise DayError(why_no_orbit(self.folders, seen, day))
+        seen = self._glance(day)
+        if seen is not None and not _holds(seen, day, "orbit", "navigation"):
+            refuse_future(day)
+            raise DayError(why_no_orbit(self.folders, seen, day))
+
+    def stations_at_a_glance(self, day: date) -> Offers | None:
+        """Each station that has a file, be it unreadable or of another day. None where a glance cannot tell."""
+        if (seen := self._glance(day)) is None:
+            return None
+        files = [StationFile((s.url,), s.info) for s in seen if s.info and s.info.kind == "observations"]
+        unreadable = {station_name(name_of(s.url), ""): s.problem for s in seen if s.problem}
+        return Offers(by_station(files, day).stations, unreadable)
 
     def products(self, day: date, systems: str) -> Products:
         seen = survey(self.folders, day, self.downloads)
         orbits, navigation = _files(seen, day, "orbit"), _files(seen, day, "navigation")
         if not orbits and not navigation:
-            raise DayError(why_no_orbit(self.folders, seen, day))
+            raise (OutOfReachError if _out_of_reach(seen) else DayError)(
+                why_no_orbit(self.folders, seen, day)
+            )
         return Products(
             orbits=bare(orbits),
             navigation=bare(navigation),
@@ -58,6 +66,7 @@ class GivenFolders:
             stations=bare(_files(seen, day, "stations")),
             metadata=bare(_files(seen, day, "metadata")),
             orbit_class=orbit_class(orbits, systems),
+            out_of_reach=_out_of_reach(seen),
         )
 
     def station_lists(self, day: date) -> tuple[Fetched, ...]:
@@ -70,7 +79,7 @@ class GivenFolders:
         files = {s.url: StationFile((s.url,), s.info, s.copy) for s in usable}
         offers = by_station(list(files.values()), day)
         rejected, unused = unused_files(seen, day, {file.letters for file in files.values()})
-        return Offers(offers.stations, rejected, (*offers.warnings, *unused))
+        return Offers(offers.stations, rejected, (*offers.warnings, *unused), _out_of_reach(seen))
 
     def fetch(self, urls: Sequence[str], day: date, downloads: Downloads) -> Fetched:
         url = urls[0]
@@ -81,7 +90,7 @@ class GivenFolders:
         except FormatError as error:
             raise StationError(str(error)) from None
         except DownloadError as error:
-            raise StationError(f"{url}: {error}") from None
+            raise (OutOfReachError if out_of_reach([error]) else StationError)(f"{url}: {error}") from None
         reason = mismatch(seen if isinstance(seen, FileInfo) else seen[1], "observations", day)
         if reason or isinstance(seen, FileInfo):
             raise StationError(f"{name_of(url)}: {reason}")
@@ -92,7 +101,7 @@ class GivenFolders:
             seen = survey(self.folders, day, self.downloads)
         except DayError as error:
             _log.warning("no references: %s", error)
-            seen = []
+            return ReferenceFiles(None, None, None, out_of_reach=True)
         maps = _files(seen, day, "ionex", is_reference_map)
         monthly = sorted(_files(seen, day, "bias", is_monthly_p1p2), key=lambda known: -len(known[0].read()))
         return ReferenceFiles(
@@ -101,7 +110,23 @@ class GivenFolders:
             code_monthly_biases=max(
                 bare(monthly), key=lambda f: "_ALL" in f.origin.name.upper(), default=None
             ),
+            out_of_reach=_out_of_reach(seen),
         )
+
+    def _glance(self, day: date) -> list[Sighting] | None:
+        """The files, where they can be seen at once: None if that needs a server, or a bundle to be opened."""
+        if not all(map(is_local, self.folders)):
+            return None
+        seen = survey(self.folders, day, self.downloads, bundles=False)
+        return None if _holds(seen, day, "bundle") else seen
+
+
+def _holds(seen: Sequence[Sighting], day: date, *kinds: str) -> bool:
+    return any(s.info and s.info.kind in kinds and covers(s.info, day) for s in seen)
+
+
+def _out_of_reach(seen: Sequence[Sighting]) -> bool:
+    return any(sighting.out_of_reach for sighting in seen)
 
 
 def _files(

@@ -15,6 +15,7 @@ from ionogim.tasks.download.choice import letters, nearest, plan_stations, unmat
 from ionogim.tasks.download.client import Client
 from ionogim.tasks.download.contents import holds_whole_day
 from ionogim.tasks.download.downloads import Downloads
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.files import (
     Fetched,
     Offer,
@@ -35,7 +36,10 @@ _log = logging.getLogger(__name__)
 
 
 class Inputs:
-    """The way to all of a day's files. It keeps no state, so threads can share it and it can be pickled."""
+    """The way to all of a day's files. It keeps no state, so threads can share it and it can be pickled.
+
+    Where a ``DayError`` or a ``StationError`` is due to a failing source, it is an ``OutOfReachError``.
+    """
 
     def __init__(self, settings: DownloadSettings, cache: str, sources: Sequence[str] = ()) -> None:
         self.settings = settings
@@ -60,10 +64,9 @@ class Inputs:
         self.supplier.check(day)
 
     def misspelt(self, day: date, exclude: Sequence[str]) -> list[Finding]:
-        """The excluded names that no station has. Only local folders are looked at, as servers could take long."""
-        if exclude and isinstance(self.supplier, GivenFolders) and all(map(is_local, self.supplier.folders)):
-            return self._misspelt(exclude, self.supplier.offers(day), day)
-        return []
+        """The excluded names that no station has. As quick as ``check``, so ``stations`` may find more."""
+        offers = self.supplier.stations_at_a_glance(day) if exclude else None
+        return self._misspelt(exclude, offers, day) if offers else []
 
     def products(self, day: date, systems: Iterable[str]) -> Products:
         """Orbits, biases and metadata. Raises ``DayError`` where there is no orbit of any kind."""
@@ -110,7 +113,7 @@ class Inputs:
     def _files(self, offer: Offer, downloads: Downloads) -> StationFiles:
         """Nothing more is downloaded once one file holds the whole day. Files at hand cost little."""
         files: list[Fetched] = []
-        causes: list[str] = []
+        errors: list[StationError] = []
         for urls in offer.files:
             at_hand = urls[0] in offer.copies or is_local(urls[0])
             if not at_hand and any(self._holds_whole_day(file, offer.day) for file in files):
@@ -118,14 +121,16 @@ class Inputs:
             try:
                 files.append(offer.copies.get(urls[0]) or self.supplier.fetch(urls, offer.day, downloads))
             except StationError as error:
-                causes.append(str(error))
+                errors.append(error)
+        causes, failing = list(map(str, errors)), any(isinstance(error, OutOfReachError) for error in errors)
         if not files:
-            raise StationError("; ".join(causes) or f"{offer.station} has no other file for {offer.day}")
-        distinct = {file.origin.sha256: file for file in reversed(files)}.values()
+            cause = "; ".join(causes) or f"{offer.station} has no other file for {offer.day}"
+            raise (OutOfReachError if failing else StationError)(cause)
+        distinct = {file.version: file for file in reversed(files)}.values()
         warnings = tuple(
             Finding(offer.station, f"a file is left out: {cause}", "file", "notice") for cause in causes
         )
-        return StationFiles(tuple(file for file in files if file in distinct), warnings)
+        return StationFiles(tuple(file for file in files if file in distinct), warnings, failing)
 
     def _holds_whole_day(self, file: Fetched, day: date) -> bool:
         key = f"{file.origin.sha256}/whole"

@@ -73,7 +73,7 @@ def by_station(files: Sequence[StationFile], day: date) -> Offers:
                         name,
                         f"is {origin}, renamed as several stations are called {letters}",
                         "file",
-                        "notice",
+                        "routine",
                     )
                 )
             position_m = next((file.position_m for file in group if file.position_m), None)

@@ -12,12 +12,13 @@ from ionocore.formats.text import normalised
 from ionogim.tasks.download import catalogue
 from ionogim.tasks.download.catalogue import Product, Source
 from ionogim.tasks.download.client import Client
+from ionogim.tasks.download.contents import is_web_page
 from ionogim.tasks.download.downloads import unreadable
 from ionogim.tasks.download.failures import DownloadError, Outcome
 from ionogim.tasks.download.given import GivenFolders
 from ionogim.tasks.download.hosts import in_background
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.public import PublicArchives, asked_for
+from ionogim.tasks.download.public import PublicArchives, asked_for, is_too_early
 from ionogim.tasks.download.report import dated
 from ionogim.tasks.download.survey import survey, with_earlier_files
 from ionogim.tasks.download.transfer import Wanted
@@ -45,6 +46,11 @@ def probe(inputs: Inputs, day: date) -> list[Row]:
         return [row for folder in supplier.folders for row in _folder_rows(supplier, folder, day)]
     asked = [in_background(partial(_source_rows, supplier, source, day)) for source in supplier.sources]
     rows = [row for future in asked for row in future.result()]
+    rows += [
+        Row("all", product.name, NOT_ASKED, f"it cannot exist before {product.first_possible(day)}")
+        for product in catalogue.products().values()
+        if is_too_early(product, day) and any(source.urls(product, day) for source in supplier.sources)
+    ]
     return rows + [Row(name, "all", NOT_ASKED, reason) for name, reason in supplier.idle.items()]
 
 
@@ -80,7 +86,7 @@ def _sample(client: Client, url: str) -> None:
         if not data.startswith((b"BZh", b"PK")):  # these yield nothing from a head
             normalised(unpack_head(data, name_of(url), 1024), name_of(url))
     except FormatError as error:
-        raise unreadable(str(error)) from None
+        raise unreadable(str(error), is_web_page(data)) from None
 
 
 def _folder_rows(given: GivenFolders, folder: str, day: date) -> list[Row]:

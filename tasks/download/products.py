@@ -100,7 +100,7 @@ def _read(
         Finding(name, text, "file", "notice") for name, file in metadata.items() for text in file.warnings
     ]
     warnings += [
-        Finding(name, text, "file", "notice") for name, (_, texts) in lists.items() for text in texts
+        Finding(name, text, "file", "routine") for name, (_, texts) in lists.items() for text in texts
     ]
     svns = _first_wins(table.svns(day) for table in metadata.values())
     return _Contents(context, biases, svns, (*context.orbits.warnings, *warnings))

@@ -17,7 +17,7 @@ from ionogim.tasks.download import catalogue
 from ionogim.tasks.download.cache import UNDATED, month_shelf
 from ionogim.tasks.download.catalogue import Product, Source
 from ionogim.tasks.download.downloads import Downloads, Tried
-from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.failures import DownloadError, Outcome, OutOfReachError, out_of_reach
 from ionogim.tasks.download.files import Fetched, Offers, Products, ReferenceFiles
 from ionogim.tasks.download.hosts import in_background
 from ionogim.tasks.download.naming import StationFile, by_station
@@ -48,34 +48,45 @@ class PublicArchives:
     def products(self, day: date, systems: str) -> Products:
         tried: Tried = {}
         orbits = self._covering("orbit", systems, day, tried)
-        lacking = "".join(s for s in "GR" if s in systems and not any(s in i.systems for _, i in orbits))
-        navigation = self._covering("navigation", lacking, day, tried)
+        final = orbit_class(orbits, systems) == "final"
+        navigation = self._covering("navigation", _lacking(systems, orbits), day, tried, final=final)
         if not orbits and not navigation:
-            raise DayError(nothing_found("orbit", day, tried, self.sources, self.idle))
+            raise self._nothing_found("orbit", day, tried)
+        if not _lacking(systems, [known for known in orbits if known[0].origin.product_class == "final"]):
+            tried.clear()  # no source has better orbits, whichever of them failed
         return Products(
             orbits=bare(orbits),
             navigation=bare(navigation),
-            code_biases=bare(best_first(self._code_biases(day))),
-            stations=self.station_lists(day),
-            metadata=bare(self._first(day, "satellite_metadata")),
+            code_biases=bare(best_first(self._code_biases(day, tried))),
+            stations=bare(self._first(day, tried, "station_list")),
+            metadata=bare(self._first(day, tried, "satellite_metadata")),
             orbit_class=orbit_class(orbits, systems),
+            out_of_reach=out_of_reach(tried.values()),
         )
 
     def check(self, day: date) -> None:
         refuse_future(day)
 
+    def stations_at_a_glance(self, _day: date) -> Offers | None:
+        """None, since only the servers can tell."""
+        return None
+
     def station_lists(self, day: date) -> tuple[Fetched, ...]:
-        return bare(self._first(day, "station_list"))
+        return bare(self._first(day, {}, "station_list"))
 
     def references(self, day: date) -> ReferenceFiles:
+        tried: Tried = {}
+
         def first(*names: str, remember: bool = False) -> Fetched | None:
-            return next(iter(bare(self._first(day, *names, remember=remember))), None)
+            return next(iter(bare(self._first(day, tried, *names, remember=remember))), None)
 
         code_map = first("code_final_map", "code_rapid_map")
         whole = code_map is not None and code_map.origin.product_class == "final"
-        return ReferenceFiles(
-            code_map, first("igs_final_map", "igs_rapid_map", remember=whole), first("p1p2", remember=whole)
+        igs_map, biases = (
+            first("igs_final_map", "igs_rapid_map", remember=whole),
+            first("p1p2", remember=whole),
         )
+        return ReferenceFiles(code_map, igs_map, biases, out_of_reach(tried.values()))
 
     def offers(self, day: date) -> Offers:
         tried: Tried = {}
@@ -84,18 +95,24 @@ class PublicArchives:
             for name in names:
                 mirrors[name].append(child_url(folder, name))
         if not mirrors:
-            raise DayError(nothing_found("observations", day, tried, self.sources, self.idle))
+            raise self._nothing_found("observations", day, tried)
         ranked = sorted(mirrors, key=lambda name: (station_file_rank(name), -len(mirrors[name]), name))
         # Regional stations that borrow the letters of a global one are too common here to be worth a warning.
-        return Offers(by_station([StationFile(tuple(mirrors[name])) for name in ranked], day).stations)
+        stations = by_station([StationFile(tuple(mirrors[name])) for name in ranked], day).stations
+        too_few = len(stations) < self.downloads.settings.target
+        return Offers(stations, out_of_reach=too_few and out_of_reach(tried.values()))
 
     def fetch(self, urls: Sequence[str], day: date, downloads: Downloads) -> Fetched:
+        """A station's file: from a source that the user put first, or else from the quickest mirror."""
         tried: Tried = {}
         objection = partial(mismatch, kind="observations", day=day)
-        known = downloads.obtain(day, day, name_of(urls[0]), urls, objection, tried)
+        preferred = tuple(source.base_url for source in self.sources if source.first)
+        mirrors = [url for url in urls if not url.startswith(preferred)]
+        known = downloads.obtain(day, day, name_of(urls[0]), urls, objection, tried, mirrors=mirrors)
         if known is None:
-            causes = "; ".join(f"{host_of(url)}: {error}" for url, error in tried.items())
-            raise StationError(f"{name_of(urls[0])} could not be downloaded: {causes}")
+            causes = "; ".join(f"{host_of(url)}: {tried[url]}" for url in urls)
+            error = OutOfReachError if out_of_reach(tried.values()) else StationError
+            raise error(f"{name_of(urls[0])} could not be downloaded: {causes}")
         return known[0]
 
     def listed(self, source: Source, folder: str, day: date) -> list[str]:
@@ -105,6 +122,10 @@ class PublicArchives:
         if not names:
             raise DownloadError(Outcome.MISSING)
         return names
+
+    def _nothing_found(self, what: str, day: date, tried: Tried) -> DayError:
+        error = OutOfReachError if out_of_reach(tried.values()) else DayError
+        return error(nothing_found(what, day, tried, self.sources, self.idle))
 
     def _listings(self, day: date, tried: Tried) -> dict[str, list[str]]:
         """The day's file names in each mirror's folder. For a mirror that fails, its last listing is used."""
@@ -127,39 +148,48 @@ class PublicArchives:
         self._remember(day, key, known, all_answered or len(stations) >= self.downloads.settings.target)
         return known
 
-    def _covering(self, kind: str, systems: str, day: date, tried: Tried) -> list[Known]:
-        """In the catalogue's order, each product that adds a system which those before it lack."""
+    def _covering(
+        self, kind: str, systems: str, day: date, tried: Tried, *, final: bool = False
+    ) -> list[Known]:
+        """In the catalogue's order, each product that adds a system which those before it lack.
+
+        ``final`` means that the day has its final orbit already.
+        """
         found: list[Known] = []
         lacking = set(systems)
         for product in catalogue.products().values():
             if product.kind == kind and lacking & set(product.systems):
-                whole = bool(found) and orbit_class(found, systems) == "final"
+                whole = final or orbit_class(found, systems) == "final"
                 known = self._product(product, day, tried, remember=whole)
                 if known and lacking & set(known[1].systems):
                     found.append(known)
                     lacking -= set(known[1].systems)
         return found
 
-    def _code_biases(self, day: date) -> list[Known]:
-        parts = [self._first(day, name, f"{name}_sliding") for name in ("p1c1", "p1c1_rinex", "p2c2_rinex")]
+    def _code_biases(self, day: date, tried: Tried) -> list[Known]:
+        parts = [
+            self._first(day, tried, name, f"{name}_sliding") for name in ("p1c1", "p1c1_rinex", "p2c2_rinex")
+        ]
         if not all(parts):
-            parts.append(self._first(day, "code_sliding_biases", "cas_daily_biases"))
+            parts.append(self._first(day, tried, "code_sliding_biases", "cas_daily_biases"))
         return [known for part in parts for known in part]
 
-    def _first(self, day: date, *names: str, remember: bool = True) -> list[Known]:
+    def _first(self, day: date, tried: Tried, *names: str, remember: bool = True) -> list[Known]:
         """The first of these products that can be had, or none."""
-        tried: Tried = {}
-        for name in names:
-            if known := self._product(catalogue.products()[name], day, tried, remember):
-                return [known]
+        errors: Tried = {}
+        found = (self._product(catalogue.products()[name], day, errors, remember) for name in names)
+        known = next(filter(None, found), None)
+        tried |= errors
+        if known:
+            return [known]
         if trouble := [
-            (u, e) for u, e in tried.items() if e.outcome not in (Outcome.MISSING, Outcome.NOT_YET)
+            (u, e) for u, e in errors.items() if e.outcome not in (Outcome.MISSING, Outcome.NOT_YET)
         ]:
             _log.warning("going on without %s for %s; %s: %s", names[0], day, *trouble[0])
         return []
 
     def _product(self, product: Product, day: date, tried: Tried, remember: bool) -> Known | None:
-        """The product from the first archive that has it.
+        """The product from the first archive that has it. If none does, ``tried`` gets their answers.
 
         With ``remember``, a settled day notes the URLs that lack it, and leaves them alone for a while.
         It is off for a product whose arrival would improve the day, such as a final orbit.
@@ -174,10 +204,10 @@ class PublicArchives:
         errors: Tried = {}
         objects, sliding = partial(objection, product, day), product.span == "sliding"
         known = self.downloads.obtain(day, shelf, product.name, urls, objects, errors, sliding=sliding)
-        tried |= {url: dated(error, product, day) for url, error in errors.items()}
         if known:
             origin = replace(known[0].origin, product_class=product.product_class)
             return replace(known[0], origin=origin), known[1]
+        tried |= {url: dated(error, product, day) for url, error in errors.items()}
         missing = [url for url, error in errors.items() if error.outcome is Outcome.MISSING]
         if remember and missing and self.downloads.is_settled(day, time.time()):
             self._remember(day, key, {"urls": absent + missing}, True)
@@ -195,9 +225,17 @@ class PublicArchives:
 
 
 def asked_for(source: Source, product: Product, day: date) -> list[str]:
-    """The URLs to try. A sliding file covers only the last weeks, so an older day has none for it."""
+    """The URLs to try: none for a file that cannot exist yet, or a sliding one that has left the day behind."""
     outdated = product.span == "sliding" and (today() - day).days > _SLIDING_DAYS
-    return [] if outdated else source.urls(product, day)
+    return [] if outdated or is_too_early(product, day) else source.urls(product, day)
+
+
+def is_too_early(product: Product, day: date) -> bool:
+    return today() < product.first_possible(day)
+
+
+def _lacking(systems: str, orbits: Sequence[Known]) -> str:
+    return "".join(system for system in systems if not any(system in info.systems for _, info in orbits))
 
 
 def objection(product: Product, day: date, info: FileInfo) -> str:

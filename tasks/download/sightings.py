@@ -18,7 +18,7 @@ from ionocore.products import InputFile
 from ionogim.tasks.download.cache import UNDATED, Cache
 from ionogim.tasks.download.contents import identify_member
 from ionogim.tasks.download.downloads import Downloads
-from ionogim.tasks.download.failures import DownloadError
+from ionogim.tasks.download.failures import DownloadError, out_of_reach
 from ionogim.tasks.download.files import Fetched, read_local
 from ionogim.tasks.download.preference import covers, is_daily_name
 from ionogim.tasks.download.urls import child_url, name_of
@@ -39,6 +39,7 @@ class Sighting:
     by_its_head: bool = False  # only the start of the file was read, so its last day is the header's claim
     among_the_days: bool = False  # its folder's observations are mostly this day's
     among_other_days: bool = False  # its folder has dated files, and none of them is for this day
+    out_of_reach: bool = False  # the problem is its server's, so the file may be sound
 
     def holds_observations(self, day: date) -> bool:
         if self.info is None:
@@ -65,7 +66,7 @@ def remote(url: str, day: date, downloads: Downloads) -> Sighting:
     except FormatError as error:
         return Sighting(url, problem=str(error))
     except DownloadError as error:
-        return Sighting(url, problem=f"{name_of(url)}: {error}")
+        return Sighting(url, problem=f"{name_of(url)}: {error}", out_of_reach=out_of_reach([error]))
     return Sighting(url, seen) if isinstance(seen, FileInfo) else Sighting(url, seen[1], copy=seen[0])
 
 

@@ -88,7 +88,8 @@ def _with_bundles_opened(found: Sequence[Sighting], day: date, downloads: Downlo
 def _placed(found: list[Sighting], folder: Listed, day: date, whole: bool) -> list[Sighting]:
     """The files, marked by whether their folder is this day's. ``whole`` means that all of it was opened."""
     if folder.problem:
-        return [Sighting(folder.url, problem=f"{name_of(folder.url)}: {folder.problem}")]
+        problem = f"{name_of(folder.url)}: {folder.problem}"
+        return [Sighting(folder.url, problem=problem, out_of_reach=folder.out_of_reach)]
     readable = [s for s in found if not s.problem]
     stations = [s.holds_observations(day) for s in readable if not s.info or s.info.kind == "observations"]
     dated = [not s.info or covers(s.info, day) for s in readable if not s.info or s.info.first_day]

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ionogim.tasks.download.failures import DownloadError, Outcome, TransientError
+from ionogim.tasks.download.failures import DownloadError, Outcome, StallError, TransientError
 
 MAX_FILE_BYTES = 2 << 30
 _SLOWEST_BYTES_PER_S = 1000
@@ -39,7 +39,7 @@ def receive(read: Callable[[int], bytes], size: int | None, wanted: Wanted, time
         if max(count, size or 0) > MAX_FILE_BYTES:
             raise DownloadError(Outcome.WRONG, f"larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
         if time.monotonic() - start > 4 * timeout_s + count / _SLOWEST_BYTES_PER_S:
-            raise TransientError("the transfer is too slow")
+            raise StallError("the transfer is too slow")
     if size is not None and count < size:
         raise TransientError("the transfer was cut off")
     return b"".join(pieces)
@@ -50,12 +50,13 @@ def broken(error: BaseException, answered: bool, timeout_s: float) -> TransientE
     chain = [error]
     while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
         chain.append(cause)
+    stalled = any(isinstance(link, TimeoutError) for link in chain)
     if answered:
-        stalled = any(isinstance(link, TimeoutError) for link in chain)
-        return TransientError("the transfer stalled" if stalled else "the transfer was cut off")
+        return StallError("the transfer stalled") if stalled else TransientError("the transfer was cut off")
     proxy = "the proxy: " if type(error).__name__ == "ProxyError" else ""
+    if stalled:
+        return StallError(f"{proxy}no answer within {timeout_s:g} s", silent=True)
     for kind, words, silent in (
-        (TimeoutError, f"no answer within {timeout_s:g} s", True),
         (socket.gaierror, "the host name is not known", True),
         (ssl.SSLCertVerificationError, "its TLS certificate is not trusted", True),
         (ConnectionRefusedError, "connection refused", True),

@@ -1,9 +1,10 @@
 """Says why a file of a ``--source`` is not used, and why a source cannot make a day."""
 
+import re
 from collections.abc import Collection, Sequence
 from datetime import date
 
-from ionocore.findings import Finding
+from ionocore.findings import Finding, Severity, gravest_first
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import day_in_name, station_name
 from ionogim.tasks.download.preference import (
@@ -19,6 +20,7 @@ from ionogim.tasks.download.urls import is_local, name_of
 from ionogim.tasks.download.walk import walk_local
 
 _MOST_WARNINGS = 100
+_DOCUMENT = re.compile(r"README|LICEN[CS]E|SUMS$|\.(MD|PDF|HTML?|PNG|LOG|MD5|SHA\d+)$", re.IGNORECASE)
 
 
 def why_unused(sighting: Sighting, day: date) -> str:
@@ -48,10 +50,11 @@ def unused_files(
         if expected and is_station and station not in stations and station not in rejected:
             rejected[station] = f"{name}: {why}"
         else:
-            warnings.append(Finding(name, f"{why}; it is not used", "file", "notice"))
+            warnings.append(Finding(name, f"{why}; it is not used", "file", _severity(sighting, day)))
+    warnings = gravest_first(warnings)
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         rest = f"{more} more files are not used; `ionogim sources {day} --source ...` lists them all"
-        warnings[_MOST_WARNINGS:] = [Finding("source", rest, "file", "notice")]
+        warnings[_MOST_WARNINGS:] = [Finding("source", rest, "file", warnings[_MOST_WARNINGS].severity)]
     return rejected, warnings
 
 
@@ -79,9 +82,15 @@ def why_no_orbit(folders: Sequence[str], seen: Sequence[Sighting], day: date) ->
             f"no orbit for {day} in {where}: add that day's SP3 or navigation file, "
             "or leave out --source to use the public archives"
         )
-    unreadable = [s.problem for s in seen if s.problem and not _is_of_another_day(s, day)]
-    unreadable.sort(key=lambda problem: looks_like_observations(problem.partition(":")[0]))
-    return cause + "".join(f"\n  unreadable: {problem}" for problem in unreadable[:10])
+    unreadable = [s for s in seen if s.problem and not _is_of_another_day(s, day)]
+    unreadable.sort(key=lambda sighting: looks_like_observations(name_of(sighting.url)))
+    return cause + "".join(f"\n  unreadable: {sighting.problem}" for sighting in unreadable[:10])
+
+
+def _severity(sighting: Sighting, day: date) -> Severity:
+    """A sound file that the day has no use for is no fault, and nor is a document among the data."""
+    harmless = covers(sighting.info, day) if sighting.info else _DOCUMENT.search(name_of(sighting.url))
+    return "routine" if harmless else "notice"
 
 
 def _is_of_another_day(sighting: Sighting, day: date) -> bool:

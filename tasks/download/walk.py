@@ -10,10 +10,9 @@ from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
-from ionocore.errors import DayError
 from ionogim.tasks.download.cache import FOLDER_NAME
 from ionogim.tasks.download.client import Client
-from ionogim.tasks.download.failures import DownloadError, Outcome
+from ionogim.tasks.download.failures import DownloadError, Outcome, OutOfReachError, out_of_reach
 from ionogim.tasks.download.preference import only_day_in_name
 from ionogim.tasks.download.urls import child_url
 
@@ -27,6 +26,7 @@ class Listed:
     url: str  # ends in "/"
     names: dict[date | None, list[str]]  # None: the name does not say
     problem: str = ""  # why the folder could not be listed
+    out_of_reach: bool = False  # it may hold files all the same
 
 
 def walk_local(root: str) -> Iterator[Listed]:
@@ -44,8 +44,8 @@ def walk_local(root: str) -> Iterator[Listed]:
         except OSError as error:
             if folder == root:
                 cause = "there is no such folder" if isinstance(error, FileNotFoundError) else error.strerror
-                raise DayError(f"cannot read the source {root.rstrip('/')}: {cause}") from None
-            yield Listed(folder, {}, f"cannot be listed ({error.strerror})")
+                raise OutOfReachError(f"cannot read the source {root.rstrip('/')}: {cause}") from None
+            yield Listed(folder, {}, f"cannot be listed ({error.strerror})", out_of_reach=True)
             continue
         waiting += folders
         yield listed
@@ -68,11 +68,11 @@ def walk_remote(client: Client, folder: str, day: date, depth: int = 0) -> Itera
         entries = client.entries(folder)
     except DownloadError as error:
         if depth and error.outcome in (Outcome.MISSING, Outcome.LOGIN):
-            yield Listed(folder, {}, f"cannot be listed: {error}")
+            yield Listed(folder, {}, f"cannot be listed: {error}", out_of_reach([error]))
             return
-        raise DayError(f"cannot list the source {folder}: {error}") from None
+        raise OutOfReachError(f"cannot list the source {folder}: {error}") from None
     if not entries and not depth:
-        raise DayError(f"cannot list the source {folder}: it does not exist or shows no files")
+        raise OutOfReachError(f"cannot list the source {folder}: it does not exist or shows no files")
     if _is_ours(entry.name for entry in entries):
         return
     yield Listed(folder, _by_day(entry.name for entry in entries if not entry.is_folder))

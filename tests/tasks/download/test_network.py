@@ -17,7 +17,7 @@ from ionogim.tasks.download.settings import DownloadSettings
 from ionogim.tasks.download.web import next_hop, retry_after_s
 from tests.tasks.download.mirrors import Mirrors, assert_loopback
 from tests.tasks.download.servers import earthdata, redirect, stall, status
-from tests.tasks.download.stubs import DAY, best, orbit, write, write_stations
+from tests.tasks.download.stubs import DAY, best, long_name, orbit, write, write_stations
 
 STATIONS = [f"S{number:03d}" for number in range(12)]
 
@@ -87,6 +87,8 @@ def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
         return "S000" in request.path and request.reply(500)
 
     mirrors["bkg"].fault = fault
+    for offer in offers[2:]:
+        (mirrors["sopac"].root / "rinex/2020/001" / long_name(offer.station)).unlink()
     inputs = public(timeout_s=1.0, retries=0)
     from_first = [best(inputs, offer).origin.url.startswith(mirrors["bkg"].url) for offer in offers]
     assert from_first == [False] * 2 + [True] * 10

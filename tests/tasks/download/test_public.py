@@ -9,6 +9,7 @@ import pytest
 
 from ionocore.errors import DayError, StationError
 from ionocore.times import today
+from ionogim.tasks.download.files import ReferenceFiles
 from ionogim.tasks.download.probe import probe
 from tests.tasks.download.servers import login_page, status
 from tests.tasks.download.stubs import (
@@ -59,17 +60,17 @@ def test_a_multi_gnss_orbit_is_fetched_only_for_the_systems_that_need_it(mirrors
 def test_references_are_final_else_rapid_and_never_predicted(mirrors, public):
     maps = mirrors["cas"].root / "product/iono/ionex/2020/001"
     write(maps, "codg0010.20i.Z", ionex(title="PREDICTED"))
-    assert vars(public().references(DAY)) == dict.fromkeys(["code_map", "igs_map", "code_monthly_biases"])
+    assert public().references(DAY) == ReferenceFiles(None, None, None)
     write(maps, "corg0010.20i.Z", ionex(title="RAPID"))
     write(maps, "igrg0010.20i.Z", ionex(agency="IGS"))
     assert public().references(DAY).code_map.origin.product_class == "rapid"
     write(mirrors["aiub"].root, "CODE/2020/CODG0010.20I.Z", ionex())
     write(mirrors["aiub"].root, "CODE/2020/P1P22001.DCB.Z", dcb("P1-P2"))
-    found = vars(public().references(DAY)).values()
+    found = filter(None, vars(public().references(DAY)).values())
     assert names(found) == ["CODG0010.20I.Z", "igrg0010.20i.Z", "P1P22001.DCB.Z"]
 
 
-def test_a_recent_day_sees_rewritten_files_and_keeps_withdrawn_ones(mirrors, public):
+def test_a_recent_day_sees_rewritten_files_and_keeps_withdrawn_ones(mirrors, public, monkeypatch):
     root = mirrors["aiub"].root
     rapid = write(root, f"CODE/COD0OPSRAP_{STAMP}_05M_ORB.SP3", orbit(RECENT))
     write(root, "CODE/P1C1.DCB", dcb("P1-C1", RECENT - timedelta(days=4), sliding=True))
@@ -90,6 +91,7 @@ def test_a_recent_day_sees_rewritten_files_and_keeps_withdrawn_ones(mirrors, pub
     assert public(recheck_s=0).products(RECENT, "GR") == second
 
     write(root, f"CODE/{RECENT:%Y}/P1C1{RECENT:%y%m}.DCB.Z", dcb("P1-C1", RECENT))
+    monkeypatch.setattr("ionogim.tasks.download.public.today", lambda: RECENT + timedelta(days=32))
     assert public().products(RECENT, "GR").code_biases[0].origin.product_class == "monthly"
 
 
