@@ -29,7 +29,7 @@ def format_bias_sinex(
     """
     agency = agency_code(producer, agency)
     name, contact = (producer.name.strip(), producer.contact) if producer else ("", "")
-    ordered = sorted(biases, key=lambda bias: (bias.station, bias.system, bias.prn, bias.pair, bias.start_s))
+    ordered = sorted(biases, key=_place_in_file)
     period, stamp = _period(day, 0, DAY_S), _time(created)
     reference = {
         "DESCRIPTION": name or f"Analysis centre {agency}",
@@ -61,6 +61,15 @@ def format_bias_sinex(
         "%=ENDBIA",
     ]
     return "".join(f"{line}\n" for line in lines).encode("ascii", "replace")
+
+
+def _place_in_file(bias: Bias) -> tuple[bool, str, str, str, str, int]:
+    """Links, the rows that name both a station and a satellite, come first; then satellites; then stations.
+
+    A reader that knows no links, such as Orekit 13, takes a link for the station's own row, and keeps the last.
+    """
+    is_link = bool(bias.station and bias.prn)
+    return not is_link, bias.station, bias.system, bias.prn, bias.pair, bias.start_s
 
 
 def _block(title: str, *lines: str) -> list[str]:

@@ -106,6 +106,15 @@ def test_bias_sinex_round_trip():
     assert marks == [*(sign + block for block in blocks for sign in "+-"), "%=ENDBIA"]
 
 
+def test_a_reader_that_keeps_the_last_row_of_an_owner_never_keeps_a_link():
+    links = [Bias("R", "C1P-C2C", 99, 0.1, prn, "ABCD") for prn in ("R01", "R24")] + [NOT_FOR_IONEX[1]]
+    data = format_bias_sinex(DAY, [*BIASES, *links], description=[], created=CREATED)
+    rows = [line for line in data.decode().splitlines() if line.startswith(" DSB")]
+    by_station = {(row[15:24].strip(), row[11], row[25:33]): float(row[70:91]) for row in rows}
+    by_satellite = {(row[11:14], row[25:33]): float(row[70:91]) for row in rows}
+    assert (by_station["ABCD", "R", "C1P  C2C"], by_satellite["R24", "C1P  C2P"]) == (12.0, 3.5)
+
+
 def test_pygnss_tec_reads_our_bias_sinex(tmp_path):
     gnss_tec = pytest.importorskip("gnss_tec")
     path = tmp_path / "ours.BIA"
