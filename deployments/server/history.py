@@ -3,8 +3,10 @@
 from datetime import datetime, timedelta
 
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.filters import ArtifactFilter, FlowFilter, FlowRunFilter
+from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 from prefect.client.schemas.objects import TERMINAL_STATES
+
+from ionogim.deployments.server.orphans import OUR_FLOWS
 
 KEPT = timedelta(days=30)
 
@@ -15,13 +17,12 @@ def forget_runs(ended_before: datetime) -> int:
     Prefect's own clean-up of runs is not used, because it is a setting of the server, which may not be ours,
     and because it would delete the runs of other projects too.
     """
-    ours = FlowFilter.model_validate({"name": {"like_": "ionogim-"}})
     old = FlowRunFilter.model_validate(
         {"state": {"type": {"any_": list(TERMINAL_STATES)}}, "end_time": {"before_": ended_before}}
     )
     count = 0
     with get_client(sync_client=True) as client:
-        while runs := client.read_flow_runs(flow_filter=ours, flow_run_filter=old):
+        while runs := client.read_flow_runs(flow_filter=OUR_FLOWS, flow_run_filter=old):
             theirs = ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id for run in runs]}})
             for artifact in client.read_artifacts(artifact_filter=theirs):
                 client.delete_artifact(artifact.id)

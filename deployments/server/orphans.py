@@ -12,11 +12,14 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient, get_client
-from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter, WorkPoolFilter
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, TaskRunFilter, WorkPoolFilter
 from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.states import Crashed
 
 POOL = "ionogim"
+# Only the runs of these flows are ever changed or deleted. A user's flow may have a similar name, or share the pool.
+FLOW_NAMES = [f"ionogim-{name}" for name in ("daily", "catch-up", "backfill", "day", "validate", "upkeep")]
+OUR_FLOWS = FlowFilter.model_validate({"name": {"any_": FLOW_NAMES}})
 SERVE_PREFIX = "ionogim serve on "  # how the names of that command's workers begin
 WORKER_STARTED = "prefect.worker.started"
 HEARTBEAT_S = 30  # how often a run reports that it is alive; a worker does the same by default
@@ -94,7 +97,9 @@ def _crash_parts(client: SyncPrefectClient, run: FlowRun) -> None:
 def _pool_runs(client: SyncPrefectClient, states: Sequence[StateType]) -> list[FlowRun]:
     pool = WorkPoolFilter.model_validate({"name": {"any_": [POOL]}})
     runs = FlowRunFilter.model_validate({"state": {"type": {"any_": states}}})
-    return _all(partial(client.read_flow_runs, work_pool_filter=pool, flow_run_filter=runs))
+    return _all(
+        partial(client.read_flow_runs, flow_filter=OUR_FLOWS, work_pool_filter=pool, flow_run_filter=runs)
+    )
 
 
 def _all(read: Callable[..., list[_Item]]) -> list[_Item]:

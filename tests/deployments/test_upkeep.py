@@ -1,5 +1,6 @@
 """Orphans and old runs, against a real server. The tests play the workers."""
 
+import re
 import threading
 from datetime import UTC, datetime
 from uuid import uuid4
@@ -11,10 +12,10 @@ from prefect.client.schemas.actions import ArtifactCreate, LogCreate
 from prefect.states import Completed, Crashed, Pending, Running
 
 from ionogim.deployments.server.history import forget_runs
-from ionogim.deployments.server.orphans import POOL, crash_orphans, crash_runs_of
+from ionogim.deployments.server.orphans import FLOW_NAMES, POOL, crash_orphans, crash_runs_of
 from ionogim.deployments.server.temporary import prefect_api, starting_server
 from ionogim.deployments.server.worker import _lasting_name
-from tests.flows.support import wait_for
+from tests.flows.support import ROOT, wait_for
 
 
 @flow(name="ionogim-day")
@@ -22,7 +23,7 @@ def our_flow():
     pass
 
 
-@flow(name="etl")
+@flow(name="my-ionogim-wrapper")
 def their_flow():
     pass
 
@@ -104,6 +105,25 @@ def test_what_a_crashed_run_left_running_is_ended(start, prefect):
     assert states(prefect, run) == {"Crashed"}
 
 
+def test_a_users_flow_in_our_pool_is_left_alone(start, prefect):
+    ours = start("daily", "dead")
+    deployment = prefect.create_deployment(prefect.create_flow(their_flow), "theirs", work_pool_name=POOL)
+    try:
+        theirs = prefect.create_flow_run_from_deployment(deployment, state=Running()).id
+        prefect.update_flow_run_labels(theirs, {"prefect.worker.name": "dead"})
+        crash_runs_of("dead")
+        crash_orphans(watch_s=0)
+        assert (states(prefect, ours), states(prefect, theirs)) == ({"Crashed"}, {"Running"})
+    finally:
+        prefect.delete_deployment(deployment)
+
+
+def test_the_upkeep_knows_every_flow_of_ours():
+    sources = [path.read_text() for name in ("flows", "deployments") for path in (ROOT / name).rglob("*.py")]
+    names = set(re.findall(r'@flow\(\s*name="([^"]+)"', "".join(sources)))
+    assert "ionogim-day" in names and names <= set(FLOW_NAMES)
+
+
 def test_a_name_is_reused_only_once_its_worker_is_gone(tmp_path):
     with _lasting_name(tmp_path) as first, _lasting_name(tmp_path) as second:
         assert first != second
@@ -146,8 +166,9 @@ def test_old_runs_go_with_all_their_records_and_others_stay(empty_server):
         ]
 
     old, foreign, unfinished = run_of(our_flow), run_of(their_flow), run_of(our_flow, ended=False)
+    namesake = run_of(their_flow.with_options(name="ionogim-daily-plots"))
     cut = datetime.now(UTC)
     recent = run_of(our_flow)
     assert forget_runs(cut) == 1
     wait_for(lambda: records(old) == [0, 0, 0, 0], 30)  # the server deletes logs in the background
-    assert [records(run) for run in (foreign, unfinished, recent)] == [[1, 1, 1, 1]] * 3
+    assert [records(run) for run in (foreign, namesake, unfinished, recent)] == [[1, 1, 1, 1]] * 4
