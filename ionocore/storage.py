@@ -3,10 +3,13 @@
 import errno
 import os
 import re
+import stat
+import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +20,7 @@ Url = str | os.PathLike[str]
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_PROBE_BYTES = 1 << 22  # more than a library writes at once
 
 
 class DeniedError(ArchiveError):
@@ -53,7 +57,7 @@ class Folder:
             try:
                 if self.is_local:
                     return Path(self.url_of(key)).read_bytes()
-                return bytes(s3.client().cat_file(self.url_of(key)))
+                return bytes(s3.ask("cat_file", self.url_of(key)))
             except (FileNotFoundError, NotADirectoryError) as error:
                 if s3.names_missing_bucket(error):
                     raise
@@ -68,18 +72,11 @@ class Folder:
             if not self.is_local:
                 s3.client().pipe_file(self.url_of(key), data)
                 return
-            path = Path(self.url_of(key))
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
-            try:
-                with partial.open("wb") as file:
-                    file.write(data)
-                    if durable:
-                        file.flush()
-                        os.fsync(file.fileno())
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            with _replacing(Path(self.url_of(key))) as partial, partial.open("wb") as file:
+                file.write(data)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
 
     def names(self, key: str = "") -> list[str]:
         """The files and folders directly under a key, sorted; none where it does not exist."""
@@ -128,11 +125,89 @@ class Folder:
             raise
         except Exception as error:
             kind = DeniedError if s3.error_code(error) == "AccessDenied" else ArchiveError
-            raise kind(f"cannot {verb} {self.url}: {self._cause(error)}") from error
+            cause = _local_cause(error) if self.is_local else s3.cause(error)
+            raise kind(f"cannot {verb} {self.url}: {cause}") from error
 
-    def _cause(self, error: Exception) -> str:
-        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-            return "the disk is full; free some space and run again"
-        if self.is_local:
-            return (error.strerror if isinstance(error, OSError) else None) or str(error)
-        return s3.cause(error)
+
+@contextmanager
+def whole_file(url: Url) -> Iterator[Path]:
+    """A local path for a library to write to. The file goes to ``url``, which may be on S3, once it is whole.
+
+    If the writing fails, nothing is left of it, and an ArchiveError names the file and the cause.
+    """
+    parent, name = os.path.split(url)
+    folder = Folder(parent)
+    if not folder.is_local:
+        with tempfile.TemporaryDirectory() as scratch:
+            with whole_file(Path(scratch, name)) as partial:
+                yield partial
+            folder.write(name, Path(scratch, name).read_bytes())
+        return
+    try:
+        with _replacing(Path(folder.url, name)) as partial:
+            try:
+                yield partial
+            except (OSError, RuntimeError):
+                _probe(partial)
+                raise
+    except (OSError, RuntimeError) as error:
+        raise ArchiveError(f"cannot write {folder.url_of(name)}: {_local_cause(error)}") from error
+
+
+def writable_folder(wanted: Path, spare_name: str) -> Path:
+    """``wanted`` if files can be made there, and otherwise ``spare_folder(spare_name)``."""
+    nearest = next(place for place in (wanted, *wanted.absolute().parents) if os.access(place, os.F_OK))
+    return wanted if nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK) else spare_folder(spare_name)
+
+
+def spare_folder(name: str) -> Path:
+    """A place in the system's temporary folder, for what cannot be kept in a read-only home.
+
+    It is the same in every run. Compiled code is loaded from it, so it must be this user's alone. If someone
+    else has taken its name, a new one serves for this process.
+    """
+    root = Path(tempfile.gettempdir(), f"ionogim-{os.getuid()}")
+    with suppress(OSError):
+        root.mkdir(mode=0o700, exist_ok=True)
+        found = root.lstat()
+        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+            return root / name
+    return Path(_folder_of_this_process().name, name)
+
+
+@cache
+def _folder_of_this_process() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="ionogim-")
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[Path]:
+    """A hidden file beside ``path``, which takes that name if all goes well and is deleted if not."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _probe(partial: Path) -> None:
+    """Raise the system's own error if a file whose writing has failed cannot grow.
+
+    The NetCDF library hides that error: it calls a full disk "HDF error" or "Permission denied".
+    """
+    try:
+        with partial.open("ab") as file:
+            file.write(os.urandom(_PROBE_BYTES))  # zeros would take no room on a disk that compresses
+            file.flush()
+            os.fsync(file.fileno())
+    finally:
+        with suppress(OSError):
+            os.truncate(partial, 0)  # the library may keep it open, and deleting it would then free no space
+
+
+def _local_cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full; free some space and run again"
+    return (error.strerror if isinstance(error, OSError) else None) or str(error)

@@ -95,17 +95,11 @@ def _write_ionex(settings: "Settings", day: date, model: Model | None, solution_
 
 
 def _write_netcdf(settings: "Settings", first: date, last: date, model: Model) -> list[date]:
-    from tempfile import TemporaryDirectory
-
     from ionocore.archive.netcdf import write_netcdf
     from ionocore.storage import Folder
 
-    folder, producer = Folder(settings.out), settings.producer.as_producer()
-    name = f"{producer.agency}_{model}_{first}_{last}.nc"
-    with TemporaryDirectory() as scratch:  # the NetCDF library writes only to a local disk
-        path = Path(folder.url if folder.is_local else scratch, name)
-        written = write_netcdf(settings.store, path, first, last, model=model, producer=producer)
-        if not folder.is_local:
-            folder.write(name, path.read_bytes())
-    print(folder.url_of(name))
+    producer = settings.producer.as_producer()
+    url = Folder(settings.out).url_of(f"{producer.agency}_{model}_{first}_{last}.nc")
+    written = write_netcdf(settings.store, url, first, last, model=model, producer=producer)
+    print(url)
     return written

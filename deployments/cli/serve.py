@@ -12,7 +12,7 @@ from cyclopts import Parameter, validators
 
 from ionocore.errors import IonogimError
 from ionogim.deployments.cli.options import Options, Repeated, applied
-from ionogim.deployments.server.local import keep_prefect_private
+from ionogim.deployments.server.local import prepare_for_prefect
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         signal.signal(number, _stop)
     with ExitStack() as stack:
         settings = stack.enter_context(applied(options))
-        keep_prefect_private()
+        prepare_for_prefect()
         from prefect.settings import get_current_settings
 
         from ionocore.archive.writer import check_store
@@ -73,7 +73,7 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
         A TOML file, read for its schedule and receivers. Runs use their worker's configuration.
     """
     with applied(Options(alert=alert, config=config)) as settings:
-        keep_prefect_private()
+        prepare_for_prefect()
         from prefect.settings import get_current_settings
 
         from ionogim.deployments.server.lasting import require_server

@@ -7,6 +7,9 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+from ionocore.storage import writable_folder
 
 HOST = "127.0.0.1"
 PREFECT = (sys.executable, "-m", "prefect")
@@ -16,13 +19,27 @@ def server_command(port: int) -> list[str]:
     return [*PREFECT, "server", "start", "--host", HOST, "--port", str(port)]
 
 
-def keep_prefect_private() -> None:
-    """Switch off Prefect's usage reports, and keep proxies away from a server on this machine."""
+def prepare_for_prefect() -> None:
+    """Set the variables that Prefect reads when it is imported.
+
+    They switch off its usage reports, keep proxies away from a server on this machine, and give it a home that
+    it can write to.
+    """
+    _move_read_only_home()
     os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
     os.environ.setdefault("DO_NOT_TRACK", "1")
     names = ("NO_PROXY", "no_proxy")
     direct = [host for name in names for host in os.environ.get(name, "").split(",") if host]
     os.environ.update(dict.fromkeys(names, ",".join(dict.fromkeys([*direct, HOST]))))
+
+
+def _move_read_only_home() -> None:
+    """A home that the user has named is left as it is, and profiles in the usual one still count."""
+    usual = Path.home() / ".prefect"
+    if "PREFECT_HOME" not in os.environ and (home := writable_folder(usual, "prefect")) != usual:
+        os.environ["PREFECT_HOME"] = str(home)
+        if os.access(usual / "profiles.toml", os.R_OK):
+            os.environ.setdefault("PREFECT_PROFILES_PATH", str(usual / "profiles.toml"))
 
 
 def comes_up(port: int, is_alive: Callable[[], bool]) -> bool:

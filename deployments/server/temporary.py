@@ -19,7 +19,7 @@ from pathlib import Path
 
 from ionocore.errors import IonogimError
 from ionogim.deployments.server import shortcuts
-from ionogim.deployments.server.local import HOST, comes_up, keep_prefect_private, server_command
+from ionogim.deployments.server.local import HOST, comes_up, prepare_for_prefect, server_command
 
 _SERVER_SETTINGS = {
     "DO_NOT_TRACK": "1",
@@ -80,7 +80,7 @@ class TemporaryServer:
 @contextmanager
 def starting_server(*, always: bool = False) -> Iterator[TemporaryServer | None]:
     """Start a temporary server unless PREFECT_API_URL names one. It returns at once, and imports nothing."""
-    keep_prefect_private()
+    prepare_for_prefect()
     if os.environ.get("PREFECT_API_URL") and not always:
         yield None
         return

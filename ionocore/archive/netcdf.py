@@ -1,10 +1,7 @@
 """A range of days' maps as one NetCDF file that follows the CF conventions."""
 
-import os
-import uuid
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import netCDF4
@@ -15,9 +12,8 @@ from ionocore.archive.arguments import require_choice
 from ionocore.archive.datasets import kept_epochs
 from ionocore.archive.models import MODELS, Model, read_maps, require_model
 from ionocore.arrays import Times
-from ionocore.errors import ArchiveError
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Producer
-from ionocore.storage import Folder, Url
+from ionocore.storage import Folder, Url, whole_file
 from ionocore.version import __version__
 
 _TITLES = {
@@ -29,37 +25,28 @@ _TITLES = {
 
 def write_netcdf(
     url: Url,
-    path: str | os.PathLike[str],
+    path: Url,
     first: date,
     last: date,
     *,
     model: Model = "harmonic",
     producer: Producer | None = None,
 ) -> list[date]:
-    """Write the maps of ``Archive.maps`` to a local file, and return the days that it holds.
+    """Write the maps of ``Archive.maps`` to a file on disk or on S3, and return the days that it holds.
 
     Days that are not stored are left out. One day is in memory at a time, so the range may be years long.
     The file takes its name only when it is whole.
     """
     require_choice("model", model, MODELS)
-    store, target = Folder(url), Path(path).expanduser()
+    store = Folder(url)
     layout.require_archive(store)
     days = records.require_range(store, first, last)
     for record in days:
         require_model(record, model)
-    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex}.part")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with netCDF4.Dataset(partial, "w") as file:
-                file.setncatts(_attributes(days, model, producer or Producer()))
-                _write_days(file, days)
-                _write_maps(file, days, model)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except (OSError, RuntimeError) as error:  # the NetCDF library reports a full disk as a RuntimeError
-        raise ArchiveError(f"cannot write {target}: {getattr(error, 'strerror', None) or error}") from error
+    with whole_file(path) as partial, netCDF4.Dataset(partial, "w") as file:
+        file.setncatts(_attributes(days, model, producer or Producer()))
+        _write_days(file, days)
+        _write_maps(file, days, model)
     return [record.day for record in days]
 
 
@@ -78,6 +65,7 @@ def _attributes(days: Sequence[records.DayRecord], model: Model, producer: Produ
             "history": f"Exported by ionogim {__version__}",
             "comment": "The map at midnight is that of the day that begins, where that day is in the file.",
             "model": model,
+            "time_system": "GPS",
         }
         | ({"contact": producer.contact} if producer.contact else {})
     )
@@ -129,7 +117,8 @@ def _write_times(file: netCDF4.Dataset, name: str, times: Times, meaning: str) -
     variable.setncatts(
         {
             "standard_name": "time",
-            "long_name": meaning,
+            "long_name": f"{meaning}, in GPS time",
+            "comment": "GPS time has no leap seconds. It has been 18 s ahead of UTC since 2017.",
             "units": f"minutes since {layout.FIRST_DAY} 00:00:00",
             "calendar": "proleptic_gregorian",
         }

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from ionocore.model.geometry import geocentric_deg
 from ionocore.preprocess.checked import CheckedStation
 from ionocore.preprocess.columns import PRN_LIMIT
-from ionocore.storage import Folder
+from ionocore.storage import whole_file
 from ionocore.tec.rays import Rays, north_and_east
 
 Columns = dict[str, NDArray[Any]]
@@ -80,13 +79,11 @@ def as_dataset(days: Sequence[Columns], attributes: Mapping[str, object]) -> xar
 
 def write_table(table: xarray.Dataset, path: Path) -> None:
     """Write NetCDF if the name ends in .nc, and otherwise CSV. The file appears whole or not at all."""
-    Folder(path.parent).write(path.name, _netcdf(table) if path.suffix.lower() == ".nc" else _csv(table))
-
-
-def _netcdf(table: xarray.Dataset) -> bytes:
-    with TemporaryDirectory() as folder:
-        table.to_netcdf(Path(folder, "table.nc"))
-        return Path(folder, "table.nc").read_bytes()
+    with whole_file(path) as partial:
+        if path.suffix.lower() == ".nc":
+            table.to_netcdf(partial, engine="netcdf4")
+        else:
+            partial.write_bytes(_csv(table))
 
 
 def _csv(table: xarray.Dataset) -> bytes:

@@ -15,7 +15,9 @@ class _Handler(BaseHTTPRequestHandler):
         address, server = urlsplit(self.path), self.server
         file = server.root / unquote(address.path).lstrip("/").partition("/")[2]
         query = parse_qs(address.query)
-        if "list-type" in query and server.may_list:
+        if code := self._fault_of_keys():
+            self._error(400 if "Token" in code else 403, code)
+        elif "list-type" in query and server.may_list:
             self._answer(200, self._listing(query.get("prefix", [""])[0]))
         elif "list-type" in query or server.refuses(file):
             self._error(403, "AccessDenied")
@@ -27,7 +29,11 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def do_PUT(self):
-        self._error(403, "AccessDenied")
+        self._error(403, self._fault_of_keys() or "AccessDenied")
+
+    def _fault_of_keys(self):
+        """Amazon refuses a request with bad keys even where it would answer one with none."""
+        return self.server.fault_of_keys if "Authorization" in self.headers else ""
 
     def _listing(self, prefix):
         folder = self.server.root / prefix
@@ -58,9 +64,10 @@ class _Server(ThreadingHTTPServer):
 
 @contextmanager
 def serve_readable(root):
-    """Set ``may_list`` and ``refuses`` on the server to change its policy."""
+    """Set ``may_list``, ``refuses`` and ``fault_of_keys`` on the server to change its policy."""
     with _Server(("127.0.0.1", 0), _Handler) as server:
         server.root, server.may_list, server.refuses = root, False, lambda file: False
+        server.fault_of_keys = ""
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server

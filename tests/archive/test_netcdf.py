@@ -63,6 +63,7 @@ def test_an_export_holds_the_archives_maps_and_follows_cf(url, tmp_path, model):
     assert exported.solution_id.values.tolist() == [open_archive(url).solutions(day)[0] for day in DAYS]
     assert (exported.institution, exported.model) == ("Åbo", model)
     assert "SIMULATED" in exported.title
+    assert exported.time_system == "GPS" and "GPS time" in exported.time.long_name
     assert cf_complaints(path) == []
 
 

@@ -43,7 +43,7 @@ def public(server, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
     for name in ("AWS_SHARED_CREDENTIALS_FILE", "AWS_CONFIG_FILE"):
         monkeypatch.setenv(name, os.devnull)
-    server.may_list, server.refuses = False, lambda file: False
+    server.may_list, server.refuses, server.fault_of_keys = False, lambda file: False, ""
     return server
 
 
@@ -64,6 +64,30 @@ def test_every_question_gets_the_answer_of_the_disk(public, monkeypatch, may_lis
     np.testing.assert_array_equal(*(each.vtec(0, 0, times, missing="nan") for each in (remote, local)))
     with pytest.raises(NoMapError, match="no map for 2020-01-05"):
         remote.maps("2020-01-05")
+
+
+@pytest.mark.parametrize("may_list", [True, False])
+@pytest.mark.parametrize(
+    "fault", ["ExpiredToken", "InvalidToken", "InvalidAccessKeyId", "SignatureDoesNotMatch", "AccessDenied"]
+)
+def test_refused_keys_do_not_block_reading_and_are_told_once(public, monkeypatch, caplog, may_list, fault):
+    public.may_list, public.fault_of_keys = may_list, fault
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, f"stale-{fault}-{may_list}")
+    remote, local = open_archive(URL), open_archive(public.root / "gim.zarr")
+    assert remote.days() == local.days()
+    times = ["2019-12-31T12", "2020-01-02T12"]
+    np.testing.assert_array_equal(*(each.vtec(0, 0, times, missing="nan") for each in (remote, local)))
+    assert caplog.messages == [f"The AWS keys were refused ({fault}), so s3://public is read without them"]
+    with pytest.raises(ArchiveError, match=r"cannot write to .*check AWS_ACCESS_KEY_ID"):
+        Folder(URL).write("a", b"")
+
+
+def test_keys_that_cannot_be_had_do_not_block_reading(public, monkeypatch, caplog, tmp_path):
+    (tmp_path / "config").write_text("[default]\ncredential_process = false\n")
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    assert open_archive(URL).days() == [solution.day for solution in SOLUTIONS]
+    assert "(CredentialRetrievalError), so s3://public is read without them" in caplog.text
 
 
 def test_xarray_reads_the_stored_days_without_keys_or_listing(public):
