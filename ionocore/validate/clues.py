@@ -39,8 +39,8 @@ def clues(metrics: dict[str, Any]) -> list[Clue]:
     """What speaks for each possible cause, in the order in which to look.
 
     A grave gap in coverage comes first, as missing data mislead every other figure. Then come the warnings
-    that are grave or that the figures point to, then the figures, and then the other warnings. Routine
-    findings explain nothing, since every day has them.
+    that are grave or that the figures point to, and then the figures. Other notices count only when nothing
+    else stands out. Routine findings explain nothing, since every day has them.
     """
     warnings, implicated = notable(findings_of(metrics)), _implicated_subjects(metrics)
     gaps = [item for item in warnings if (item.kind, item.severity) == ("coverage", "grave")]
@@ -48,11 +48,12 @@ def clues(metrics: dict[str, Any]) -> list[Clue]:
     sun = _sun(metrics)
     regions = [] if gaps else [_coverage(metrics)]
     found = [sun, *_reference(metrics), *regions, _stations(metrics), _solution(metrics, sun.suspect)]
-    if others:
-        leads = others[0].severity == "grave" or others[0].subject in implicated
-        found.insert(0 if leads else len(found), Clue("The warnings", True, _quoted(others), quotes=True))
+    if others and (others[0].severity == "grave" or others[0].subject in implicated):
+        found.insert(0, Clue("The warnings", True, _quoted(others), quotes=True))
     if gaps:
         found.insert(0, Clue("The coverage", True, _quoted(gaps), quotes=True))
+    if others and not any(clue.suspect for clue in found):
+        found.append(Clue("The warnings", True, _quoted(others), quotes=True))
     return found
 
 

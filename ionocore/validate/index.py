@@ -1,66 +1,153 @@
 """``index.html``: the archive at a glance, from the days' metrics alone."""
 
 import calendar
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.validate.clues import dig, ranked_warnings
+from ionocore.findings import Finding
+from ionocore.validate.clues import dig, findings_of
 from ionocore.validate.compare import figure
 from ionocore.validate.page import packed, render
+from ionocore.validate.summary import counted, warnings_verdict
 
 _LISTED_DAYS = 14
+_LEADING_DAYS = 3  # so many with a grave warning, and so many with other trouble, head the page
+_STATUSES = ("ok", "alert", "unvalidated")
+_FOLLOWING_DAYS = 7  # an archive whose newest day is at most this old is taken to be in daily production
+_STALE_H = 36  # a daily schedule has missed a run by then
+_ODD_METRICS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+_ONE_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class _Day:
+    """All that the page says of a day, checked, so that the template cannot fail on it."""
+
     day: date
-    status: str
+    status: str  # that of its metrics, or failed, damaged or missing
     note: str
     link: str = ""
-    metrics: dict[str, Any] | None = None
+    until: date | None = None  # the last of several missing days in a row
+    facts: str = ""
+    verdict: str = ""
+    findings: tuple[Finding, ...] = ()
+    simulated: bool = False
+    figures: dict[str, float | None] = field(default_factory=dict)
+    biases_ns: dict[str, float | None] = field(default_factory=dict)
+
+    @property
+    def grave(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.severity == "grave"]
+
+    @property
+    def needs_a_look(self) -> bool:
+        return self.status not in ("ok", "unvalidated") or bool(self.grave)
 
 
 def render_index(
     metrics: Sequence[dict[str, Any]],
     failed: Mapping[date, str] | None = None,
     link: Callable[[date], str] = lambda day: f"{day}/report.html",
+    *,
+    written: datetime | None = None,
 ) -> str:
-    """``failed`` gives the reason for each day without a map; ``link`` the address of a day's report."""
+    """``failed`` gives the reason for each day without a map; ``link`` the address of a day's report.
+
+    Any other day between the first and the last counts as missing. ``written`` is now by default.
+    """
+    written = (written or datetime.now(UTC)).astimezone(UTC)
+    read = [_read(item, link) for item in metrics]
     days = {day: _Day(day, "failed", reason) for day, reason in (failed or {}).items()}
-    for item in metrics:
-        day = date.fromisoformat(item["day"])
-        rms_tecu = dig(item, "vtec.code.rms_tecu")
-        note = "no CODE map" if rms_tecu is None else f"{rms_tecu:.2f} TECU"
-        if count := len(item.get("warnings") or ()):
-            note += f", {count} warning{'s' * (count > 1)}"
-        days[day] = _Day(day, item["status"], note, link(day), item)
-    ordered = sorted(days.values(), key=lambda entry: entry.day)
-    made = [(entry.day, entry.metrics) for entry in ordered if entry.metrics]
-    numbers = [(day - date(1970, 1, 1)).days for day, _ in made]
-    prns, biases_ns = _satellite_biases([item for _, item in made])
+    days |= {entry.day: entry for entry in read if entry}
+    known = sorted(days)
+    gaps = list(_gaps(known))
+    newest_first = sorted([*days.values(), *gaps], key=lambda entry: entry.day, reverse=True)
+    made = [entry for entry in reversed(newest_first) if entry.figures]
+    numbers = [(entry.day - date(1970, 1, 1)).days for entry in made]
+    prns, biases_ns = _satellite_biases(made)
+    counts = Counter(entry.status for entry in days.values())
+    counts["missing"] = (known[-1] - known[0]).days + 1 - len(known) if known else 0
+    lag_days = (written.date() - known[-1]).days if known else 0
+    troubled = [entry for entry in newest_first if entry.needs_a_look]
+    leading = [entry for entry in troubled if entry.grave][:_LEADING_DAYS]
+    leading += [entry for entry in troubled if not entry.grave][:_LEADING_DAYS]
     return render(
         "index.html",
-        days=ordered,
-        latest=ordered[: -_LISTED_DAYS - 1 : -1],
+        known=known,
+        counts=counts,
+        grave=sum(bool(entry.grave) for entry in made),
+        undated=read.count(None),
+        leading=leading,
+        folded=[entry for entry in troubled if entry not in leading],
+        latest=newest_first[:_LISTED_DAYS],
         years=_years(days),
-        simulated=sum(bool(item.get("simulated")) for _, item in made),
-        dig=dig,
-        ranked_warnings=ranked_warnings,
+        simulated=sum(entry.simulated for entry in made),
+        written=written,
+        lag_days=lag_days if lag_days > _FOLLOWING_DAYS else None,
         data={
+            "staleHours": _STALE_H,
             "days": numbers,
-            "rms": [dig(item, "vtec.code.rms_tecu") for _, item in made],
-            "limit": [dig(item, "threshold.limit_tecu") for _, item in made],
-            "level": [dig(item, "vtec.mean_tecu") for _, item in made],
+            **{key: [entry.figures[key] for entry in made] for key in ("rms", "limit", "level")},
             "prns": prns,
             "biases": packed(biases_ns, 0.01),
             "stability": _stability_ns(prns, np.diff(biases_ns)[:, np.diff(numbers) == 1]),
         },
     )
+
+
+def _read(metrics: dict[str, Any], link: Callable[[date], str]) -> _Day | None:
+    """A day whose metrics make no sense is damaged. None is for metrics that do not even name their day."""
+    try:
+        day = date.fromisoformat(metrics["day"])
+    except _ODD_METRICS:
+        return None
+    try:
+        return _made(day, metrics, link(day))
+    except _ODD_METRICS as error:
+        return _Day(day, "damaged", f"Its stored figures cannot be read: {error!r}.", link(day))
+
+
+def _made(day: date, metrics: dict[str, Any], link: str) -> _Day:
+    if metrics["status"] not in _STATUSES:
+        raise ValueError(f"the status is {metrics['status']}")
+    paths = {"rms": "vtec.code.rms_tecu", "limit": "threshold.limit_tecu", "level": "vtec.mean_tecu"}
+    figures = {key: _number(dig(metrics, path)) for key, path in paths.items()}
+    note = "There is no map of CODE's to compare with."
+    if figures["rms"] is not None:
+        note = f"{figures['rms']:.2f} TECU RMS from CODE's {dig(metrics, 'vtec.code.product_class')} map."
+    stations = counted(len(dig(metrics, "stations.used") or ()), "station")
+    biases_ns = dig(metrics, "biases.satellites_ns") or {}
+    findings = tuple(findings_of(metrics))
+    if not all(isinstance(text, str) for finding in findings for text in vars(finding).values()):
+        raise TypeError("a warning is not text")
+    return _Day(
+        *(day, metrics["status"], note, link),
+        facts=f"A {metrics.get('product_class', 'stored')} solution from {stations}.",
+        verdict=warnings_verdict(metrics),
+        findings=findings,
+        simulated=bool(metrics.get("simulated")),
+        figures=figures,
+        biases_ns={prn: _number(value) for prn, value in biases_ns.items() if prn[0].isalpha()},
+    )
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _gaps(known: Sequence[date]) -> Iterator[_Day]:
+    for before, after in pairwise(known):
+        if count := (after - before).days - 1:
+            note = f"No run is on record for {'this day' if count == 1 else f'these {count} days'}."
+            yield _Day(before + _ONE_DAY, "missing", note, until=after - _ONE_DAY if count > 1 else None)
 
 
 def _stability_ns(prns: list[str], changes_ns: Floats) -> dict[str, float | None]:
@@ -83,21 +170,29 @@ def _row_medians(values: Floats) -> Floats:
     return medians
 
 
-def _satellite_biases(metrics: Sequence[dict[str, Any]]) -> tuple[list[str], Floats]:
+def _satellite_biases(days: Sequence[_Day]) -> tuple[list[str], Floats]:
     """The satellites, GPS first, and their biases over (satellite, day)."""
-    by_day = [dig(item, "biases.satellites_ns") or {} for item in metrics]
-    prns = sorted(set().union(*by_day), key=lambda prn: ("GREC".find(prn[0]), prn))
-    values = [[biases.get(prn) for biases in by_day] for prn in prns]
-    return prns, np.array(values, dtype=float).reshape(len(prns), len(by_day))
+    named = {prn for entry in days for prn in entry.biases_ns}
+    prns = sorted(named, key=lambda prn: ("GREC".find(prn[0]), prn))
+    values = [[entry.biases_ns.get(prn) for entry in days] for prn in prns]
+    return prns, np.array(values, dtype=float).reshape(len(prns), len(days))
 
 
-def _years(days: Mapping[date, _Day]) -> dict[int, list[dict[str, Any]]]:
-    """Newest year first. A month without any day in the archive is left out."""
-    years: dict[int, list[dict[str, Any]]] = {}
-    for year, month in sorted({(day.year, day.month) for day in days}, key=lambda key: (-key[0], key[1])):
-        weekday, length = calendar.monthrange(year, month)
-        cells = [days.get(date(year, month, number)) for number in range(1, length + 1)]
-        years.setdefault(year, []).append(
-            {"name": calendar.month_name[month], "skip": weekday, "days": cells}
-        )
+def _years(days: Mapping[date, _Day]) -> list[dict[str, Any]]:
+    """The calendar, newest year first. A month in which no day was run is counted, but not drawn."""
+    first, last = min(days, default=date.max), max(days, default=date.min)
+
+    def cell(day: date) -> _Day | None:
+        return days.get(day) or (_Day(day, "missing", "No run is on record.") if first < day < last else None)
+
+    years = []
+    for year in sorted({day.year for day in days}, reverse=True):
+        months, counts = [], Counter[str]()
+        for month in range(1, 13):
+            weekday, length = calendar.monthrange(year, month)
+            cells = [cell(date(year, month, number)) for number in range(1, length + 1)]
+            counts.update(entry.status for entry in cells if entry)
+            if any(entry and entry.status != "missing" for entry in cells):
+                months.append({"name": calendar.month_name[month], "skip": weekday, "days": cells})
+        years.append({"number": year, "counts": counts, "months": months})
     return years

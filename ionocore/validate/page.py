@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ionocore.arrays import Floats
-from ionocore.validate.summary import MISSING
+from ionocore.findings import routine_line
+from ionocore.validate.summary import MISSING, counted
 from ionocore.version import __version__
 
 _NO_VALUE = -32768
@@ -41,6 +42,8 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["number"] = _number
+    environment.filters["counted"] = counted
+    environment.filters["routine_line"] = routine_line
     environment.globals["version"] = __version__
     environment.globals["asset"] = lambda name: Markup(loader.get_source(environment, name)[0])
     return environment

@@ -1,7 +1,8 @@
 """``report.html``: one day in one file. The words and tables are plain HTML; the browser draws the rest."""
 
+import base64
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
 from typing import Any
 from urllib.parse import quote
@@ -13,7 +14,7 @@ from ionocore.constants import SYSTEM_NAMES
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Solution
 from ionocore.validate import summary
-from ionocore.validate.clues import clues, dig, ranked_warnings, suspects
+from ionocore.validate.clues import clues, dig, findings_of, suspects
 from ionocore.validate.compare import NEAR_KM, figure
 from ionocore.validate.metrics import References, as_published, station_coordinates_deg
 from ionocore.validate.page import packed, render
@@ -28,6 +29,7 @@ def render_report(
     """The page's HTML. It links to ``files``, which are paths inside the day's folder, and to metrics.json.
 
     Its other links expect the layout of the output folder: ``../index.html`` and ``../DAY/report.html``.
+    ``files`` may map the paths to their contents, which ``_links`` needs for a page that is opened from a disk.
     """
     coordinates_deg = station_coordinates_deg(solution)
     fields = dict(_fields(solution, references, metrics))
@@ -46,16 +48,18 @@ def render_report(
         clues=clues(metrics),
         rows=summary.headline_rows(metrics),
         suspects=suspects(metrics),
-        warnings=ranked_warnings(metrics),
+        warnings=findings_of(metrics),
+        warnings_verdict=summary.warnings_verdict(metrics),
         paper=summary.PAPER,
         models=summary.dstec_models(metrics),
         dstec_test=summary.DSTEC_TEST,
-        files=[_link(path) for path in dict.fromkeys((*files, "metrics.json"))],
+        files=list(_links(files)),
         before=solution.day - timedelta(days=1),
         after=solution.day + timedelta(days=1),
         references=summary.reference_names(metrics),
         near_km=NEAR_KM,
         fields=list(fields),
+        step_h=24 / (max(len(values) for values in fields.values()) - 1),
         fits=sorted(zip(solution.stations, stations, strict=True), key=lambda row: -(row[1]["rms"] or 0)),
         bias_charts=bias_charts,
         settings=dict(_flattened(solution.provenance.settings)),
@@ -75,20 +79,29 @@ def render_report(
     )
 
 
-def _link(path: str) -> dict[str, str]:
-    fine = path.startswith("fine/")
-    label = path
-    if "_GIM.INX" in path:
-        label = "Fine map (IONEX)" if fine else "Map (IONEX)"
-    elif "_DCB.BIA" in path:
-        label = "Layered model's biases (Bias-SINEX)" if fine else "Biases (Bias-SINEX)"
-    return {"path": path, "address": quote(path), "label": label}
+def _links(files: Iterable[str]) -> Iterator[dict[str, str]]:
+    """The two Bias-SINEX files differ only in their folder, so the layers' one is saved under another name.
+
+    Browsers ignore that name when the page is opened from a disk, unless the page holds the file itself.
+    """
+    contents, names = files if isinstance(files, Mapping) else {}, set()
+    for path in dict.fromkeys((*files, "metrics.json")):
+        fine, name = path.startswith("fine/"), path.rpartition("/")[2]
+        link = {"address": quote(path), "label": path, "saved_as": "", "copy": ""}
+        if "_GIM.INX" in path:
+            link["label"] = "Fine map (IONEX)" if fine else "Degree-15 map (IONEX)"
+        elif "_DCB.BIA" in path:
+            link["label"] = "The layers' biases (Bias-SINEX)" if fine else "Its biases (Bias-SINEX)"
+        if name in names:
+            link |= {"saved_as": f"layers_{name}", "copy": base64.b64encode(contents.get(path, b"")).decode()}
+        names.add(name)
+        yield link
 
 
 def _fields(
     solution: Solution, references: References, metrics: dict[str, Any]
 ) -> Iterator[tuple[str, Floats]]:
-    """Every map that the page can show, on our epochs and grid."""
+    """Every map that the page can show, on our grid. All but the fine map are hourly."""
     maps = solution.maps
     yield "ours", maps.vtec_tecu
     if maps.rms_tecu is not None:
@@ -97,7 +110,7 @@ def _fields(
         yield "gps", as_published(solution, solution.gps_only).vtec_tecu
     nodes = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg, indexing="ij")
     if solution.refinement is not None:
-        yield "fine", interpolate(solution.refinement.fine, *nodes)
+        yield "fine", solution.refinement.fine.vtec_tecu
     for name, reference in (("code", references.code), ("igs", references.igs)):
         if metrics["vtec"][name] and reference and reference.maps:
             yield name, interpolate(reference.maps, *nodes)

@@ -1,11 +1,11 @@
-"""Pages opened in headless Chromium, which can resolve no host."""
+"""Pages opened in headless Chromium, which can reach no host but this one."""
 
 import shutil
 from contextlib import contextmanager
 
 import pytest
 
-DESKTOP, PHONE = 1280, 375
+DESKTOP, PHONE = 1280, 320
 
 _FLAGS = [
     "--no-sandbox",
@@ -13,7 +13,7 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-gpu",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 
@@ -28,20 +28,35 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, path, width, **options):
-    """The page once drawn. It must log nothing, ask for nothing but itself, and fit the width."""
+def opened(browser, path, width, now=None, **options):
+    """The page once drawn, at the time ``now``. It must log nothing, load only pages, and fit the width."""
     page = browser.new_page(viewport={"width": width, "height": 900}, **options)
     complaints, requests = [], []
     page.on("console", lambda message: complaints.append(message.text))
     page.on("pageerror", lambda error: complaints.append(str(error)))
-    page.on("request", lambda request: requests.append(request.url))
+    page.on("request", lambda request: request.is_navigation_request() or requests.append(request.url))
     try:
+        if now:
+            page.clock.set_fixed_time(now)
         page.goto(path.as_uri())
         assert complaints == []
         page.wait_for_selector("body.drawn")
         yield page
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert complaints == []
-        assert requests == [path.as_uri()]
+        assert requests == []
     finally:
         page.close()
+
+
+def spot(page, name, lat_deg, lon_deg):
+    """The arguments with which to click, tap or hover at a place on a map."""
+    box = page.locator(f"#{name} .frame").bounding_box()
+    position = {"x": box["width"] * (lon_deg + 180) / 360, "y": box["height"] * (90 - lat_deg) / 180}
+    return {"selector": f"#{name} .frame", "position": position}
+
+
+def readout(page, name):
+    """The place and the value that stand under a map."""
+    place, value = page.inner_text(f"#{name} .reading").split(": ")
+    return place, float(value)

@@ -236,7 +236,9 @@ def test_an_alert_points_to_a_gap_first_and_never_to_routine(solution):
     system = Finding("GLONASS", "It has no orbit.", "missing_system", "grave")
     assert topics(*ROUTINE, system, GAP) == ["The coverage", "The warnings", "Our solution"]
     assert topics(*ROUTINE) == ["Our solution"]
-    assert topics(NOTICE) == topics(replace(GAP, severity="notice")) == ["Our solution", "The warnings"]
+    assert topics(NOTICE) == topics(replace(GAP, severity="notice")) == ["Our solution"]
+    unexplained = {**with_warnings(solution, 1.0, *ROUTINE, NOTICE), "status": "alert"}
+    assert [clue.text for clue in suspects(unexplained)] == [f"S002: {NOTICE.cause}"]
     assert topics(replace(GAP, cause="Other words."))[0] == "The coverage"
     assert topics(replace(GAP, kind="file"))[0] == "The warnings"
 

@@ -1,6 +1,6 @@
 import re
-from dataclasses import replace
-from datetime import date, timedelta
+from dataclasses import asdict, replace
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -8,12 +8,13 @@ import pytest
 from ionocore.archive.files import product_files
 from ionocore.findings import Finding
 from ionocore.formats.ionex import parse_ionex
+from ionocore.model.interpolation import interpolate
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from ionocore.validate.report import render_report
 from tests.solutions import make_solution
-from tests.validate.browser import DESKTOP, PHONE, chromium, opened
-from tests.validate.days import metrics_of, reference, with_scored_layers
+from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, spot
+from tests.validate.days import GAP, NOTICE, ROUTINE, metrics_of, reference, with_scored_layers
 
 MARKUP = "</script><script>console.error(1)</script><img src=x>"
 
@@ -35,12 +36,13 @@ def picture(page, name):
 
 
 def reading(page, name, lat_deg, lon_deg):
-    frame = page.locator(f"#{name} .frame")
-    box = frame.bounding_box()
-    frame.hover(
-        position={"x": box["width"] * (lon_deg + 180) / 360, "y": box["height"] * (90 - lat_deg) / 180}
-    )
-    return float(page.inner_text(f"#{name} .key > span").split(": ")[1])
+    page.hover(**spot(page, name, lat_deg, lon_deg))
+    return readout(page, name)[1]
+
+
+def index(folder, *arguments, **keywords):
+    (folder / "index.html").write_text(render_index(*arguments, **keywords), encoding="utf-8")
+    return folder / "index.html"
 
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
@@ -86,7 +88,7 @@ def test_text_from_files_stays_text(browser, tmp_path):
     ) as page:
         assert page.locator("script").count() == 2
         assert "<script> fits worst" in page.inner_text(".clues")
-        assert page.inner_text("#warnings dd") == MARKUP
+        assert page.text_content("#notices li") == f"{MARKUP}: {MARKUP}"
         assert "<script>" in page.text_content("#residuals")
         assert f"{MARKUP} (final)" in page.inner_text("main")
 
@@ -120,13 +122,12 @@ def archive(days):
 
 @pytest.mark.parametrize(("days", "width"), [(4018, DESKTOP), (1, PHONE), (0, PHONE)])
 def test_the_index_links_every_day(browser, tmp_path, days, width):
-    path = tmp_path / "index.html"
-    path.write_text(render_index(list(archive(days)), {date(2025, 1, 2): MARKUP}), encoding="utf-8")
+    path = index(tmp_path, list(archive(days)), {date(2025, 1, 2): MARKUP})
     assert path.stat().st_size < 2e6
     with opened(browser, path, width) as page:
         assert page.locator(".month a[href$='/report.html']").count() == days
         assert page.locator(".month .alert").count() == np.ceil(days / 10)
-        assert page.get_attribute(".month .failed", "title") == f"2025-01-02: failed, {MARKUP}"
+        assert page.inner_text("#why-2025-01-02 p") == MARKUP
         if days > 1:
             page.select_option("#span", "30")
             page.select_option("#prn", "G07")
@@ -149,7 +150,7 @@ def test_a_day_with_layers_shows_the_fine_map_and_labels_its_test(browser, tmp_p
         assert "not fitted to" in page.inner_text("#dstec h3")
         scores = page.inner_text("#dstec .scores").split()
         assert {"Degree-15", "Fine", "Layers", "CODE's", "0.50", "0.25"} <= set(scores)
-        assert "stepped at 18:00" in page.inner_text("#warnings")
+        assert "stepped at 18:00" in page.text_content("#warnings")
 
 
 @pytest.mark.parametrize("size_tecu", [10.0, 40.0])
@@ -188,6 +189,101 @@ def test_the_links_lead_to_the_files_the_neighbours_and_the_index(browser, tmp_p
         page.click("a[rel=prev]")
         page.wait_for_url("**/2020-01-01/report.html")
         page.click("a[rel=next]")
-        assert page.wait_for_selector("#absent-day").inner_text() == "There is no report of 2020-01-03 yet."
-        page.click("td summary")
-        assert "stepped at 18:00" in page.inner_text("td details")
+        absent = page.wait_for_selector("#absent-day").inner_text()
+        assert absent == "There is no report of 2020-01-03: no run is on record for it."
+        page.click("#latest summary")
+        assert "stepped at 18:00" in page.inner_text("#latest details")
+
+
+def test_the_readout_follows_the_time_in_quarter_hours(browser, tmp_path):
+    solution = with_scored_layers()
+    path = report(tmp_path, solution, References(reference(solution)))
+    assert path.stat().st_size < 1.5e6
+    with opened(browser, path, DESKTOP) as page:
+        page.hover(**spot(page, "ours", -10, 175))
+        page.evaluate("slider.focus({preventScroll: true})")
+        for key, time in [("ArrowRight", "01T12:15"), ("ArrowRight", "01T12:30"), ("End", "02T00:00")]:
+            page.keyboard.press(key)
+            for name, maps in (("ours", solution.maps), ("fine", solution.refinement.fine)):
+                expected = float(interpolate(maps, np.datetime64(f"2020-01-{time}"), -10, 175))
+                assert readout(page, name) == ("10°S 175°E", pytest.approx(expected, abs=0.101))
+
+
+def test_both_pages_lead_with_what_is_grave_though_the_status_is_ok(browser, tmp_path):
+    solution = replace(make_solution(degree=2), warnings=(*ROUTINE, NOTICE, GAP))
+    references = References(reference(solution))
+    metrics = day_metrics(solution, references, Threshold())
+    assert metrics["status"] == "ok"
+    later_failures = {date(2020, 1, day): "no orbit" for day in range(2, 9)}
+    for path in (report(tmp_path, solution, references), index(tmp_path, [metrics], later_failures)):
+        with opened(browser, path, PHONE) as page:
+            box = page.get_by_text(GAP.cause).first.bounding_box()
+            assert box["y"] + box["height"] < 480
+            assert box["x"] + box["width"] <= PHONE
+            words = page.inner_text("main")
+            assert words.count("8 on screening") == 1
+            assert ROUTINE[0].cause not in words
+
+
+def test_a_failed_day_in_the_calendar_leads_to_its_reason(browser, tmp_path):
+    failed = {date(2020, 1, day): f"the orbit of day {day} is cut" for day in range(1, 20)}
+    with opened(browser, index(tmp_path, [], failed), PHONE, has_touch=True) as page:
+        assert (page.inner_text("#failed b"), page.inner_text("#missing b")) == ("19", "0")
+        assert "day 2 is cut" not in page.inner_text("main")
+        page.tap("#d2020-01-02")
+        reason = page.wait_for_selector("#why-2020-01-02")
+        assert "day 2 is cut" in reason.inner_text()
+        assert -1 <= reason.bounding_box()["y"] < 900
+
+
+@pytest.mark.parametrize(
+    ("written", "age_h", "words"),
+    [
+        ("2020-01-02T07:00Z", 30, ""),
+        ("2020-01-02T07:00Z", 40, "This page is stale: it is 40 hours old"),
+        ("2025-06-01T07:00Z", 30, ""),
+        ("2025-06-01T07:00Z", 240, "This page is 10 days old"),
+    ],
+)
+def test_an_old_index_says_so_and_blames_no_backfill(browser, tmp_path, written, age_h, words):
+    written = datetime.fromisoformat(written)
+    path = index(tmp_path, [metrics_of(1.0)], written=written)
+    with opened(browser, path, PHONE, now=written + timedelta(hours=age_h)) as page:
+        header = page.inner_text("header")
+        assert f"Written {written:%Y-%m-%d %H:%M} UTC" in header
+        assert words in header
+        assert page.is_visible("#stale") == bool(words)
+        assert ("stopped" in header) == ("stale" in words)
+
+
+def test_the_index_is_stamped_with_the_present():
+    before = datetime.now(UTC).replace(microsecond=0)
+    stamp = re.search(r'datetime="(.+?)"', render_index([]))[1]
+    assert before <= datetime.fromisoformat(stamp) <= datetime.now(UTC)
+
+
+def test_odd_metrics_cost_only_their_own_day(browser, tmp_path):
+    damaged = [
+        {"status": None},
+        {"status": ["ok"]},
+        {"vtec": {"mean_tecu": "much"}},
+        {"warnings": 3},
+        {"warnings": [{"subject": "S001"}]},
+        {"warnings": [{**asdict(GAP), "kind": None}]},
+        {"stations": {"used": 5}},
+        {"biases": {"satellites_ns": {"": 1.0}}},
+        {"biases": {"satellites_ns": [1.0]}},
+    ]
+    bearable = [
+        {"vtec": {"mean_tecu": float("nan"), "code": {"rms_tecu": float("inf")}}},
+        {"vtec": None, "biases": None, "stations": None, "threshold": None, "warnings": None},
+        {"warnings": [{"subject": "S001", "cause": "Release 1.1.0 gave no severity."}]},
+    ]
+    days = [
+        {**metrics_of(1.0), "day": f"2020-01-{day:02d}", **change}
+        for day, change in enumerate([{}, *damaged, *bearable], start=1)
+    ]
+    with opened(browser, index(tmp_path, [*days, {}, None, {"day": "soon"}]), PHONE) as page:
+        assert page.locator(".month .damaged").count() == len(damaged)
+        assert page.locator(".month .ok").count() == 1 + len(bearable)
+        assert "3 records" in page.inner_text("#troubled")

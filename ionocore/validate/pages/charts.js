@@ -12,7 +12,26 @@ function add(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(node);
 }
 
-// The inverse of page.packed.
+// What the reader chose is kept in the browser's history, so that Back and Reload show the page as it was.
+const recalled = (name) => history.state?.[name];
+function remember(choices) {
+  try {
+    history.replaceState({ ...history.state, ...choices }, "");
+  } catch {
+    // Safari refuses when a held key asks too often. The page works on without it.
+  }
+}
+
+// The selector needs autocomplete="off", or the browser restores it too, after the charts are drawn.
+function remembered(select, onChange) {
+  if ([...select.options].some((option) => option.value === recalled(select.id))) select.value = recalled(select.id);
+  select.onchange = () => {
+    remember({ [select.id]: select.value });
+    onChange();
+  };
+}
+
+// The inverse of page.packed..packed.
 async function unpack({ step, data }) {
   const deflated = Uint8Array.from(atob(data), (character) => character.charCodeAt(0));
   const stream = new Response(deflated).body.pipeThrough(new DecompressionStream("deflate"));
@@ -52,6 +71,8 @@ function responsive(host, draw) {
   return redraw;
 }
 
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const printed = (value, unit) => (Number.isFinite(value) ? `${value.toFixed(2)} ${unit}` : "missing");
 const colour = (series, index) => series.colour ?? `var(--s${index})`;
 
 function legend(host, series) {
@@ -76,6 +97,38 @@ function plot(host, width, height, bottom, values, label) {
   const upright = `translate(10 ${(bottom + MARGIN.top) / 2}) rotate(-90)`;
   add(svg, "text", { transform: upright, "text-anchor": "middle" }, label);
   return [svg, y];
+}
+
+// Lets a pointer, a finger or the arrow keys choose one of a chart's `places`, which are pixels from its left edge.
+// `describe` writes the chosen one into a line under the chart. A link there is followed on a mouse click or Enter.
+function readable(host, { svg, bottom }, places, describe) {
+  const line = add(host, "p", { class: "reading", "aria-live": "polite" });
+  add(line, "small", {}, "Tap the chart for its values, or use the arrow keys.");
+  const cursor = add(svg, "line", { class: "cursor", y1: MARGIN.top, y2: bottom, visibility: "hidden" });
+  let chosen = -1, pointer;
+  const choose = (i) => {
+    chosen = clamp(i, 0, places.length - 1);
+    for (const name of ["x1", "x2"]) cursor.setAttribute(name, places[chosen]);
+    cursor.removeAttribute("visibility");
+    line.replaceChildren();
+    describe(chosen, line);
+  };
+  const follow = () => line.querySelector("a")?.click();
+  svg.setAttribute("tabindex", 0);
+  svg.onpointermove = svg.onpointerdown = (event) => {
+    const distances = places.map((place) => Math.abs(event.clientX - svg.getBoundingClientRect().left - place));
+    choose(distances.indexOf(extent(distances)[0]));
+    pointer = event.pointerType;
+  };
+  svg.onclick = () => pointer === "mouse" && follow();
+  svg.onkeydown = (event) => {
+    const next = { ArrowLeft: chosen - 1, ArrowRight: chosen + 1, Home: 0, End: Infinity }[event.key];
+    if (event.key === "Enter") follow();
+    if (next === undefined || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    choose(next);
+    svg.parentNode.scrollLeft = places[chosen] - host.clientWidth / 2;
+  };
 }
 
 // series: {name, x, y, colour, dashed}. A line breaks at a missing value and at a step longer than `gap`.
@@ -106,7 +159,7 @@ function lineChart(host, width, { series, range, xTicks, xLabel, yLabel, gap = I
     add(svg, "path", { d: line, stroke, "stroke-width": dense && !one.dashed ? 1 : 1.7, "stroke-dasharray": dashes });
     if (!dense && !one.dashed) add(svg, "path", { d: dots, stroke, "stroke-width": 5 });
   });
-  return { svg, valueAt: (pixel) => range[0] + (pixel - MARGIN.left) / scale };
+  return { svg, x, bottom };
 }
 
 // series: {name, values: {label: value}}. Bars too many for the width scroll sideways.
@@ -120,19 +173,23 @@ function barChart(host, width, { series, yLabel, bySize = false }) {
   const values = series.flatMap((one) => Object.values(one.values)).concat(0);
   const [svg, y] = plot(add(host, "div", { class: "scroll" }), full, bottom + 42, bottom, values, yLabel);
   const thickness = Math.min(26, slot * 0.72) / series.length;
+  const centres = labels.map((_, i) => MARGIN.left + slot * (i + 0.5));
   labels.forEach((label, i) => {
-    const centre = MARGIN.left + slot * (i + 0.5);
+    const centre = centres[i];
     const upright = `translate(${centre + 3.5} ${bottom + 5}) rotate(-90)`;
     add(svg, "text", { transform: upright, "text-anchor": "end", style: "font-size:10px" }, label);
     series.forEach((one, index) => {
       const value = one.values[label];
       if (!Number.isFinite(value)) return;
-      const bar = add(svg, "rect", {
+      add(svg, "rect", {
         x: centre + thickness * (index - series.length / 2), width: thickness,
         y: Math.min(y(0), y(value)), height: Math.abs(y(value) - y(0)), fill: colour(one, index),
       });
-      add(bar, "title", {}, `${label}: ${value.toFixed(3)} (${yLabel})`);
     });
   });
   if (full > width) add(host, "div", { class: "legend" }, `Scroll sideways for all ${labels.length}.`);
+  readable(host, { svg, bottom }, centres, (i, line) => {
+    const unit = yLabel.split(", ").at(-1);
+    line.append(`${labels[i]}: ${series.map((one) => `${one.name ?? ""} ${printed(one.values[labels[i]], unit)}`).join("; ")}`);
+  });
 }

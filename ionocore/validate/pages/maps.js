@@ -33,6 +33,27 @@ function bilinear(values, lat, lon) {
   return above * (1 - q) + (values[i + COLUMNS] * (1 - p) + values[i + COLUMNS + 1] * p) * q;
 }
 
+// Hourly maps at `perHour` times in each hour. As IONEX prescribes, both neighbouring maps turn with the Sun.
+function betweenHours(hourly, perHour) {
+  const result = new Float32Array((24 * perHour + 1) * NODES), around = COLUMNS - 1;
+  const turned = (hour, row, column) => {
+    const west = Math.floor(column), p = column - west, start = hour * NODES + row * COLUMNS;
+    return hourly[start + ((west + around) % around)] * (1 - p) + hourly[start + ((west + 1 + around) % around)] * p;
+  };
+  for (let step = 0, at = 0; step <= 24 * perHour; step++) {
+    const hour = Math.floor(step / perHour), share = step / perHour - hour;
+    for (let row = 0; row < ROWS; row++) {
+      for (let column = 0; column < COLUMNS; column++, at++) {
+        const place = column + 3 * share; // the Sun passes three columns in an hour
+        result[at] = share
+          ? turned(hour, row, place) * (1 - share) + turned(hour + 1, row, place - 3) * share
+          : hourly[hour * NODES + row * COLUMNS + column];
+      }
+    }
+  }
+  return result;
+}
+
 // The size that all but the largest few values stay under, so that one spike does not flatten a map.
 function usualPeak(values) {
   const sizes = values.filter(Number.isFinite).map(Math.abs).sort();
@@ -41,18 +62,45 @@ function usualPeak(values) {
 
 const degrees = (value, negative, positive) => `${Math.abs(value)}°${value < 0 ? negative : value ? positive : ""}`;
 
+// A place is the number of its grid node.
+const latOf = (node) => 87.5 - 2.5 * Math.floor(node / COLUMNS), lonOf = (node) => 5 * (node % COLUMNS) - 180;
+const nodeAt = (lat, lon) =>
+  clamp(Math.round((87.5 - lat) / 2.5), 0, ROWS - 1) * COLUMNS + clamp(Math.round((lon + 180) / 5), 0, COLUMNS - 1);
+const placeName = (node) => `${degrees(latOf(node), "S", "N")} ${degrees(lonOf(node), "W", "E")}`;
+const ARROWS = { ArrowUp: [2.5, 0], ArrowDown: [-2.5, 0], ArrowLeft: [0, -5], ArrowRight: [0, 5] };
+
+// The place that all maps read out: the one under the mouse, or else the one that is pinned.
+const place = {
+  maps: [],
+  pinned: null,
+  hovered: null,
+  onPin() {},
+  hover(node) {
+    this.hovered = node;
+    this.maps.forEach((map) => map.read());
+  },
+  pin(node) {
+    this.pinned = node;
+    this.hover(null);
+    this.onPin();
+  },
+};
+
 class WorldMap {
   // `shown` turns a value into the number that is printed for it.
   constructor(host, { ramp, label, stations = [], shown = (value) => Number(value.toFixed(Math.abs(value) < 1 ? 2 : 1)) }) {
     Object.assign(this, { colours: palette(ramp), beyond: BEYOND[ramp], signed: ramp === "diverging", label, shown });
-    const frame = add(host, "div", { class: ramp === "viridis" ? "frame dark" : "frame" });
-    this.canvas = add(frame, "canvas", { width: 432, height: 216, role: "img", "aria-label": label });
+    const frame = add(host, "div", {
+      class: ramp === "viridis" ? "frame dark" : "frame", tabindex: 0, role: "application",
+      "aria-label": `Map of ${label}. The arrow keys pin a place and move it, and Escape lets it go.`,
+    });
+    this.canvas = add(frame, "canvas", { width: 432, height: 216 });
     const svg = add(frame, "svg", { viewBox: "0 0 1440 720" });
     add(svg, "use", { href: "#coast" });
     const dot = (stations.length > 100 ? 4.5 : 6.5) * (host.clientWidth < 400 ? 0.75 : 1);
-    for (const { name, lat, lon } of stations) {
+    for (const { lat, lon } of stations) {
       const d = `M${(lon + 180) * 4} ${(90 - lat) * 4}h0`;
-      add(add(svg, "path", { d, class: "station", "stroke-width": dot }), "title", {}, name);
+      add(svg, "path", { d, class: "station", "stroke-width": dot });
       add(svg, "path", { d, class: "core", "stroke-width": dot * 0.55 });
     }
     for (const lat of [60, 30, 0, -30, -60]) {
@@ -64,9 +112,29 @@ class WorldMap {
     const key = add(host, "div", { class: "key" });
     const gradient = RAMPS[ramp].split(" ").map((hex) => `#${hex}`);
     this.ramp = add(key, "div", { class: "ramp", style: `background:linear-gradient(90deg,${gradient})` });
-    this.readout = add(key, "span", {}, label);
-    frame.onpointermove = (event) => this.point(event, frame.getBoundingClientRect());
-    frame.onpointerleave = () => (this.readout.textContent = label);
+    this.marker = add(frame, "i", { class: "pin", hidden: "" });
+    add(key, "span", {}, label);
+    this.readout = add(host, "p", { class: "reading" });
+    place.maps.push(this);
+    this.listen(frame);
+  }
+
+  listen(frame) {
+    const under = ({ clientX, clientY }) => {
+      const box = frame.getBoundingClientRect();
+      return nodeAt(90 - (180 * (clientY - box.top)) / box.height, (360 * (clientX - box.left)) / box.width - 180);
+    };
+    frame.onpointermove = (event) => event.pointerType === "mouse" && place.hover(under(event));
+    frame.onpointerleave = () => place.hover(null);
+    frame.onclick = (event) => place.pin(under(event));
+    frame.onkeydown = (event) => {
+      if (event.key === "Escape") return place.pin(null);
+      if (!ARROWS[event.key] || event.altKey || event.metaKey) return;
+      event.preventDefault();
+      if (place.pinned === null) return place.pin(nodeAt(0, 0));
+      const [north, east] = ARROWS[event.key].map((step) => step * (event.shiftKey ? 4 : 1));
+      place.pin(nodeAt(latOf(place.pinned) + north, ((lonOf(place.pinned) + east + 540) % 360) - 180));
+    };
   }
 
   // Each end of the colour bar that the day's values pass gets an arrow, with the furthest value beside it.
@@ -81,8 +149,7 @@ class WorldMap {
     const [least, most] = extent(values);
     for (const [side, name, value, passed] of [[0, "under", least, least < this.low], [1, "over", most, most > high]]) {
       if (!passed) continue;
-      const title = `Values beyond the scale have this colour. The furthest of the day is ${this.shown(value)}.`;
-      add(add(this.ramp, "i", { class: name, title, style: `--beyond:rgb(${this.beyond[side]})` }), "b", {}, this.shown(value));
+      add(add(this.ramp, "i", { class: name, style: `--beyond:rgb(${this.beyond[side]})` }), "b", {}, this.shown(value));
     }
     return this;
   }
@@ -101,13 +168,13 @@ class WorldMap {
       }
     }
     this.canvas.getContext("2d").putImageData(image, 0, 0);
+    this.read();
   }
 
-  point(event, box) {
-    const lat = Math.round((90 - (180 * (event.clientY - box.top)) / box.height) / 2.5) * 2.5;
-    const lon = Math.round(((360 * (event.clientX - box.left)) / box.width - 180) / 5) * 5;
-    if (Math.abs(lat) > 90 || Math.abs(lon) > 180) return;
-    const value = bilinear(this.values, lat, lon), place = `${degrees(lat, "S", "N")} ${degrees(lon, "W", "E")}`;
-    this.readout.textContent = `${place}: ${Number.isNaN(value) ? "missing" : this.shown(value)}`;
+  read() {
+    const { pinned } = place, node = place.hovered ?? pinned, value = this.values?.[node];
+    this.readout.textContent = node === null ? "" : `${placeName(node)}: ${Number.isFinite(value) ? this.shown(value) : "missing"}`;
+    this.marker.hidden = pinned === null;
+    Object.assign(this.marker.style, { left: `${(lonOf(pinned) + 180) / 3.6}%`, top: `${(90 - latOf(pinned)) / 1.8}%` });
   }
 }

@@ -1,4 +1,9 @@
 const slider = byId("time");
+const PER_HOUR = 1 / Number(slider.step), LAST_STEP = 24 * PER_HOUR;
+const DAY_PLAYS_MS = 16000;
+const HOUR_TICKS = [0, 4, 8, 12, 16, 20, 24].map((hour) => [hour, hour]);
+const stepNow = () => Math.round(slider.valueAsNumber * PER_HOUR);
+const clockTime = (hours) => `${[Math.floor(hours), Math.round((hours % 1) * 60)].map((n) => String(n).padStart(2, "0")).join(":")} UT`;
 const minus = (a, b) => a.map((value, i) => value - b[i]);
 
 function drawCharts() {
@@ -12,9 +17,13 @@ function drawCharts() {
   });
   if (!byId("by-epoch")) return;
   const limit = { name: "Threshold for the day", x: [0, 24], y: [data.limit, data.limit], colour: "var(--limit)", dashed: true };
-  const xTicks = ticks(0, 12, 6).map((half) => [2 * half, 2 * half]);
   responsive(byId("by-epoch"), (host, width) => {
-    lineChart(host, width, { series: [...data.byEpoch, limit], range: [0, 24], xTicks, xLabel: "UT, h", yLabel: "RMS, TECU" });
+    const series = [...data.byEpoch, limit], hours = series[0].x;
+    const chart = lineChart(host, width, { series, range: [0, 24], xTicks: HOUR_TICKS, xLabel: "UT, h", yLabel: "RMS, TECU" });
+    readable(host, chart, hours.map(chart.x), (i, line) => {
+      const values = data.byEpoch.map((one) => `${one.name} ${printed(one.y[one.x.indexOf(hours[i])], "TECU")}`);
+      line.append(`${clockTime(hours[i])}: ${values.join("; ")}`);
+    });
   });
 }
 
@@ -28,48 +37,120 @@ function rmsOverDay(difference) {
   });
 }
 
-async function drawMaps() {
-  const fields = {}, { stations } = data, hourly = new Map();
-  for (const [name, field] of Object.entries(data.fields)) fields[name] = await unpack(field);
-  const showHour = () => {
-    const hour = slider.valueAsNumber;
-    byId("clock").value = `${String(hour).padStart(2, "0")}:00 UT`;
-    for (const [map, values] of hourly) map.draw(values.subarray(hour * NODES, (hour + 1) * NODES));
+function nearestStation(node) {
+  const radians = Math.PI / 180, lat = latOf(node) * radians;
+  const distances = data.stations.map((station) => {
+    const across = Math.cos(lat) * Math.cos(station.lat * radians) * Math.cos((station.lon - lonOf(node)) * radians);
+    return 6371 * Math.acos(Math.min(1, Math.sin(lat) * Math.sin(station.lat * radians) + across));
+  });
+  const [least] = extent(distances);
+  return `The nearest station is ${data.stations[distances.indexOf(least)].name}, about ${Math.round(least / 10) * 10} km away.`;
+}
+
+// The day's VTEC at the pinned place, or the mean of the grid while there is none. Returns what draws it anew.
+function placeSeries(fields) {
+  const names = Object.entries({ ours: "Degree-15 map", code: "CODE's map", fine: "Fine map" }).filter(([key]) => fields[key]);
+  const x = Array.from({ length: LAST_STEP + 1 }, (_, step) => step / PER_HOUR);
+  const mean = (values) => {
+    let sum = 0, count = 0;
+    for (let i = 0; i < NODES; i++) if (i % COLUMNS && !Number.isNaN(values[i])) { sum += values[i]; count++; }
+    return sum / count;
   };
+  const means = names.map(([key]) => x.map((_, step) => mean(fields[key].subarray(step * NODES))));
+  return responsive(byId("series"), (host, width) => {
+    const { pinned } = place;
+    const series = names.map(([key, name], i) => ({
+      name, x, y: pinned === null ? means[i] : x.map((_, step) => fields[key][step * NODES + pinned]),
+    }));
+    const chart = lineChart(host, width, { series, range: [0, 24], xTicks: HOUR_TICKS, xLabel: "UT, h", yLabel: "VTEC, TECU", height: 190 });
+    const now = chart.x(slider.valueAsNumber);
+    add(chart.svg, "line", { class: "cursor", x1: now, x2: now, y1: MARGIN.top, y2: chart.bottom });
+    const values = series.map(({ name, y }) => `${name} ${Number.isFinite(y[stepNow()]) ? y[stepNow()].toFixed(1) : "missing"}`);
+    const where = pinned === null ? "Mean of the grid" : placeName(pinned);
+    byId("place").textContent = `${where} through the day`;
+    byId("values").textContent = `${where} at ${clockTime(slider.valueAsNumber)}, in TECU: ${values.join("; ")}.`;
+    byId("nearest").textContent = pinned === null ? "No place is pinned." : nearestStation(pinned);
+    byId("unpin").disabled = pinned === null;
+  });
+}
+
+// The slider and the play button both call `show`.
+function runClock(show) {
+  let timer = null;
+  const play = (playing) => {
+    clearInterval(timer);
+    timer = playing ? setInterval(advance, DAY_PLAYS_MS / LAST_STEP) : null;
+    byId("play").textContent = playing ? "Pause" : "Play";
+    byId("values").setAttribute("aria-live", playing ? "off" : "polite");
+    remember({ time: slider.value });
+  };
+  const advance = () => {
+    slider.value = ((stepNow() + 1) % (LAST_STEP + 1)) / PER_HOUR;
+    show();
+  };
+  byId("play").onclick = () => play(timer === null);
+  slider.oninput = () => { play(false); show(); };
+  slider.value = recalled("time") ?? slider.value;
+  show();
+}
+
+async function drawMaps() {
+  const stored = {}, fields = {}, { stations } = data, timed = new Map();
+  for (const [name, field] of Object.entries(data.fields)) {
+    stored[name] = await unpack(field);
+    fields[name] = name === "fine" ? stored[name] : betweenHours(stored[name], PER_HOUR);
+  }
+  const roots = await unpack(data.coverage);
+  place.pinned = recalled("pinned") ?? null;
+  const drawSeries = placeSeries(fields);
+  const showTime = () => {
+    byId("clock").value = slider.ariaValueText = clockTime(slider.valueAsNumber);
+    for (const [map, values] of timed) map.draw(values.subarray(stepNow() * NODES, (stepNow() + 1) * NODES));
+    drawSeries();
+  };
+  place.onPin = () => {
+    remember({ pinned: place.pinned });
+    drawSeries();
+  };
+  byId("unpin").onclick = () => place.pin(null);
 
   const vertical = ["ours", "code", "fine"].filter((name) => fields[name]);
-  const peak = Math.max(...vertical.map((name) => usualPeak(fields[name])));
+  const peak = Math.max(...vertical.map((name) => usualPeak(stored[name])));
   for (const name of vertical) {
-    hourly.set(new WorldMap(byId(name), { ramp: "viridis", label: "VTEC, TECU" }).scaleTo(fields[name], peak), fields[name]);
+    timed.set(new WorldMap(byId(name), { ramp: "viridis", label: "VTEC, TECU" }).scaleTo(stored[name], peak), fields[name]);
   }
   if (fields.fine) {
     const detail = minus(fields.fine, fields.ours);
     const map = new WorldMap(byId("detail"), { ramp: "diverging", label: "Difference, TECU", stations });
-    hourly.set(map.scaleTo(detail), detail);
+    timed.set(map.scaleTo(detail), detail);
   }
   if (fields.sigma) {
     const map = new WorldMap(byId("sigma"), { ramp: "magma", label: "Standard error, TECU", stations });
-    hourly.set(map.scaleTo(fields.sigma), fields.sigma);
+    timed.set(map.scaleTo(stored.sigma), fields.sigma);
   }
   if (byId("pair")) {
     const map = new WorldMap(byId("difference"), { ramp: "diverging", label: "Difference, TECU", stations });
     const choose = () => {
-      const difference = minus(...byId("pair").value.split(" ").map((name) => fields[name]));
-      hourly.set(map.scaleTo(difference), difference);
+      const [a, b] = byId("pair").value.split(" ");
+      timed.set(map.scaleTo(minus(stored[a], stored[b])), minus(fields[a], fields[b]));
     };
-    byId("pair").onchange = () => { choose(); showHour(); };
+    remembered(byId("pair"), () => { choose(); showTime(); });
     choose();
   }
-  slider.oninput = showHour;
-  showHour();
+  runClock(showTime);
 
-  const roots = await unpack(data.coverage), shown = (root) => Math.round(root ** 2);
+  const shown = (root) => Math.round(root ** 2);
   const coverage = new WorldMap(byId("coverage"), { ramp: "teal", label: "Pierce points per cell", stations, shown });
   coverage.scaleTo(roots).draw(roots);
   if (fields.code) {
-    const rms = rmsOverDay(minus(fields.ours, fields.code));
+    const rms = rmsOverDay(minus(stored.ours, stored.code));
     new WorldMap(byId("daily"), { ramp: "magma", label: "RMS, TECU", stations }).scaleTo(rms).draw(rms);
   }
+}
+
+// A page opened from a disk cannot rename a file beside it, so it carries a copy of each that needs another name.
+for (const link of document.querySelectorAll(".files a[data-copy]")) {
+  if (location.protocol === "file:") link.onclick = () => void (link.href = `data:application/gzip;base64,${link.dataset.copy}`);
 }
 
 // The index opens a neighbouring day if it has been made, and says so if it has not.
