@@ -28,6 +28,7 @@ _URSI_MAPS = 1  # one of PyIRI's two sets of peak densities; the solver's backgr
 _DISPLACEMENT_DEG = 3.0  # RMS along each axis, and the whole is turned east by as much again
 _DENSITY_WEATHER = 0.15  # RMS of the logarithm
 _HEIGHT_WEATHER_KM = 20.0
+_LOWEST_PEAK_KM = 130.0  # the F layers stay above the E layer
 _STORM_START_H = 6
 _BUILDING = threading.Lock()  # stations are simulated on several threads, which share one table
 
@@ -54,6 +55,13 @@ def content_table(scenario: Scenario, day: date) -> Floats:
     """
     with _BUILDING:
         return _table(scenario.volume, scenario.storm, scenario.seed, day)
+
+
+def mean_profile_tecu(scenario: Scenario, day: date) -> Floats:
+    """The vertical TEC of each slab at ``HEIGHTS_KM``, averaged over the day and the globe."""
+    zonal_tecu = content_table(scenario, day)[..., :-1].mean(axis=(0, 3), dtype=float)
+    area = np.cos(np.linspace(-np.pi / 2, np.pi / 2, zonal_tecu.shape[1]))
+    return np.asarray(np.average(zonal_tecu, axis=1, weights=area))
 
 
 def storm_phase(time_s: Floats) -> Floats:
@@ -99,6 +107,12 @@ def _ionosphere(volume: Volume, day: date, nodes: _Nodes, storm: Floats, rng: np
         *(day.year, day.month, day.day, hours, lon_deg, np.degrees(np.arcsin(z)), HEIGHTS_KM[:1]),
         *(volume.solar_flux_sfu, PyIRI.coeff_dir, _URSI_MAPS),
     )
+    f2["B_top"] = volume.topside_scale * f2["B_top"]
+    if volume.peak_height_km is not None:
+        area = np.hypot(nodes.where[..., 0], nodes.where[..., 1]).ravel()
+        offset_km = volume.peak_height_km - np.average(f2["hm"].mean(axis=0), weights=area)
+        for layer in (f1, f2):
+            layer["hm"] = np.maximum(layer["hm"] + offset_km, _LOWEST_PEAK_KM)
     lift_km = _HEIGHT_WEATHER_KM * _weather(rng, nodes.where, nodes.elapsed_s, 4.0)
     lift_km += 70 * storm * (1 + nodes.facing(17)) / 2  # a storm's electric field lifts the evening side
     f2["hm"] = f2["hm"] + lift_km.reshape(len(hours), -1)

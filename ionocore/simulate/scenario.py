@@ -48,8 +48,14 @@ class Volume:
     wave_scale: float = 1.0  # multiplies the amplitudes of the travelling disturbances
     stormy: bool = False  # a geomagnetic storm from 6 h to midnight, at its height at 15 h
     grid_deg: float = 2.0  # the density table's step in latitude; tests take a coarser, quicker one
+    peak_height_km: float | None = None  # the densest height, averaged over the globe; None leaves PyIRI's
+    topside_scale: float = 1.0  # multiplies the thickness of the layer above its peak
 
     def __post_init__(self) -> None:
+        if self.peak_height_km is not None and not 200 <= self.peak_height_km <= 600:
+            raise ValueError(f"peak_height_km is from 200 to 600, not {self.peak_height_km}")
+        if self.topside_scale <= 0:
+            raise ValueError(f"topside_scale is positive, not {self.topside_scale}")
         if self.mean_vtec_tecu <= 0 or self.wave_scale < 0 or not 0 <= self.plasmasphere_share < 1:
             raise ValueError(
                 "a volume needs a positive mean, no negative waves and a share from 0 to below 1"
