@@ -6,7 +6,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
-from ionocore.simulate.density import EDGES_KM, HEIGHTS_KM, content_table
+from ionocore.simulate.density import EDGES_KM, HEIGHTS_KM, content_table, mean_profile_tecu
 from ionocore.simulate.geometry import direction, unit
 from ionocore.simulate.ionosphere import hourly_maps, slant_tec
 from ionocore.simulate.scenario import Scenario, StormFront, Volume
@@ -67,3 +67,20 @@ def test_a_storm_keeps_to_its_hours_and_its_front_stands_where_it_was_put():
 
 def test_a_ray_without_a_direction_has_no_value():
     assert np.isnan(slant_tec(QUIET, DAY, np.zeros(1), 6371e3 * direction(0, 0), np.full(3, np.nan)))
+
+
+def test_the_profile_peaks_where_asked_and_a_thick_topside_holds_more():
+    def profile(**choices):
+        tecu = mean_profile_tecu(Scenario(volume=Volume(grid_deg=9, **choices)), DAY)
+        return HEIGHTS_KM[np.argmax(tecu / np.diff(EDGES_KM))], tecu[HEIGHTS_KM > 700].sum(), tecu.sum()
+
+    thin, thick = profile(peak_height_km=450), profile(peak_height_km=450, topside_scale=1.6)
+    assert thin[0] == pytest.approx(450, abs=45)
+    assert thick[1] > 1.2 * thin[1]
+    assert thick[2] == pytest.approx(34, rel=0.1)
+
+
+@pytest.mark.parametrize("choice", [{"peak_height_km": 100}, {"topside_scale": 0}])
+def test_an_impossible_profile_is_refused(choice):
+    with pytest.raises(ValueError, match=next(iter(choice))):
+        Volume(**choice)
