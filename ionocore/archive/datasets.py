@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
 
@@ -15,6 +16,7 @@ from ionocore.archive.models import Model, map_epochs, read_maps, require_model
 from ionocore.archive.nested import Nested, storable
 from ionocore.archive.records import DayRecord
 from ionocore.arrays import Times
+from ionocore.findings import Finding
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionocore.storage import Folder
 
@@ -60,9 +62,9 @@ def solution(store: Folder, day: date, solution_id: str | None) -> xr.Dataset:
     attributes, arrays = read_arrays(store, day, locate(store, day, solution_id), names)
     attributes.pop("parts", None)  # these name groups that the dataset does not hold
     if "warnings" in attributes:
-        attributes["warnings"] = "\n".join(
-            "{subject}: {cause}".format(**each) for each in attributes["warnings"]
-        )
+        findings = [Finding.from_json(stored) for stored in attributes["warnings"]]
+        attributes["warnings"] = "\n".join(f"{each.subject}: {each.cause}" for each in findings)
+        attributes["findings"] = [asdict(each) for each in findings]
     dataset = _dataset(arrays | {"time": cube.day_epochs(day)})
     return dataset.assign_attrs({name: storable(value) for name, value in attributes.items()})
 

@@ -1,12 +1,15 @@
-"""The format as others see it. format1.zip was written by version 1.0.0 and is never to be made again.
+"""The format as others see it. The two zip files here were written by releases, and are never to be made again.
 
-It holds 2020-01-01 twice: level + hour + 2 sqrt(3) sin(latitude) TECU, at level 10 (rapid) and 20 (final).
+format1.zip is from 1.0.0. It holds 2020-01-01 twice: level + hour + 2 sqrt(3) sin(latitude) TECU, at level 10
+(rapid) and 20 (final). release110.zip is from 1.1.0. It holds a simulated 2020-01-02 of 16 stations, solved and
+refined by that release, and the answers that it gave for 200 random rays.
 """
 
 import json
 import shutil
 import subprocess
 import sys
+from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 
@@ -20,6 +23,7 @@ from ionocore.archive import layout, records
 from ionocore.archive.files import product_files
 from ionocore.archive.load import load_solution
 from ionocore.archive.writer import publish
+from ionocore.findings import Finding
 from ionocore.formats.ionex import parse_ionex
 from ionocore.model.harmonics import on_grid
 from tests.archive.checks import DAY, assert_cube_holds, assert_rounded
@@ -43,6 +47,13 @@ numpy.savez(sys.argv[2], **{name: day[name].values for name in day.variables})
 def kept(store):
     shutil.unpack_archive(Path(__file__).with_name("format1.zip"), store)
     return store
+
+
+@pytest.fixture(scope="module")
+def release110(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release110")
+    shutil.unpack_archive(Path(__file__).with_name("release110.zip"), folder)
+    return folder
 
 
 def test_plain_xarray_reads_the_ionex_values_from_s3(bucket, tmp_path):
@@ -118,6 +129,41 @@ def test_format_1_stays_readable(kept):
     assert (earlier.held_out.stations, earlier.stations[0].name) == (("S000",), "S000")
     assert records.current(kept, DAY).provenance.inputs[0].name == "orbit.sp3"
     assert_cube_holds(kept, load_solution(kept, DAY))
+
+
+@pytest.mark.parametrize("model", ["harmonic", "fine", "layered"])
+def test_a_day_of_release_110_gives_the_answers_that_it_gave(release110, model):
+    archive, then = open_archive(release110 / "gim.zarr"), dict(np.load(release110 / "answers.npz"))
+    place = then["lat"], then["lon"], then["time"]
+    ray = {name: then[name] for name in ("azimuth_deg", "elevation_deg", "height_m")}
+    maps = archive.maps(model=model).isel(time=np.s_[::12], lat=np.s_[::7], lon=np.s_[::8])
+    now = {
+        "vtec": archive.vtec(*place, model=model),
+        "slant_tec": archive.slant_tec(*place, **ray, model=model),
+        "slant_delay_m": archive.slant_delay_m(*place, **ray, frequency_hz=1575.42e6, model=model),
+        "maps": maps.vtec.values,
+        "biases": archive.biases(model=model).value_ns.values,
+    } | ({} if model == "layered" else {"maps_rms": maps.vtec_rms.values})
+    for name, values in now.items():
+        np.testing.assert_allclose(values, then[f"{model}.{name}"], atol=1e-3, rtol=0, err_msg=name)
+
+
+def test_a_day_of_release_110_opens_whole(release110):
+    solution = load_solution(release110 / "gim.zarr", date(2020, 1, 2))
+    assert [shell.height_km for shell in solution.refinement.shells] == [210, 410, 590, 2200, 6400]
+    assert (len(solution.stations), len(solution.held_out.stations)) == (16, 3)
+    assert "G01" in solution.orbits.prns
+    assert solution.warnings[-1] == Finding("S001", "Its file was cut short.", "unclassified", "notice")
+    assert open_archive(release110 / "gim.zarr").solution(solution.day).findings[-1]["kind"] == "unclassified"
+
+
+def test_a_solution_tells_the_kind_and_severity_of_its_warnings(store, tmp_path):
+    warnings = Finding("ALIC", "Drifts.", "bias_drift", "grave"), Finding("G20", "Off.", "orbit", "notice")
+    publish(store, replace(make_solution(), warnings=warnings), {})
+    dataset, expected = open_archive(store).solution(DAY), [asdict(finding) for finding in warnings]
+    assert (dataset.warnings, dataset.findings) == ("ALIC: Drifts.\nG20: Off.", expected)
+    dataset.to_netcdf(tmp_path / "day.nc")
+    assert [json.loads(text) for text in xr.load_dataset(tmp_path / "day.nc").findings] == expected
 
 
 def test_format_1_takes_new_days(kept):
