@@ -18,6 +18,7 @@ from ionocore.errors import FormatError
 from ionocore.formats import text
 from ionocore.formats.producer import agency_code
 from ionocore.products import Producer
+from ionocore.storage import writable_folder
 from ionogim.tasks.alert.settings import AlertSettings
 from ionogim.tasks.download.settings import DownloadSettings, Table
 from ionogim.tasks.runtime.errors import UsageError
@@ -41,7 +42,8 @@ def _split_by(separator: str) -> BeforeValidator:
 
 
 def _default_cache() -> str:
-    return str(Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ionogim")
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ionogim"
+    return str(writable_folder(usual, "cache"))
 
 
 class ScheduleSettings(Table):
