@@ -1,4 +1,4 @@
-"""Keeps every test off the network and out of the user's Prefect home, and finds the real sample data."""
+"""Keeps tests off the network and out of the user's Prefect home, finds the real samples, and shares out the work."""
 
 import atexit
 import os
@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 _HOME = tempfile.mkdtemp(prefix="ionogim-tests-")
 atexit.register(shutil.rmtree, _HOME, ignore_errors=True)
@@ -23,6 +24,66 @@ os.environ.update(
 )
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# Files and tests, by how their names begin, that count as marked slow. They start in this order, which is
+# roughly the longest first, so that no core is left idle at the end.
+SLOW = (
+    "flows/soak/",
+    "infra/test_stack.py",
+    "deployments/test_restart.py",
+    "deployments/test_installed.py",
+    "flows/test_backfill.py",
+    "flows/test_real_day.py::test_three_days",
+    "solve/test_real_days.py",
+    "flows/test_defaults.py",
+    "flows/test_dask.py::test_the_same_maps",
+    "archive/test_crashes.py::test_at_every_write",
+    "shells/test_refine.py",
+    "test_tutorial.py",
+    "formats/observations/test_fuzzing.py::test_observations_with_every_index_checked",
+    "flows/test_day.py::test_a_good_day",
+    "faults/test_mixtures.py",
+    "formats/observations/test_real_files.py::test_every_sample",
+    "formats/observations/test_real_files.py::test_station_days",
+    "formats/test_published.py::test_the_files_alone",
+    "preprocess/test_real_slips.py::test_injected_slips",
+)
+# The files of each of these folders share solved days through their fixtures, so one process runs them all.
+KEPT_TOGETHER = ("faults", "solve", "tec")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and group the tests by file or folder for ``--dist loadgroup``."""
+    ranks = {}
+    for item in items:
+        name = item.nodeid.removeprefix("tests/")
+        file, folder = name.partition("::")[0], name.partition("/")[0]
+        item.add_marker(pytest.mark.xdist_group(folder if folder in KEPT_TOGETHER else file))
+        for rank, start in enumerate(SLOW):
+            if name.startswith(start):
+                item.add_marker(pytest.mark.slow)
+                ranks.setdefault(item.path, rank)
+    items.sort(key=lambda item: ranks.get(item.path, len(SLOW)))
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """``made_once(name, fill)`` is a folder that the first test process to ask fills, by ``fill(folder)``."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def made(name, fill):
+        folder, done = root / f"once-{name}", root / f"once-{name}.done"
+        with FileLock(root / f"once-{name}.lock"):
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                fill(folder)
+                done.touch()
+        return folder
+
+    return made
 
 
 def _shared(name):

@@ -2,7 +2,9 @@
 
 import atexit
 import logging
+import os
 import socket
+import zlib
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -11,10 +13,9 @@ import prefect.main  # noqa: F401  (sets up its logging now, and not on one test
 import pytest
 from prefect.settings import temporary_settings
 
-from ionocore.times import days_between
 from ionogim.deployments.cli.main import main
 from ionogim.deployments.server.temporary import TemporaryServer
-from tests.flows.support import places, simulate
+from tests.flows.support import DAYS, loopback_only, places, simulate
 from tests.s3 import bucket, s3_server  # noqa: F401
 from tests.tasks.alert.conftest import webhook  # noqa: F401
 
@@ -54,11 +55,6 @@ def prefect_client(monkeypatch):
 @pytest.fixture
 def call(capsys, monkeypatch, tmp_path):
     """For commands that need no Prefect server."""
-    resolve = socket.getaddrinfo
-
-    def loopback_only(host, *arguments, **keywords):
-        assert host in ("127.0.0.1", b"127.0.0.1", "localhost"), f"a test tried to reach {host}"
-        return resolve(host, *arguments, **keywords)
 
     def run(*arguments):
         capsys.readouterr()
@@ -86,34 +82,46 @@ def ionogim(call, prefect, monkeypatch):
     return call
 
 
-@pytest.fixture(scope="session")
-def shared_cache(tmp_path_factory):
-    """So that the session preprocesses and solves each day once."""
-    return tmp_path_factory.mktemp("cache")
+@pytest.fixture
+def by_default(call, prefect):
+    """For commands that run flows as users do: with the default preset, layers and stacking."""
+    return call
 
 
 @pytest.fixture(scope="session")
-def simulated(tmp_path_factory):
+def shared_cache(made_once):
+    """So that all test processes together preprocess and solve each day once."""
+    return made_once("cache", lambda folder: None)
+
+
+@pytest.fixture(scope="session")
+def simulated(made_once):
     """2020-01-01 to 2020-01-03."""
-    folder = tmp_path_factory.mktemp("simulated")
-    for day in days_between(date(2020, 1, 1), date(2020, 1, 3)):
-        simulate(folder, day)
-    return folder
+    return made_once("simulated", lambda folder: [simulate(folder, date.fromisoformat(day)) for day in DAYS])
 
 
 @pytest.fixture
-def plain_run(ionogim, shared_cache, tmp_path_factory):
+def plain_run(ionogim, shared_cache, made_once):
     """The folder of an undisturbed run, to compare others with."""
 
     def made(source, *days):
-        if (source, days) not in _MADE:
-            folder = tmp_path_factory.mktemp("plain")
+        def fill(folder):
             for day in days:
                 assert ionogim("run", day, *places(folder, source, shared_cache)).status == 0
-            _MADE[source, days] = folder
-        return _MADE[source, days]
+
+        name = repr((source, days, os.environ.get("IONOGIM_PRESET")))
+        return made_once(f"plain-{zlib.crc32(name.encode())}", fill)
 
     return made
 
 
-_MADE = {}
+@pytest.fixture
+def default_run(by_default, simulated, shared_cache, made_once):
+    """The folder of the three simulated days, made with the default settings from the last to the first."""
+
+    def fill(folder):
+        for day in reversed(DAYS):
+            result = by_default("run", day, *places(folder, simulated, shared_cache), "--preset=operational")
+            assert result.status == 0, result.err
+
+    return made_once("default", fill)

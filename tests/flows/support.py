@@ -4,10 +4,13 @@ import hashlib
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 
 import psutil
@@ -18,10 +21,17 @@ from ionocore.simulate.scenario import Scenario
 
 ROOT = Path(__file__).resolve().parents[2]
 IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
+DAYS = ("2020-01-01", "2020-01-02", "2020-01-03")
 
 long_check = pytest.mark.skipif(
     not os.environ.get("LONG_CHECKS"), reason="takes minutes; set LONG_CHECKS=1 to run it"
 )
+
+
+def loopback_only(host, *arguments, _resolve=socket.getaddrinfo, **keywords):
+    """Takes the place of ``socket.getaddrinfo``."""
+    assert host in ("127.0.0.1", b"127.0.0.1", "localhost"), f"a test tried to reach {host}"
+    return _resolve(host, *arguments, **keywords)
 
 
 def simulate(folder, day, **changes):
@@ -44,6 +54,10 @@ def actions(result):
 
 def metrics_of(folder, day):
     return json.loads((folder / "out" / str(day) / "metrics.json").read_text())
+
+
+def grave_warnings(folder, day):
+    return [warning for warning in metrics_of(folder, day)["warnings"] if warning["severity"] == "grave"]
 
 
 def maps_of(store):
@@ -69,6 +83,20 @@ def assert_same_maps(store, other, days):
     ours, theirs = maps_of(store), maps_of(other)
     for day in map(str, days):
         np.testing.assert_array_equal(ours[day], theirs[day])
+
+
+def assert_same_layered_days(store, other, days):
+    """The degree-15 maps, the layers and the fine maps are there, and the same bit for bit."""
+    import numpy as np
+
+    from ionocore.archive.load import load_solution
+
+    assert_same_maps(store, other, days)
+    for day in days:
+        ours, theirs = (load_solution(url, date.fromisoformat(str(day))) for url in (store, other))
+        assert ours.provenance.stacked_days == theirs.provenance.stacked_days != ()
+        assert ours.refinement.shells
+        np.testing.assert_equal(asdict(ours.refinement), asdict(theirs.refinement))
 
 
 def fingerprint(*folders):

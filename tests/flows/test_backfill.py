@@ -1,3 +1,5 @@
+"""Backfills with the default settings, killed and resumed."""
+
 import shutil
 import signal
 
@@ -5,9 +7,10 @@ import pytest
 
 from ionocore.archive import records
 from tests.flows.support import (
+    DAYS,
     IONOGIM,
     actions,
-    assert_same_maps,
+    assert_same_layered_days,
     long_check,
     maps_of,
     places,
@@ -15,8 +18,11 @@ from tests.flows.support import (
     wait_for,
 )
 
-DAYS = ("2020-01-01", "2020-01-02", "2020-01-03")
 RANGE = ("backfill", "2019-12-31", "2020-01-03")
+
+
+def files_of(folder, day):
+    return {path.relative_to(folder) for path in (folder / "out" / day).rglob("*")}
 
 
 def kill_midway(command, folder):
@@ -28,38 +34,37 @@ def kill_midway(command, folder):
     assert 1 <= len(records.history(folder / "gim.zarr")) < len(DAYS)
 
 
-@long_check
+@pytest.mark.timeout(900)
 def test_it_resumes_after_a_kill_and_sends_one_digest(
-    ionogim, simulated, plain_run, webhook, tmp_path, monkeypatch
+    by_default, simulated, default_run, webhook, tmp_path, monkeypatch
 ):
-    plain = plain_run(simulated, *reversed(DAYS))
     monkeypatch.setenv("IONOGIM_ALERTS__THRESHOLD_TECU", "0")
     command = (*RANGE, *places(tmp_path, simulated), "--alert", webhook.url)
-    assert actions(ionogim(*command, "--dry-run")) == [["would", "make"]] * 4
+    assert actions(by_default(*command, "--dry-run")) == [["would", "make"]] * 4
     assert list(tmp_path.iterdir()) == []
 
     kill_midway(command, tmp_path)
-    result = ionogim(*command)
+    result = by_default(*command)
 
     assert result.status == 1
     assert "no map for 2019-12-31" in result.message
     assert "remaining" in result.err
     assert [status for _, status in actions(result)] == ["failed", "alert", "alert", "alert"]
     assert tuple(maps_of(tmp_path / "gim.zarr")) == DAYS
-    assert_same_maps(tmp_path / "gim.zarr", plain / "gim.zarr", DAYS)
+    assert_same_layered_days(tmp_path / "gim.zarr", default_run / "gim.zarr", DAYS)
     assert all(f"{day}/report.html" in (tmp_path / "out/index.html").read_text() for day in DAYS)
 
     shutil.rmtree(tmp_path / "out" / DAYS[0])
-    result = ionogim(*command)
+    result = by_default(*command)
     assert [action for action, _ in actions(result)] == ["make", "complete", "skip", "skip"]
     assert "solving" not in result.err
-    assert len(list((tmp_path / "out" / DAYS[0]).iterdir())) == 4
+    assert files_of(tmp_path, DAYS[0]) == files_of(default_run, DAYS[0])
     assert [title for title, _ in webhook.messages] == [
         "ionogim backfill 2019-12-31 to 2020-01-03: 1 failed, 3 above the threshold"
     ]
 
-    assert actions(ionogim(*command, "--dry-run", "--preset=operational"))[1:] == [["would", "replace"]] * 3
-    result = ionogim("backfill", DAYS[2], DAYS[2], "--force", *places(tmp_path, simulated))
+    assert actions(by_default(*command, "--dry-run", "--preset=classic"))[1:] == [["would", "replace"]] * 3
+    result = by_default("backfill", DAYS[2], DAYS[2], "--force", *places(tmp_path, simulated))
     assert (result.status, actions(result)) == (0, [["replace", "alert"]])
 
 
@@ -80,4 +85,4 @@ def test_real_days_with_the_default_preset_depend_on_no_kill_and_no_order(real_d
             assert process.wait() == 0
     for folder in (broken, reverse):
         assert tuple(maps_of(folder / "gim.zarr")) == DAYS
-        assert_same_maps(folder / "gim.zarr", unbroken / "gim.zarr", DAYS)
+        assert_same_layered_days(folder / "gim.zarr", unbroken / "gim.zarr", DAYS)
