@@ -27,8 +27,9 @@ def day_epochs(day: date) -> Times:
 
 
 def create(store: Folder, simulated: bool) -> None:
-    """Write the empty cube unless it is there. Writers that do so at the same time write the same bytes."""
-    if store.read("zarr.json"):
+    """Write the empty cube unless it is there and sound. Writers that do so at once write the same bytes."""
+    folders = ("", "solutions/", *(f"{name}/" for name in layout.SCHEMA["cube_arrays"]))
+    if all(layout.is_readable(store, f"{folder}zarr.json") for folder in folders):
         return
     axes = {"time": np.arange(_HOURS), "lat": GRID_LAT_DEG, "lon": GRID_LON_DEG}
     arrays = encoding.array_files(axes)

@@ -85,7 +85,7 @@ def read_marker(store: Folder) -> dict[str, Any] | None:
 
     A folder that holds something else, or an archive of a newer format, is an error.
     """
-    marker = read_json(store, MARKER)
+    marker = _marker(store)
     if marker is None:
         others = [name for name in store.names() if name not in _HARMLESS]
         if not others:
@@ -106,6 +106,25 @@ def read_marker(store: Folder) -> dict[str, Any] | None:
             f"{FORMAT_VERSION}; upgrade ionogim"
         )
     return marker
+
+
+def _marker(store: Folder) -> dict[str, Any] | None:
+    """The cube's attributes repeat the marker, so they stand in for one that is damaged."""
+    try:
+        return read_json(store, MARKER)
+    except DamagedError:
+        cube = (read_json(store, "zarr.json") or {}).get("attributes")
+        if not isinstance(cube, dict) or cube.get("source") != SCHEMA["cube_attributes"]["source"]:
+            raise
+        return {"format_version": cube.get("format_version"), "simulated": cube.get("data") == "simulated"}
+
+
+def is_readable(store: Folder, name: str) -> bool:
+    """Whether a JSON file is there, and is not damaged."""
+    try:
+        return read_json(store, name) is not None
+    except DamagedError:
+        return False
 
 
 def require_archive(store: Folder) -> None:

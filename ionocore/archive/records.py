@@ -4,6 +4,7 @@ A day has one record for its rapid solution and one for its final solution, and 
 exist. So a rapid solution can never displace a final one, in whatever order the two are written.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
@@ -142,9 +143,10 @@ def whole_groups(store: Folder, day: date, solution_id: str | None = None) -> li
 def find_group(store: Folder, day: date, solution_id: str) -> str | None:
     """The group of a solution. Where two writers each left one for its id, the one that a record names counts."""
     for product_class in _CLASSES:
-        record = read_record(store, day, product_class)
-        if record and record.solution_id == solution_id:
-            return record.group
+        with suppress(layout.DamagedError):
+            record = read_record(store, day, product_class)
+            if record and record.solution_id == solution_id:
+                return record.group
     return next(iter(whole_groups(store, day, solution_id)), None)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ionocore.archive import cube, index, layout, parts, records
+from ionocore.archive import cube, damage, index, layout, parts, records
 from ionocore.archive.group import read_group, write_group
 from ionocore.archive.load import locate
 from ionocore.errors import ArchiveError
@@ -44,11 +44,19 @@ def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
     store, day, provenance = Folder(url), solution.day, solution.provenance
     check_fit(url, solution)
     _prepare(store, day, provenance.simulated)
+    final = layout.key("record", day=day, product_class="final")
+    if (
+        provenance.product_class == "rapid"
+        and store.read(final) is not None
+        and not has_sound_final(url, day)
+    ):
+        store.delete(final)  # a sound rapid solution is better than a final one that cannot be read
     stored = _intact_group(store, solution)
     group, layers = stored or (write_group(store, solution, metrics), solution.refinement is not None)
     is_named = _named_group(store, solution) == group
-    if not is_named:
+    if not is_named or not layout.is_readable(store, layout.key("metrics", day=day, group=group)):
         _write_metrics(store, day, group, metrics)
+    if not is_named:
         _write_record(store, solution, group, layers)
     filled = cube.fill(store, day)
     indexed = index.update(store, day.year)
@@ -57,6 +65,29 @@ def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
         changed=not stored or not is_named or filled or indexed,
         current=record is not None and record.solution_id == provenance.solution_id,
     )
+
+
+def has_sound_final(url: Url, day: date) -> bool:
+    store = Folder(url)
+    try:
+        if record := records.read_record(store, day, "final"):
+            damage.check_group(store, day, record.group)
+    except layout.DamagedError:
+        return False
+    return record is not None
+
+
+def make_current(url: Url, day: date, solution_id: str) -> None:
+    """Make a stored solution the day's current one, even a rapid one in place of a final one."""
+    store = Folder(url)
+    layout.require_archive(store)
+    group = locate(store, day, solution_id)
+    damage.check_group(store, day, group)
+    solution = read_group(store, day, group)
+    _write_record(store, solution, group, solution.refinement is not None)
+    if solution.provenance.product_class == "rapid":
+        store.delete(layout.key("record", day=day, product_class="final"))
+    repair(url, day)
 
 
 def repair(url: Url, day: date) -> bool:
@@ -68,7 +99,7 @@ def repair(url: Url, day: date) -> bool:
     marker = layout.read_marker(store)
     if marker is None:
         return False
-    cube.create(store, marker["simulated"])
+    _prepare(store, day, marker["simulated"])
     index.mend(store, day)
     return cube.fill(store, day)
 
@@ -112,7 +143,7 @@ def check_fit(url: Url, solution: Solution) -> None:
 
 def _prepare(store: Folder, day: date, simulated: bool) -> None:
     check_store(store.url, day, simulated=simulated)
-    if store.read(layout.MARKER) is None:
+    if not layout.is_readable(store, layout.MARKER):
         marker = {"format_version": layout.FORMAT_VERSION, "simulated": simulated}
         store.write(layout.MARKER, layout.to_json(marker), durable=True)
     cube.create(store, simulated)
@@ -123,6 +154,7 @@ def _intact_group(store: Folder, solution: Solution) -> tuple[str, bool] | None:
     day, provenance = solution.day, solution.provenance
     with suppress(layout.DamagedError):
         if group := records.find_group(store, day, provenance.solution_id):
+            damage.check_group(store, day, group)
             stored = read_group(store, day, group)
             layers = stored.refinement is not None
             same_class = stored.provenance.product_class == provenance.product_class
