@@ -1,8 +1,8 @@
 """Decides which receiver gets which message, and when.
 
-A cause is a reason to alert about a day: it failed, it exceeded the threshold, or it stayed unvalidated. Each
-receiver is told once when a cause arises, and once when it clears. No method here raises an error, so that a
-fault in alerting never fails a day.
+A cause is a reason to alert about a day: it failed, it exceeded the threshold, it has a grave warning, or it
+stayed unvalidated. Each receiver is told once when a cause arises, and once when it clears. No method here
+raises an error, so that a fault in alerting never fails a day.
 """
 
 import hashlib
@@ -18,7 +18,7 @@ from ionocore.errors import IonogimError
 from ionogim.tasks.alert import messages
 from ionogim.tasks.alert.delivery import deliver, emit, receiver_key, receiver_label
 from ionogim.tasks.alert.ledger import Cause, DayState, Ledger
-from ionogim.tasks.alert.messages import CLEARED, EXCEEDED, FAILED, UNVALIDATED, Message
+from ionogim.tasks.alert.messages import CLEARED, EXCEEDED, FAILED, GRAVE, UNVALIDATED, Message
 from ionogim.tasks.alert.settings import AlertSettings
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class Alerts:
     ``delegated`` holds the keys of the receivers that a Prefect automation already tells of an exceeded
     threshold; they get no second message from here.
     With ``for_digest``, days only record their causes, and :meth:`digest` tells of them all at once.
+    With ``gathered`` they do the same, and :meth:`tell_gathered` sends one message for each cause.
     """
 
     def __init__(
@@ -50,12 +51,15 @@ class Alerts:
         *,
         delegated: frozenset[str] = frozenset(),
         for_digest: bool = False,
+        gathered: bool = False,
     ) -> None:
         self._urls = {receiver_key(url): url for url in urls}
         self._store_url = store_url
         self._settings = settings
         self._delegated = delegated
         self._for_digest = for_digest
+        self._holds_back = for_digest or gathered
+        self._unrecorded: dict[str, dict[date, Message]] = {}  # by cause, what the ledger could not take
 
     def day_done(self, metrics: dict[str, Any], report_location: str) -> Deliveries:
         """Send the alerts and clearing notices of a day that has a map. Calling it again repeats none."""
@@ -117,6 +121,19 @@ class Alerts:
             return self.retry_pending()
         return self._send_unrecorded([messages.lost_digest(first, last)])
 
+    def tell_gathered(self, first: date, last: date, index_location: str = "") -> Deliveries:
+        """Send each receiver one message for each cause, however many of these days it has struck."""
+        deliveries = self._tell_unrecorded(index_location)
+        with _logged("The catch-up's alerts could not be sent"):
+            ledger = Ledger(self._store_url)
+            states = {day: ledger.day(day) for day in ledger.held(first, last)}
+            self._post(ledger, states, index_location)
+            for day in states:
+                ledger.release(day)
+            posted = self.retry_pending()
+            return Deliveries(deliveries.sent + posted.sent, deliveries.failed + posted.failed)
+        return deliveries
+
     def _news(self, day: date, metrics: dict[str, Any], report: str) -> dict[str, Message]:
         """For each cause, its alert or its clearing notice. Without CODE's map, an RMS alert stays as it is."""
         news = {FAILED: messages.cleared(FAILED, metrics, report)}
@@ -129,6 +146,10 @@ class Alerts:
             )
         elif (datetime.now(UTC) - datetime.combine(day, time(), UTC)).total_seconds() / 3600 - 24 >= hours:
             news[UNVALIDATED] = messages.unvalidated(metrics, report, hours)
+        if not messages.grave_findings(metrics):
+            news[GRAVE] = messages.cleared(GRAVE, metrics, report)
+        elif metrics["status"] != "alert":  # the RMS alert leads with the grave warnings, so one message does
+            news[GRAVE] = messages.grave(metrics, report)
         return news
 
     def _tell(
@@ -140,33 +161,63 @@ class Alerts:
             before = state.model_copy(deep=True)
             announce(state)
             for name, message in news.items():
-                told = state.causes.pop(name).told if name in state.causes else set()
+                earlier = state.causes.pop(name, None)
+                is_told = earlier and set(message.kinds) <= set(earlier.message.kinds)
+                told = earlier.told if earlier and is_told else set()
                 if told or message.event != CLEARED:
                     state.causes[name] = Cause(message=message, told=told)
-            if self._for_digest and state.causes:
+            if self._holds_back and state.causes:
                 ledger.hold(day)
             if state != before:
                 ledger.save(day, state)  # also proves the ledger writable before anyone is told
-            if self._for_digest:
+            if self._holds_back:
                 return Deliveries()
-            self._post(ledger, day, state)
+            self._post(ledger, {day: state})
             return self.retry_pending()
-        # The ledger lies in the archive. If that cannot be written, the alerts are sent without a record.
-        alerts = [] if self._for_digest else [m for m in news.values() if m.event != CLEARED]
-        for message in alerts:
-            if message.event != EXCEEDED or not self._delegated:
-                _emit_for_day(day, message)
-        return self._send_unrecorded(alerts)
+        for name, message in news.items():
+            if message.event != CLEARED and not self._for_digest:
+                self._unrecorded.setdefault(name, {})[day] = message
+        return Deliveries() if self._holds_back else self._tell_unrecorded()
 
-    def _post(self, ledger: Ledger, day: date, state: DayState) -> None:
-        for name, cause in state.causes.items():
-            if not (due := self._take_due(cause)):
-                continue
-            emitted = _PREFECT not in due or _emit_for_day(day, cause.message, cause=name)
-            automated = self._delegated if emitted and cause.message.event == EXCEEDED else frozenset()
-            for receiver in due - automated - {_PREFECT}:
-                ledger.post(f"{day}.{name}", receiver, cause.message)
-            ledger.save(day, state)
+    def _tell_unrecorded(self, index: str = "") -> Deliveries:
+        """The ledger lies in the archive. If that cannot be written, the alerts are sent without a record."""
+        unrecorded, self._unrecorded = self._unrecorded, {}
+        for name, news in unrecorded.items():
+            if name != EXCEEDED or not self._delegated:
+                for day, message in news.items():
+                    _emit_for_day(day, message)
+        return self._send_unrecorded(
+            [messages.together(name, news, index) for name, news in unrecorded.items()]
+        )
+
+    def _post(self, ledger: Ledger, states: dict[date, DayState], index: str = "") -> None:
+        """Emit what is due, and put it into the outbox."""
+        due: dict[tuple[str, str], dict[str, dict[date, Message]]] = defaultdict(lambda: defaultdict(dict))
+        changed = set()
+        for day, state in states.items():
+            for name, cause in state.causes.items():
+                for receiver in self._take_due(cause):
+                    changed.add(day)
+                    due[name, cause.message.event][receiver][day] = cause.message
+        for (name, event), by_receiver in due.items():
+            emitted = self._emit(name, event, by_receiver.pop(_PREFECT, {}), index)
+            automated = self._delegated if emitted and event == EXCEEDED else frozenset()
+            for receiver, news in by_receiver.items():
+                if receiver not in automated:
+                    # In the outbox, a clearing notice must sort after the alert that it clears.
+                    several = f"_{event == CLEARED:d}_{max(news)}" if len(news) > 1 else ""
+                    ledger.post(
+                        f"{min(news)}.{name}{several}", receiver, messages.together(name, news, index)
+                    )
+        for day in changed:
+            ledger.save(day, states[day])
+
+    def _emit(self, name: str, event: str, news: dict[date, Message], index: str) -> bool:
+        """Each day has an event of its own, except where an automation would turn each into a message."""
+        if news and event == EXCEEDED and self._delegated:
+            news = {max(news): messages.together(name, news, index)}
+        emitted = [_emit_for_day(day, message, cause=name) for day, message in news.items()]
+        return all(emitted)
 
     def _take_due(self, cause: Cause) -> set[str]:
         """The receivers that still lack a cause's current message. The cause then counts them as served."""

@@ -2,7 +2,7 @@
 
     operations/alerts/days/DAY.json                the day's causes, and who was told of each
     operations/alerts/outbox/TOPIC.RECEIVER.json   a message not yet delivered
-    operations/alerts/held/DAY                     the day has news for a backfill's digest
+    operations/alerts/held/DAY                     the day has news for the end of a backfill or catch-up
 
 Runs of one day never overlap, so a day's file has one writer. Any run may empty the outbox.
 """

@@ -1,23 +1,27 @@
 """What the alerts say."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from itertools import groupby
 from typing import Any
 
-from ionocore.validate.clues import suspects
+from ionocore.findings import Finding, notable, routine_line
+from ionocore.validate.clues import findings_of, suspects
 from ionocore.validate.summary import one_line, reference_names, verdict, worst
 
 PUBLISHED = "ionogim.day.published"
 EXCEEDED = "ionogim.rms.exceeded"
 FAILED = "ionogim.day.failed"
+GRAVE = "ionogim.day.doubtful"
 UNVALIDATED = "ionogim.day.unvalidated"
 CLEARED = "ionogim.alert.cleared"
 DIGEST = "ionogim.backfill.digest"
 
 _COUNTED_AS = {
     FAILED: "failed",
+    GRAVE: "with a grave warning",
     EXCEEDED: "above the threshold",
     UNVALIDATED: "unvalidated",
     CLEARED: "cleared",
@@ -25,9 +29,11 @@ _COUNTED_AS = {
 _CLEARED_AS = {
     EXCEEDED: "the RMS is within the threshold",
     FAILED: "the day has a map",
+    GRAVE: "no warning is grave",
     UNVALIDATED: "the map is validated",
 }
 _DIGEST_LINES = 40
+_GRAVE_LINES = 5
 _REASON_CHARACTERS = 1000
 
 
@@ -37,9 +43,19 @@ class Message:
     title: str
     body: str
     line: str = ""  # how it appears in a digest
+    kinds: tuple[str, ...] = ()  # of the grave findings that it tells of
 
 
 TEST = Message("", "ionogim: test alert", "This is a test. Alerts from ionogim reach this receiver.")
+
+
+def grave_findings(metrics: dict[str, Any]) -> list[Finding]:
+    return [finding for finding in findings_of(metrics) if finding.severity == "grave"]
+
+
+def grave_kinds(metrics: dict[str, Any]) -> tuple[str, ...]:
+    """In words, such as "coverage" or "bias drift"."""
+    return tuple(dict.fromkeys(finding.kind.replace("_", " ") for finding in grave_findings(metrics)))
 
 
 def published(metrics: dict[str, Any], report: str) -> Message:
@@ -49,11 +65,20 @@ def published(metrics: dict[str, Any], report: str) -> Message:
 def exceeded(metrics: dict[str, Any], report: str) -> Message:
     rms_tecu, limit_tecu = metrics["vtec"]["code"]["rms_tecu"], metrics["threshold"]["limit_tecu"]
     headline = f"RMS against CODE is {rms_tecu:.2f} TECU, above {limit_tecu:g}"
+    if kinds := grave_kinds(metrics):
+        headline += f", with a grave warning on {' and '.join(kinds)}"
     advice = [
         f"{'Also look' if place else 'Look first'} at {clue.topic[0].lower()}{clue.topic[1:]}: {clue.text}"
         for place, clue in enumerate(suspects(metrics))
     ]
-    return _about_map(EXCEEDED, headline, metrics, report, "The map is archived and flagged.", *advice)
+    message = _about_map(EXCEEDED, headline, metrics, report, "The map is archived and flagged.", *advice)
+    return replace(message, kinds=kinds)
+
+
+def grave(metrics: dict[str, Any], report: str) -> Message:
+    kinds = grave_kinds(metrics)
+    headline = f"grave warning on {' and '.join(kinds)}"
+    return replace(_about_map(GRAVE, headline, metrics, report, "The map is archived."), kinds=kinds)
 
 
 def unvalidated(metrics: dict[str, Any], report: str, hours: float) -> Message:
@@ -70,6 +95,31 @@ def failed(day: date, reason: str) -> Message:
     reason = one_line(reason)[:_REASON_CHARACTERS]
     body = f"The run for {day} made no map.\nReason: {reason}"
     return Message(FAILED, f"ionogim {day}: failed", body, f"{day}: failed: {reason[:200]}")
+
+
+def together(cause: str, news: dict[date, Message], index: str) -> Message:
+    """One message for all the days that a cause has struck, or has left. Days with the same words share a line."""
+    first, last = min(news), max(news)
+    if first == last:
+        return news[first]
+    event = news[first].event
+    alike: dict[str, list[date]] = defaultdict(list)
+    for day, message in sorted(news.items()):
+        alike[message.line.removeprefix(f"{day}: ").replace(str(day), "the day")].append(day)
+    lines = [f"{_spans(days)}: {words}" for words, days in alike.items()]
+    if len(lines) > _DIGEST_LINES:
+        lines[_DIGEST_LINES:] = ["and more"]
+    if event == FAILED:
+        lines += ["", news[last].body, ""]
+    lines += [f"'ionogim status {first} {last}' has the details.", *[f"Reports: {index}"] * bool(index)]
+    what = f"cleared, {_CLEARED_AS[cause]}" if event == CLEARED else _COUNTED_AS[event]
+    return Message(event, f"ionogim {first} to {last}: {len(news)} days {what}", "\n".join(lines))
+
+
+def _spans(days: Sequence[date]) -> str:
+    """Days in order, written like "2020-01-01 to 2020-01-09, 2020-01-12"."""
+    runs = [[day for _, day in run] for _, run in groupby(enumerate(days), lambda x: x[1].toordinal() - x[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def digest(first: date, last: date, messages: Sequence[Message], index: str) -> Message:
@@ -91,7 +141,12 @@ def lost_digest(first: date, last: date) -> Message:
 
 def _about_map(event: str, headline: str, metrics: dict[str, Any], report: str, *more: str) -> Message:
     day = metrics["day"] + (" (simulated)" if metrics["simulated"] else "")
-    lines = [f"{day}: {verdict(metrics)}"]
+    findings = findings_of(metrics)
+    lines = [f"Grave: {item.subject}: {item.cause}"[:_REASON_CHARACTERS] for item in grave_findings(metrics)]
+    lines[_GRAVE_LINES:] = [f"and {len(lines) - _GRAVE_LINES} more grave warnings"] * (
+        len(lines) > _GRAVE_LINES
+    )
+    lines.append(f"{day}: {verdict(metrics)}")
     if metrics["vtec"]["code"]:
         epoch, region = worst(metrics)
         lines += [f"Reference: {reference_names(metrics)['CODE map']}"]
@@ -99,7 +154,7 @@ def _about_map(event: str, headline: str, metrics: dict[str, Any], report: str, 
     lines += [
         f"Stations: {len(metrics['stations']['used'])} used, {len(metrics['stations']['rejected'])} rejected",
         f"Mean VTEC: {metrics['vtec']['mean_tecu']:.1f} TECU",
-        f"Warnings: {len(metrics.get('warnings') or ())}",
+        f"Warnings: {len(notable(findings))}. {routine_line(findings)}",
         *more,
         f"Report: {report}",
     ]

@@ -32,7 +32,7 @@ class Receivers:
 
 def save_receiver(url: str) -> UUID:
     """Store the receiver, or replace it, and return its block's id."""
-    block = _Block(url=SecretStr(_for_plain_text(url.strip())))
+    block = _Block(url=SecretStr(_for_plain_text(url.strip())), notify_type="warning")
     return cast(UUID, block.save(_block_name(url), overwrite=True))
 
 

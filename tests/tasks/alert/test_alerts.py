@@ -218,3 +218,58 @@ def test_an_alert_points_first_to_the_days_warnings(run, webhook):
     first = next(line for line in lines if "ook" in line)
     assert first == "Look first at the warnings: GLONASS: It has no orbit. Report: elsewhere."
     assert [line for line in lines if line.startswith("Report")] == [f"Report: {REPORT}"]
+
+
+def with_findings(rms_tecu, *kinds):
+    routine = [
+        {"subject": f"S{n}", "cause": "one arc", "kind": "screening", "severity": "routine"}
+        for n in range(34)
+    ]
+    grave = [
+        {"subject": "network", "cause": "06 to 18 h", "kind": kind, "severity": "grave"} for kind in kinds
+    ]
+    return metrics_of(rms_tecu) | {"warnings": routine + grave}
+
+
+def test_a_grave_finding_is_told_once_though_the_rms_is_low(run, webhook):
+    for kinds in ([], ["coverage"], ["coverage"], ["coverage", "layers"], ["layers"], [], []):
+        run([webhook.url]).day_done(with_findings(1.0, *kinds), REPORT)
+    assert [title.split(": ")[1] for title in titles(webhook)] == [
+        "grave warning on coverage",
+        "grave warning on coverage and layers",
+        "cleared, no warning is grave",
+    ]
+
+
+def test_an_alert_that_coverage_causes_is_one_message_and_leads_with_that(run, webhook):
+    run([webhook.url]).day_done(with_findings(4.0, "coverage"), REPORT)
+    [(title, body)] = webhook.messages
+    assert title.endswith("above 3, with a grave warning on coverage")
+    assert body.startswith("Grave: network: 06 to 18 h")
+    assert "34 on screening" in body
+    assert "one arc" not in body
+
+
+@pytest.mark.parametrize("store", ["sound", "broken"])
+def test_one_cause_is_one_message_however_many_days_it_strikes(run, webhook, events, tmp_path, store):
+    days = [DAY + timedelta(number) for number in range(45)]
+    if store == "broken":
+        (tmp_path / "gim.zarr").write_text("a file where the folder should be")
+    for _ in range(2 if store == "sound" else 1):
+        catch_up = run([webhook.url], gathered=True)
+        for day in days:
+            catch_up.day_failed(day, f"no orbit for {day}")
+        catch_up.tell_gathered(days[0], days[-1])
+    [(title, body)] = webhook.messages
+    assert title == "ionogim 2020-01-01 to 2020-02-14: 45 days failed"
+    assert body.startswith("2020-01-01 to 2020-02-14: failed: no orbit for the day")
+    assert names(events) == ["day.failed"] * 45
+
+
+def test_the_automation_hears_once_of_many_days_above_the_threshold(run, webhook, events):
+    catch_up = run([webhook.url], gathered=True, delegated=frozenset({receiver_key(webhook.url)}))
+    for number in range(3):
+        catch_up.day_done(metrics_of(4.0) | {"day": str(DAY + timedelta(number))}, REPORT)
+    catch_up.tell_gathered(DAY, DAY + timedelta(2))
+    assert (webhook.messages, names(events)) == ([], ["day.published"] * 3 + ["rms.exceeded"])
+    assert events[-1].payload["title"].endswith("3 days above the threshold")
