@@ -7,7 +7,7 @@ from prefect import flow
 from ionocore.archive import writer
 from ionocore.storage import Folder
 from ionocore.times import days_between, parse_day
-from ionogim.flows import plan, runs
+from ionogim.flows import facts, runs
 from ionogim.flows.batch import Row, concluded, for_each_day, tend
 from ionogim.tasks.runtime.settings import load_settings
 
@@ -61,7 +61,7 @@ def backfill(
     job = runs.start(load_settings(config, **flags, systems=systems, exclude=exclude), for_digest=True)
     first, last = parse_day(start), parse_day(end)
     writer.check_store(job.store)
-    work = partial(tend, job, plan_for=partial(plan.for_backfill, force=force))
+    work = partial(tend, job, facts.request_of(job, backfill=True, force=force))
     rows = for_each_day(days_between(first, last), work, job.days_in_flight)
     runs.update_index(job)
     job.alerts.digest(first, last, Folder(job.out).url_of("index.html"))

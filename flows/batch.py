@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from contextvars import copy_context
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import islice
 from typing import cast
@@ -14,10 +14,11 @@ from typing import cast
 from prefect.artifacts import create_markdown_artifact
 
 from ionocore.errors import DayError
-from ionogim.flows.plan import Plan
+from ionogim.flows.facts import plan_for
+from ionogim.flows.plan import Request
 from ionogim.flows.runs import Outcome, attempt, no_map, revisit
+from ionogim.tasks.alert.messages import grave_kinds
 from ionogim.tasks.runtime import progress
-from ionogim.tasks.runtime.failures import record_failure
 from ionogim.tasks.runtime.job import Job, log
 
 _NAMED_DAYS = 5
@@ -33,15 +34,26 @@ class Row:
     stations: int | None = None
     rms_tecu: float | None = None
     note: str = ""
+    is_undone: bool = False  # the day did not get what it needed
+    is_blocked: bool = False  # and that was because a source or the store was out of reach
 
     @classmethod
     def of(cls, action: str, outcome: Outcome) -> "Row":
         metrics = outcome.metrics
         if metrics is None:
-            return cls(outcome.day, action, "failed", note=outcome.failure)
+            return cls(
+                outcome.day,
+                action,
+                "failed",
+                note=outcome.failure,
+                is_undone=True,
+                is_blocked=outcome.is_blocked,
+            )
         rms_tecu = (metrics["vtec"]["code"] or {}).get("rms_tecu")
         stations = len(metrics["stations"]["used"])
-        return cls(outcome.day, action, metrics["status"], stations, rms_tecu, metrics["product_class"])
+        kinds = grave_kinds(metrics)
+        note = metrics["product_class"] + (f"; grave warning on {', '.join(kinds)}" if kinds else "")
+        return cls(outcome.day, action, metrics["status"], stations, rms_tecu, note)
 
 
 class UnfinishedError(DayError):
@@ -54,16 +66,21 @@ class UnfinishedError(DayError):
         self.rows = rows
 
 
-def tend(job: Job, day: date, plan_for: Callable[[Job, date], Plan]) -> Row:
+def tend(job: Job, request: Request, day: date) -> Row:
     """Find out what a day needs, and do it. No fault of one day stops the others."""
     try:
-        plan = plan_for(job, day)
+        plan = plan_for(job, request, day)
+        if plan.waits_for:
+            log.warning("%s is not solved again until these are back: %s", day, ", ".join(plan.waits_for))
+        if plan.action == "skip":
+            outcome = revisit(job, day)
+        else:
+            log.info("%s: %s (%s)", day, plan.action, plan.reason)
+            outcome = attempt(job, day, solve=plan.action in ("make", "replace"))
+        row = Row.of(plan.action, outcome)
     except Exception as error:
-        return Row.of("check", Outcome(day, failure=record_failure(job, day, error)))
-    if plan.action == "skip":
-        return Row.of(plan.action, revisit(job, day))
-    log.info("%s: %s (%s)", day, plan.action, plan.reason)
-    return Row.of(plan.action, attempt(job, day, solve=plan.action in ("make", "replace")))
+        return Row.of("check", Outcome.failed(job, day, error))
+    return replace(row, is_undone=True) if plan.waits_for else row
 
 
 def concluded(rows: list[Row]) -> list[Row]:

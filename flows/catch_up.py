@@ -5,14 +5,15 @@ from functools import partial
 
 from prefect import flow
 
-from ionocore.archive import writer
+from ionocore.archive import damage, writer
+from ionocore.errors import ArchiveError
 from ionocore.storage import Folder
-from ionocore.times import days_between, parse_day
-from ionogim.flows import plan, runs
+from ionocore.times import days_between, parse_day, today
+from ionogim.flows import facts, plan, runs
 from ionogim.flows.batch import Row, concluded, for_each_day, tend
+from ionogim.tasks.runtime.job import Job, log
+from ionogim.tasks.runtime.owed import OwedDays
 from ionogim.tasks.runtime.settings import load_settings
-
-_CAUGHT_UP = "operations/caught-up"  # holds the last day of the latest scheduled catch-up
 
 
 @flow(name="ionogim-catch-up", flow_run_name=runs.run_name("catch-up to", "end"), persist_result=False)
@@ -22,8 +23,8 @@ def catch_up(days: int | None = None, end: str = "yesterday", config: str | None
     Parameters
     ----------
     days
-        How many days to look over. The default is the setting ``catch_up_days``, plus the days that have
-        passed since the last such run, so that a downtime of any length is made good.
+        How many days to look over. The default is the setting ``catch_up_days``, plus every earlier day that
+        is still owed or is damaged, so that a downtime of any length is made good.
     end
         The last of those days: "2020-01-01", "2020-001" or "yesterday" (in UTC).
     config
@@ -50,22 +51,44 @@ def catch_up(days: int | None = None, end: str = "yesterday", config: str | None
     ['skip']
     """
     settings = load_settings(config, catch_up_days=days)
-    job, last = runs.start(settings), parse_day(end)
+    job, last = runs.start(settings, gathered=True), parse_day(end)
     writer.check_store(job.store)
-    store, is_routine = Folder(job.store), days is None and end == "yesterday"
-    first = (_resumed_at(store, last) if is_routine else last) - timedelta(days=settings.catch_up_days - 1)
-    rows = for_each_day(
-        days_between(first, last), partial(tend, job, plan_for=plan.for_catch_up), job.days_in_flight
-    )
-    if is_routine:
-        store.write(_CAUGHT_UP, str(last).encode())
+    if days is None and end == "yesterday":
+        rows = _with_owed_days(job, last, settings.catch_up_days)
+    else:
+        rows = _look_over(job, days_between(last - timedelta(days=settings.catch_up_days - 1), last))
     runs.update_index(job)
     return concluded(rows)
 
 
-def _resumed_at(store: Folder, last: date) -> date:
-    """The last day of the first catch-up that was missed."""
+def _look_over(job: Job, days: list[date]) -> list[Row]:
+    rows = for_each_day(days, partial(tend, job, facts.request_of(job)), job.days_in_flight)
+    job.alerts.tell_gathered(days[0], days[-1], Folder(job.out).url_of("index.html"))
+    return rows
+
+
+def _with_owed_days(job: Job, last: date, window_days: int) -> list[Row]:
+    """The scheduled catch-up. Besides its window it takes what is owed, damaged or lately left without layers."""
+    stored, request = damage.listing(job.store), facts.request_of(job)
+    owed = OwedDays(job.store, {record.day for record in stored.sound})
+    unrefined = {
+        record.day
+        for record in stored.sound
+        if facts.lacks_layers(job, record)
+        and not plan.is_settled(request, record.published_at.date(), today())
+    }
+    rows = _look_over(job, sorted({*owed.days(last, window_days), *stored.damaged, *unrefined}))
+
+    def is_owed(row: Row) -> bool:
+        now, tried_days = facts.stored_facts(job, row.day, every_file=False), owed.tried_days(row.day)
+        return plan.is_owed(
+            request, now, is_undone=row.is_undone, is_blocked=row.is_blocked, tried_days=tried_days
+        )
+
     try:
-        return min(last, date.fromisoformat((store.read(_CAUGHT_UP) or b"").decode()) + timedelta(days=1))
-    except ValueError:
-        return last
+        owed.close(
+            last, {row.day for row in rows if is_owed(row)}, {row.day for row in rows if row.is_blocked}
+        )
+    except ArchiveError as error:
+        log.warning("The next catch-up will look over the same days: %s", error)
+    return rows

@@ -9,7 +9,7 @@ from ionocore.archive import writer
 from ionocore.errors import ArchiveError, DayError
 from ionocore.storage import Folder
 from ionocore.times import parse_day
-from ionogim.flows.runs import attempt, no_map, run_name, start, update_index
+from ionogim.flows.runs import attempt, no_map, run_name, start, update_index, with_map
 from ionogim.tasks.runtime.job import Metrics
 from ionogim.tasks.runtime.settings import load_settings
 
@@ -71,7 +71,7 @@ def daily(
     _check_store(job.store, parse_day(day))
     outcome = attempt(job, parse_day(day))
     update_index(job)
-    return outcome.metrics or cast(Metrics, no_map(DayError(outcome.failure)))
+    return cast(Metrics, with_map(outcome.metrics) if outcome.metrics else no_map(DayError(outcome.failure)))
 
 
 def _check_store(store: str, day: date) -> None:

@@ -6,10 +6,12 @@ from prefect import flow
 
 from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import archive, retrieve, update_archive
+from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.step import download
 from ionogim.tasks.preprocess import preprocess_stations
 from ionogim.tasks.refine import refine
 from ionogim.tasks.report import report
+from ionogim.tasks.runtime.failures import reason_of
 from ionogim.tasks.runtime.job import Job, Metrics
 from ionogim.tasks.runtime.lock import day_lock
 from ionogim.tasks.runtime.results import Absent, required
@@ -28,12 +30,20 @@ def read_day(job: Job, day: date, optional: bool) -> ReducedDay | Absent:
     return reduce.submit(job, files, stations, optional).result()
 
 
+def read_neighbour(job: Job, day: date) -> ReducedDay | Absent:
+    """A neighbour is optional, whatever goes wrong with it."""
+    try:
+        return read_day(job, day, optional=True)
+    except Exception as error:
+        return Absent(day, reason_of(error), Holdings(), is_fault=True)
+
+
 @flow(name="ionogim-day", flow_run_name="make {day}", validate_parameters=False, persist_result=False)
 def make_day(job: Job, day: date) -> Metrics:
     """Download, preprocess, reduce, stack, refine, validate, archive, report, alert."""
     with kept_in_cache(job, day):
         own = required(read_day(job, day, optional=False))
-        others = [read_day(job, other, optional=True) for other in days_to_stack(job, day, own.product_class)]
+        others = [read_neighbour(job, other) for other in days_to_stack(job, day, own.product_class)]
         stacked = stack.submit(job, own, others).result()
         solution = refine.submit(job, own, stacked).result()
         validated = validate.submit(job, solution).result()

@@ -1,5 +1,6 @@
 """What the daily, catch-up and backfill flows share: setting up, trying a day, and ending."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,18 +9,22 @@ from typing import Any, cast
 
 from prefect import State
 from prefect.runtime import deployment, flow_run
-from prefect.states import Failed
+from prefect.states import Completed, Failed
 
-from ionocore.archive import records, writer
+from ionocore.archive import layout, records, writer
 from ionocore.errors import ArchiveError, DayError
 from ionocore.storage import Folder
 from ionocore.times import parse_day
+from ionocore.validate.summary import one_line, verdict
 from ionogim.flows.day import make_day, validate_day
 from ionogim.tasks.alert import Alerts
+from ionogim.tasks.alert.messages import grave_findings
 from ionogim.tasks.alert.receivers import deployed_receivers
 from ionogim.tasks.alert.step import alert
+from ionogim.tasks.archive import restore
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.report import write_index
-from ionogim.tasks.runtime.failures import record_failure
+from ionogim.tasks.runtime.failures import reason_of, record_failure
 from ionogim.tasks.runtime.job import Job, Metrics, log
 from ionogim.tasks.runtime.lock import day_lock
 from ionogim.tasks.runtime.logs import send_logs_to_prefect
@@ -33,17 +38,25 @@ class Outcome:
     day: date
     metrics: Metrics | None = None
     failure: str = ""  # why there are no metrics
+    is_blocked: bool = False  # it failed because a source or the store was out of reach
+
+    @classmethod
+    def failed(cls, job: Job, day: date, error: Exception) -> "Outcome":
+        """Also notes the reason, and alerts."""
+        is_blocked = isinstance(error, OutOfReachError | ArchiveError)
+        return cls(day, failure=record_failure(job, day, error), is_blocked=is_blocked)
 
 
-def start(settings: Settings, *, for_digest: bool = False) -> Job:
+def start(settings: Settings, *, for_digest: bool = False, gathered: bool = False) -> Job:
     """Return the run's job. A deployment's run also alerts the receivers that were deployed with it."""
     send_logs_to_prefect()
     deployed = deployed_receivers()
     urls = [*settings.alert_urls, *(deployed.urls if deployment.id else ())]
     store = Folder(settings.store).url
-    job = make_job(
-        settings, Alerts(urls, store, settings.alerts, delegated=deployed.automated, for_digest=for_digest)
+    alerts = Alerts(
+        urls, store, settings.alerts, delegated=deployed.automated, for_digest=for_digest, gathered=gathered
     )
+    job = make_job(settings, alerts)
     check_runner(job)
     return job
 
@@ -52,9 +65,12 @@ def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
     """Make a day, or only validate it again, in a flow run of its own. A failure is returned, not raised."""
     one_day = (make_day if solve else validate_day).with_options(task_runner=task_runner(job))
     try:
-        return Outcome(day, one_day(job, day))
+        metrics = one_day(job, day)
     except Exception as error:
-        return Outcome(day, failure=record_failure(job, day, error))
+        return Outcome.failed(job, day, error)
+    is_sound = metrics["status"] != "alert" and not grave_findings(metrics)
+    log.log(logging.INFO if is_sound else logging.WARNING, "%s", _in_a_line(metrics))
+    return Outcome(day, metrics)
 
 
 def revisit(job: Job, day: date) -> Outcome:
@@ -65,16 +81,38 @@ def revisit(job: Job, day: date) -> Outcome:
             metrics = cast(records.DayRecord, records.current(job.store, day)).metrics
             alert.fn(job, day, metrics)
     except ArchiveError as error:
-        return Outcome(day, failure=record_failure(job, day, error))
+        return Outcome.failed(job, day, error)
     return Outcome(day, metrics)
+
+
+def restore_day(job: Job, day: date, solution_id: str | None) -> Metrics:
+    """Make an earlier solution current again. Validating it brings its files and alerts up to date."""
+    layout.require_archive(Folder(job.store))
+    with day_lock(job.store, day):
+        restore(job, day, solution_id)
+    outcome = attempt(job, day, solve=False)
+    update_index(job)
+    if outcome.metrics is None:
+        raise DayError(f"the solution is current again, but its files were not written: {outcome.failure}")
+    return outcome.metrics
 
 
 def update_index(job: Job) -> None:
     """The index page is a convenience, so no run fails for it."""
     try:
         write_index(job)
-    except ArchiveError as error:
-        log.debug("The index was not written: %s", error)
+    except Exception as error:
+        log.warning("The index page was not written: %s", reason_of(error))
+
+
+def with_map(metrics: Metrics) -> State[Any]:
+    """Returned by a flow, this state gives the caller the metrics, and Prefect's log the day's verdict."""
+    return Completed(message=_in_a_line(metrics), data=metrics)
+
+
+def _in_a_line(metrics: Metrics) -> str:
+    grave = "".join(f" Grave: {item.subject}: {item.cause.rstrip('.')}." for item in grave_findings(metrics))
+    return one_line(f"{metrics['day']}: {metrics['status']}.{grave} {verdict(metrics)}")
 
 
 def no_map(error: DayError) -> State[Any]:

@@ -22,6 +22,7 @@ from ionocore.preprocess.arcs import StationArcs
 from ionocore.preprocess.channels import agreed_channels
 from ionocore.preprocess.station import preprocess_files
 from ionocore.products import InputFile
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.files import Offer, StationFiles
 from ionogim.tasks.download.holdings import Holdings, held_products
 from ionogim.tasks.download.products import DayProducts
@@ -33,6 +34,8 @@ from ionogim.tasks.runtime.sharing import turn_to_read
 
 # Many threads wait for downloads, but only these few decode files, so that their memory is used again.
 _DECODERS = ThreadPoolExecutor(CORES, "decoder")
+# The keys of the arcs that ``read_ahead`` has made. To the user, this run made them and not an earlier one.
+_READ_AHEAD: set[str] = set()
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class StationResult:
     offer: Offer
     version: str = ""  # a digest of its files; empty if none could be fetched
     reason: str = ""  # why the station cannot be used; empty if it can
+    out_of_reach: bool = False  # a file is lacking because no source answered
     origins: tuple[InputFile, ...] = ()
     key: str = ""  # of its arcs in the cache
     was_cached: bool = False
@@ -74,6 +78,10 @@ def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
         channels, again = agreed_channels(claims)
         second = _map(job, products, [results[name].offer for name in again], channels)
         results |= {result.offer.station: result for result in second if not result.reason}
+    for station, result in results.items():
+        if result.key in _READ_AHEAD:
+            _READ_AHEAD.discard(result.key)
+            results[station] = replace(result, was_cached=False)
     return [results[station] for station in sorted(results)]
 
 
@@ -100,19 +108,26 @@ def holdings_of(job: Job, files: DayFiles, stations: Sequence[StationResult]) ->
         products=held_products(files.products.files, job.method.systems),
         stations={name: versions[name] for name in sorted(chosen)},
         passed_over=tuple(sorted(others - chosen)),
+        out_of_reach=files.products.files.out_of_reach
+        or files.plan.out_of_reach
+        or any(station.out_of_reach for station in stations),
     )
 
 
-def read_ahead(job: Job, day: date, until: threading.Event) -> None:
+def read_ahead(job: Job, day: date, until: threading.Event) -> threading.Thread:
     """Fill the cache with the day's arcs until told to stop. Faults are left for the tasks to report."""
 
     def work() -> None:
         with suppress(IonogimError), job.inputs.holding(day):
             files = day_files(job, day)
             for offer in takewhile(lambda _: not until.is_set(), files.plan.chosen):
-                station_result(job, files.products, offer, {})
+                result = station_result(job, files.products, offer, {})
+                if result.key and not result.was_cached:
+                    _READ_AHEAD.add(result.key)
 
-    threading.Thread(target=work, daemon=True).start()
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    return thread
 
 
 def load_arcs(job: Job, day: date, key: str) -> StationArcs | None:
@@ -148,7 +163,7 @@ def _attempt(job: Job, products: DayProducts, offer: Offer, channels: dict[str, 
     except ArchiveError:
         raise
     except IonogimError as error:
-        return replace(result, reason=str(error))
+        return replace(result, reason=str(error), out_of_reach=isinstance(error, OutOfReachError))
     except Exception as error:
         log.warning("Preprocessing %s for %s failed unexpectedly", offer.station, offer.day, exc_info=True)
         return replace(result, reason=f"preprocessing failed: {type(error).__name__}: {error}")
@@ -158,7 +173,7 @@ def _from_files(
     job: Job, products: DayProducts, result: StationResult, fetched: StationFiles, channels: dict[str, int]
 ) -> StationResult:
     station, origins = result.offer.station, tuple(file.origin for file in fetched.files)
-    key = digest([(origin.name, origin.sha256) for origin in origins], products.context_key, channels)
+    key = digest([(file.origin.name, file.version) for file in fetched.files], products.context_key, channels)
     cached = Cached[StationArcs](products.day, f"arcs-{station}-{key}")
 
     def decode() -> StationArcs:
@@ -175,6 +190,7 @@ def _from_files(
         key=cached.key,
         was_cached=found is not None,
         warnings=tuple(fetched.warnings),
+        out_of_reach=fetched.out_of_reach,
         systems=frozenset([*(part.system for part in arcs.systems), *arcs.unused_systems]),
         glonass_channels=arcs.glonass_channels,
         without_channel=arcs.without_channel,

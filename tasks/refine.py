@@ -18,7 +18,7 @@ from ionogim.tasks.solve import ReducedDay
 
 @task(name="refine", task_run_name="refine {own.day}", cache_policy=NO_CACHE)
 def refine(job: Job, own: ReducedDay, stacked: Cached[Solution]) -> Cached[Solution]:
-    """If refining fails, the day goes on without layers and with a warning."""
+    """If refining fails, the day goes on without layers and with a grave warning, and is tried again."""
     if not job.layers:
         return stacked
     refined = Cached[Solution](own.day, f"refined-{stacked.key}")

@@ -9,7 +9,7 @@ from prefect import task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
-from ionocore.archive import records
+from ionocore.archive import damage, records
 from ionocore.archive.files import product_files
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack_head
@@ -40,10 +40,12 @@ def report(job: Job, day: Validated) -> None:
 
 @task(name="index", task_run_name="index", cache_policy=NO_CACHE)
 def write_index(job: Job) -> None:
-    history = records.history(job.store)
-    if history:
-        failed = noted_failures(job.store, except_on={record.day for record in history})
-        page = render_index([record.metrics for record in history if record.metrics], failed)
+    """A damaged day stands among the failed ones."""
+    stored = damage.listing(job.store)
+    failed = noted_failures(job.store, except_on={record.day for record in stored.sound})
+    failed |= {day: f"damaged: {cause}" for day, cause in stored.damaged.items()}
+    if stored.sound or failed:
+        page = render_index([record.metrics for record in stored.sound if record.metrics], failed)
         Folder(job.out).write("index.html", page.encode())
 
 

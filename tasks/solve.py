@@ -7,14 +7,16 @@ day with its neighbours, which gives the map that is published.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import combinations
 from typing import cast
 
+import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError
-from ionocore.findings import Finding
+from ionocore.findings import Finding, gravest_first
 from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.products import Bias, InputFile, OrbitNodes, ProductClass, Provenance, Solution
 from ionocore.solve.day import reduce_day
@@ -28,10 +30,12 @@ from ionocore.tec.orbits import orbit_nodes
 from ionocore.times import today
 from ionocore.version import __version__
 from ionogim.tasks.download.choice import EXCLUDED
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.step import DayFiles
 from ionogim.tasks.preprocess import StationResult, holdings_of
+from ionogim.tasks.runtime.failures import reason_of
 from ionogim.tasks.runtime.job import Job, digest, log
 from ionogim.tasks.runtime.results import Absent, Cached
 from ionogim.tasks.runtime.sharing import SOLVING
@@ -67,7 +71,8 @@ def reduce(
         log.info("%s: solving with %d stations (%d from the cache)", day, len(used), cached)
         reduction, network = _reduction(job, files.products, [station.key for station in used])
     except DayError as error:
-        return Absent.or_raise(day, error, optional, holdings)
+        cause = OutOfReachError(str(error)) if holdings.out_of_reach else error
+        return Absent.or_raise(day, cause, optional, holdings)
     shared = (*products.orbits, *products.navigation, *products.code_biases, *products.stations)
     inputs = (*(f.origin for f in (*shared, *products.metadata)), *(o for s in used for o in s.origins))
     warnings = (
@@ -95,12 +100,64 @@ def days_to_stack(job: Job, day: date, product_class: ProductClass) -> list[date
 @task(name="stack", task_run_name="stack {own.day}", cache_policy=NO_CACHE)
 def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> Cached[Solution]:
     log.info("%s: making the maps", own.day)
-    neighbours = _joined(own, others)
+    solution, notes = _with_sound_neighbours(job, own, others)
+    key = digest(solution.provenance.solution_id, own.warnings, notes)
+    stacked = Cached[Solution](own.day, f"stacked-{key}")
+    warnings = each_system_once((*own.warnings, *solution.warnings, *notes))
+    rejected = own.rejected | solution.rejected
+    stacked.save(job, replace(solution, rejected=rejected, warnings=warnings, orbits=own.orbits.load(job)))
+    return stacked
+
+
+def each_system_once(findings: Sequence[Finding]) -> tuple[Finding, ...]:
+    """Each step that misses a system says so. The first knows the cause, and the gravest sets the severity."""
+    merged: dict[object, Finding] = {}
+    for finding in findings:
+        key = finding.subject if finding.kind == "missing_system" else finding
+        first = merged.get(key, finding)
+        merged[key] = replace(first, severity=gravest_first([first, finding])[0].severity)
+    return tuple(merged.values())
+
+
+def _with_sound_neighbours(
+    job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]
+) -> tuple[Solution, list[Finding]]:
+    """Stack as many neighbours as can be stacked, and name the others. Only the day's own fault is raised."""
+    reduction, joined, fault = own.reduction.load(job), _joined(own, others), ""
+    notes = [
+        _not_stacked(other.day, other.reason * other.is_fault)
+        for other in others
+        if isinstance(other, Absent)
+    ]
+    for some in (some for count in range(len(joined), 0, -1) for some in combinations(joined, count)):
+        if len(_joined(own, some)) < len(some):
+            continue
+        try:
+            solution = _stacked(job, own, reduction, some)
+            if not np.isfinite(solution.maps.vtec_tecu).all():
+                raise DayError("the joint map has values that are not numbers")
+            break
+        except Exception as error:
+            fault = fault or reason_of(error)
+    else:
+        some, solution = (), _stacked(job, own, reduction, ())
+    notes += [_not_stacked(other.day, fault) for other in joined if other not in some]
+    for note in notes:
+        log.info("%s and its neighbour %s: %s", own.day, note.subject, note.cause)
+    return solution, notes
+
+
+def _not_stacked(day: date, fault: str) -> Finding:
+    why = f"which failed: {fault}" if fault else "whose files do not make a day"
+    cause = f"the map is made without this neighbouring day, {why}"
+    return Finding(str(day), cause, "neighbour", "notice" if fault else "routine")
+
+
+def _stacked(job: Job, own: ReducedDay, reduction: Reduction, neighbours: Sequence[ReducedDay]) -> Solution:
+    neighbours = sorted(neighbours, key=lambda other: other.day)
     keys = [other.reduction.key for other in neighbours]
-    solution_id = digest(own.reduction.key, own.rejected, keys, job.settings(own.day), job.layers)
-    reduction = own.reduction.load(job)
     provenance = Provenance(
-        solution_id=solution_id,
+        solution_id=digest(own.reduction.key, own.rejected, keys, job.settings(own.day), job.layers),
         product_class=own.product_class,
         inputs=own.inputs,
         settings=job.settings(own.day),
@@ -108,13 +165,7 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
         simulated=reduction.simulated,
         stacked_days=tuple(str(other.day) for other in neighbours),
     )
-    solution = stack_days(
-        reduction, [other.reduction.load(job) for other in neighbours], job.method, provenance
-    )
-    stacked = Cached[Solution](own.day, f"stacked-{digest(solution_id, own.warnings)}")
-    rejected, warnings = own.rejected | solution.rejected, (*own.warnings, *solution.warnings)
-    stacked.save(job, replace(solution, rejected=rejected, warnings=warnings, orbits=own.orbits.load(job)))
-    return stacked
+    return stack_days(reduction, [other.reduction.load(job) for other in neighbours], job.method, provenance)
 
 
 def _reduction(
@@ -189,9 +240,7 @@ def _joined(own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> list[Redu
     """The neighbours that exist, as far as they join up with the day. The nearer ones must come first."""
     found: list[ReducedDay] = []
     for other in others:
-        if isinstance(other, Absent):
-            log.info("%s: not stacked with %s, whose files do not make a day", own.day, other.day)
-            log.debug("%s", other.reason)
-        elif any(abs((other.day - near.day).days) == 1 for near in (own, *found)):
+        is_joined = any(abs((other.day - near.day).days) == 1 for near in (own, *found))
+        if is_joined and isinstance(other, ReducedDay):
             found.append(other)
-    return sorted(found, key=lambda other: other.day)
+    return found

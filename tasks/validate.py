@@ -25,6 +25,7 @@ class Validated:
     references: Cached[References]
     reference_files: Files
     metrics: Metrics
+    out_of_reach: bool = False  # a reference is lacking because no source answered
 
     @property
     def day(self) -> date:
@@ -38,7 +39,8 @@ def validate(job: Job, solution: Cached[Solution]) -> Validated:
     references, held = _read(files, solution.day), held_references(files)
     cached = Cached[References](solution.day, f"references-{digest(held)}")
     cached.save(job, references)
-    return Validated(solution, cached, held, day_metrics(solution.load(job), references, job.threshold))
+    metrics = day_metrics(solution.load(job), references, job.threshold)
+    return Validated(solution, cached, held, metrics, files.out_of_reach)
 
 
 def _read(files: ReferenceFiles, day: date) -> References:

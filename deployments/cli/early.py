@@ -41,7 +41,7 @@ def check_range(settings: Settings, first: date, last: date) -> None:
     errors = (_why_not(job, day) for day in days_between(first, last))
     if not settings.alert and (error := next(errors)) and all(errors):
         writer.check_store(job.store)
-        if not any(records.current(job.store, day) for day in days_between(first, last)):
+        if not records.stored_days(Folder(job.store), first, last):
             raise DayError(f"no map for {first}{'' if first == last else f' to {last}'}: {error}")
 
 

@@ -38,6 +38,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     run.run,
     run.backfill,
     run.catch_up,
+    run.restore,
     serve.serve,
     serve.deploy,
     status.status,

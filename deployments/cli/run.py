@@ -1,4 +1,4 @@
-"""``ionogim run``, ``ionogim backfill`` and ``ionogim catch-up``."""
+"""``ionogim run``, ``ionogim backfill``, ``ionogim catch-up`` and ``ionogim restore``."""
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
@@ -100,6 +100,30 @@ def catch_up(*, days: int | None = None, end: str = "yesterday", options: Option
         _print_table(rows)
 
 
+def restore(date: str, solution: str | None = None, /, *, options: Options | None = None) -> None:
+    """Make an earlier solution of a day the current one again, validate it, and write its files.
+
+    Parameters
+    ----------
+    date
+        2020-01-01, 2020-001 or yesterday.
+    solution
+        The id of a stored solution; by default the better one that a poorer run has displaced. Name
+        the current one to accept it, which ends its warning.
+    """
+    day = day_argument(date)
+    with starting_server() as starting, applied(options) as settings:
+        from ionogim.deployments.cli.early import check_writable
+        from ionogim.deployments.cli.summary import day_summary
+
+        check_writable(settings.out)
+        with prefect_api(starting) as server, _ready(settings, server):
+            from ionogim.flows import runs
+
+            metrics = runs.restore_day(runs.start(settings), day, solution)
+        print(day_summary(settings, metrics))
+
+
 def run_day(settings: "Settings", server: TemporaryServer | None, day: date) -> None:
     from ionogim.deployments.cli.summary import day_summary
 
@@ -152,11 +176,11 @@ def _print_table(rows: Sequence["Row"]) -> None:
 
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
     from ionocore.archive.writer import check_store
-    from ionogim.flows.plan import for_backfill
+    from ionogim.flows.facts import plan_for, request_of
     from ionogim.tasks.runtime.setup import make_job
 
     job = make_job(settings)
     check_store(job.store)
     for day in days_between(first, last):
-        plan = for_backfill(job, day, force, dry_run=True)
+        plan = plan_for(job, request_of(job, backfill=True, force=force), day, dry_run=True)
         print(f"{day}  would {plan.action:8}  {printable(plan.reason)}")

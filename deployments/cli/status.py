@@ -1,4 +1,4 @@
-"""``ionogim status``: the archived days with their warnings, and the days that have no map."""
+"""``ionogim status``: the archived days with their warnings, and the days that are damaged or have no map."""
 
 import json as json_format
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
+from ionocore.findings import Finding, notable, routine_line
 from ionocore.times import days_between
 from ionogim.deployments.cli.arguments import day_range, store_argument
 from ionogim.deployments.cli.terminal import printable
@@ -43,7 +44,8 @@ def status(
     store
         The archive: a path or s3://bucket/prefix.
     json
-        Print a JSON list with one object for each day. A day without a map has the status failed or missing.
+        Print a JSON list with one object for each day. A day without a map has the status failed, damaged
+        or missing.
     config
         A TOML configuration file.
     """
@@ -52,16 +54,18 @@ def status(
     else:
         first, last = date.min, day_range(end, None)[0] if end else date.max
 
-    from ionocore.archive import layout, records
+    from ionocore.archive import damage, layout
     from ionocore.storage import Folder
     from ionogim.tasks.runtime.failures import noted_failures
 
     folder = Folder(store_argument(config, store))
-    stored = records.history(folder.url, first, last)
+    listing = damage.listing(folder.url, first, last)
+    stored = listing.sound
     failures = noted_failures(folder.url, [record.day for record in stored])
     if not failures:  # a store whose every run has failed is not an archive yet, but has something to tell
         layout.require_archive(folder)
     known = {day: _without_map(day, why) for day, why in failures.items() if first <= day <= last}
+    known |= {day: _without_map(day, why) | {"status": "damaged"} for day, why in listing.damaged.items()}
     known |= {record.day: _with_map(record) for record in stored}
     ends = [*known, *(day for day in (first, last) if date.min < day < date.max)]
     days = [known.get(day) or _without_map(day) for day in days_between(min(ends), max(ends))] if ends else []
@@ -70,14 +74,16 @@ def status(
         return
     kind = "simulated " if any(record.simulated for record in stored) else ""
     total = f"{len(stored)} {kind}{'day' if len(stored) == 1 else 'days'} in {folder.url}"
+    total += f", and {len(listing.damaged)} damaged" if listing.damaged else ""
     for line in (_LINE.format(*_HEADINGS), *_lines(days), total):
         print(printable(line))
 
 
 def _with_map(record: "DayRecord") -> Day:
-    from ionocore.validate.clues import dig, ranked_warnings
+    from ionocore.validate.clues import dig, findings_of
 
     used = dig(record.metrics, "stations.used")
+    as_stored = {Finding.from_json(warning): warning for warning in record.metrics.get("warnings") or ()}
     return {
         "day": record.day.isoformat(),
         "status": record.metrics.get("status"),
@@ -89,7 +95,7 @@ def _with_map(record: "DayRecord") -> Day:
         "rms_to_code_tecu": dig(record.metrics, "vtec.code.rms_tecu"),
         "published_at": record.published_at.isoformat(),
         "solution_id": record.solution_id,
-        "warnings": ranked_warnings(record.metrics),
+        "warnings": [as_stored[finding] for finding in findings_of(record.metrics)],
     }
 
 
@@ -109,7 +115,8 @@ def _lines(days: list[Day]) -> Iterator[str]:
 
 def _failure(day: Day) -> Iterator[str]:
     reason, *details = day["reason"].splitlines() or [""]
-    yield f"{day['day']}  no map; its last run failed: {reason}"
+    state = "damaged" if day["status"] == "damaged" else "no map; its last run failed"
+    yield f"{day['day']}  {state}: {reason}"
     yield from (_INDENT + line.strip() for line in details)
 
 
@@ -121,7 +128,12 @@ def _row(day: Day, *, all_warnings: bool) -> Iterator[str]:
         day["published_at"][:16].replace("T", " "),
         day["solution_id"],
     )
-    shown = day["warnings"] if all_warnings else day["warnings"][:_WARNINGS_IN_A_LIST]
-    yield from (f"{_INDENT}warning: {warning['subject']}: {warning['cause']}" for warning in shown)
-    if hidden := len(day["warnings"]) - len(shown):
+    findings = [Finding.from_json(warning) for warning in day["warnings"]]
+    warnings, grave = notable(findings), sum(finding.severity == "grave" for finding in findings)
+    shown = warnings if all_warnings else warnings[: max(grave, _WARNINGS_IN_A_LIST)]
+    for item in shown:
+        yield f"{_INDENT}{'GRAVE' if item.severity == 'grave' else 'warning'}: {item.subject}: {item.cause}"
+    if hidden := len(warnings) - len(shown):
         yield f"{_INDENT}and {hidden} more; `ionogim status {day['day']}` shows them all"
+    if all_warnings and (routine := routine_line(findings)):
+        yield _INDENT + routine

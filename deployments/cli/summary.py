@@ -2,8 +2,9 @@
 
 import textwrap
 
+from ionocore.findings import notable, routine_line
 from ionocore.storage import Folder
-from ionocore.validate.clues import ranked_warnings
+from ionocore.validate.clues import findings_of
 from ionocore.validate.summary import verdict
 from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.runtime.job import Metrics
@@ -16,17 +17,22 @@ _LONGEST_CAUSE = 200
 def day_summary(settings: Settings, metrics: Metrics) -> str:
     day, used, rejected = metrics["day"], metrics["stations"]["used"], metrics["stations"]["rejected"]
     simulated = " from simulated data" if metrics["simulated"] else ""
-    warnings = [warning for warning in ranked_warnings(metrics) if warning["subject"] not in rejected]
+    findings = findings_of(metrics)
+    grave = [finding for finding in findings if finding.severity == "grave"]
+    notices = [item for item in notable(findings) if item not in grave and item.subject not in rejected]
     more = f", of which the report shows all and these are the first {_WARNINGS_SHOWN}"
+    heading = "Other warnings" if grave else "Warnings"
     lines = [
         f"{day}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
+        *(f"GRAVE: {finding.subject}: {finding.cause}" for finding in grave),
         verdict(metrics).replace("CODE's final map", "the simulated truth")
         if simulated
         else verdict(metrics),
         f"Stations: {len(used)} used, {len(rejected)} rejected",
         *(_item(name, reason) for name, reason in rejected.items()),
-        f"Warnings: {len(warnings)}{more if len(warnings) > _WARNINGS_SHOWN else ''}",
-        *(_item(warning["subject"], warning["cause"]) for warning in warnings[:_WARNINGS_SHOWN]),
+        f"{heading}: {len(notices)}{more if len(notices) > _WARNINGS_SHOWN else ''}",
+        *(_item(finding.subject, finding.cause) for finding in notices[:_WARNINGS_SHOWN]),
+        *filter(None, [routine_line(findings)]),
         f"Files:    {Folder(settings.out).url_of(day)}",
         f"Archive:  {Folder(settings.store).url}",
     ]

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError, FormatError, StationError
 from ionocore.formats.identify import identify
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles
 from ionogim.tasks.download.preference import standing
 from ionogim.tasks.runtime.job import Job
@@ -47,6 +48,7 @@ class Holdings(BaseModel, frozen=True):
     products: Files = {}
     stations: dict[str, str] = {}  # a digest of each one's files; empty if none could be fetched
     passed_over: tuple[str, ...] = ()  # stations that were on offer, but excluded or not needed
+    out_of_reach: bool = False  # something is lacking because a source did not answer
 
     def gains_since(self, earlier: "Holdings") -> list[str]:
         """What has come or has been replaced, in words."""
@@ -116,28 +118,41 @@ def held_references(files: ReferenceFiles) -> Files:
     }
 
 
-def survey(job: Job, day: date, *, fetch: bool = False) -> Holdings:
+def survey(job: Job, day: date, *, fetch: bool = False, known: Holdings | None = None) -> Holdings:
     """What the sources hold now; nothing, if that is too little for a map.
 
     Without ``fetch``, station files that were downloaded before and have not changed are taken on trust.
+    The stations that are ``known`` are not asked for at all.
     """
+    unreached: list[str] = []
 
     def station(offer: Offer) -> str:
+        version = known.stations.get(offer.station) if known else ""
+        if not fetch and (version := version or job.inputs.version(offer)):
+            return version
         try:
-            return job.inputs.fetch_all(offer).version if fetch else job.inputs.version(offer)
+            return job.inputs.fetch_all(offer).version
+        except OutOfReachError:
+            unreached.append(offer.station)
         except StationError:
-            return ""
+            pass
+        return ""
 
     try:
-        products = held_products(job.inputs.products(day, job.method.systems), job.method.systems)
-        chosen = job.inputs.stations(day, job.excluded_stations(day)).chosen
-    except DayError:
-        return Holdings()
-    if len(chosen) < job.method.min_stations:
-        return Holdings()
+        products = job.inputs.products(day, job.method.systems)
+        plan = job.inputs.stations(day, job.excluded_stations(day))
+    except DayError as error:
+        return Holdings(out_of_reach=isinstance(error, OutOfReachError))
+    if len(plan.chosen) < job.method.min_stations:
+        return Holdings(out_of_reach=plan.out_of_reach)
     with ThreadPoolExecutor(_FETCHING_THREADS) as pool:
-        stations = dict(zip((offer.station for offer in chosen), pool.map(station, chosen), strict=True))
-    return Holdings(products=products, stations=stations)
+        versions = pool.map(station, plan.chosen)
+        stations = dict(zip((offer.station for offer in plan.chosen), versions, strict=True))
+    return Holdings(
+        products=held_products(products, job.method.systems),
+        stations=stations,
+        out_of_reach=products.out_of_reach or plan.out_of_reach or bool(unreached),
+    )
 
 
 def _purposes(file: Fetched, systems: str) -> Iterable[tuple[str, Held]]:

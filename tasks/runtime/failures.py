@@ -1,5 +1,6 @@
 """Why a day has no map. The reason is kept beside the archive, for ``ionogim status`` and the index page."""
 
+import re
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from datetime import date
@@ -13,11 +14,14 @@ from ionogim.tasks.runtime.lock import day_lock
 _FAILURES = "operations/failed"
 
 
+def reason_of(error: Exception) -> str:
+    return str(error) if isinstance(error, IonogimError) else f"unexpected {type(error).__name__}: {error}"
+
+
 def record_failure(job: Job, day: date, error: Exception) -> str:
     """Note the reason, alert, and return the reason. The alert goes out even if the store is at fault."""
-    expected = isinstance(error, IonogimError)
-    reason = str(error) if expected else f"unexpected {type(error).__name__}: {error}"
-    if not expected:
+    reason = reason_of(error)
+    if not isinstance(error, IonogimError):
         log.error("%s failed unexpectedly", day, exc_info=error)
     with ExitStack() as held:
         with suppress(ArchiveError):
@@ -30,7 +34,9 @@ def record_failure(job: Job, day: date, error: Exception) -> str:
 
 def noted_failures(store_url: str, except_on: Collection[date]) -> dict[date, str]:
     store = Folder(store_url)
-    days = {date.fromisoformat(name) for name in store.names(_FAILURES) if name[0].isdigit()}
+    days = {
+        date.fromisoformat(name) for name in store.names(_FAILURES) if re.fullmatch(r"\d{4}-\d\d-\d\d", name)
+    }
     return {
         day: (store.read(f"{_FAILURES}/{day}") or b"").decode(errors="replace")
         for day in sorted(days - set(except_on))

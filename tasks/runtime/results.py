@@ -9,6 +9,7 @@ from ionocore.errors import ArchiveError, DayError
 from ionocore.preprocess import arcs
 from ionocore.solve.reduction import CLASSES
 from ionocore.validate.metrics import Reference, References
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.runtime.job import Job
 
@@ -50,6 +51,7 @@ class Absent:
     day: date
     reason: str
     holdings: Holdings
+    is_fault: bool = False  # something broke, where usually the day merely lacks files
 
     @classmethod
     def or_raise(
@@ -57,11 +59,11 @@ class Absent:
     ) -> "Absent":
         if not optional:
             raise error
-        return cls(day, str(error), holdings or Holdings())
+        return cls(day, str(error), holdings or Holdings(out_of_reach=isinstance(error, OutOfReachError)))
 
 
 def required(result: _Value | Absent) -> _Value:
     """The result of a day that was asked for. It is absent if it was first tried as another's neighbour."""
     if isinstance(result, Absent):
-        raise DayError(result.reason)
+        raise (OutOfReachError if result.holdings.out_of_reach else DayError)(result.reason)
     return result

@@ -20,6 +20,7 @@ def test_one_alert_an_artifact_and_no_secret_in_prefect(
 
     day, daily = runs = find("flow_runs", sort="START_TIME_DESC", limit=2)
     assert (daily["name"], day["name"]) == ("daily 2020-01-02", "make 2020-01-02")
+    assert daily["state"]["message"].startswith("2020-01-02: alert.")
     [artifact] = find("artifacts", artifacts={"flow_run_id": {"any_": [day["id"]]}})
     assert (artifact["key"], artifact["type"]) == ("ionogim-2020-01-02", "markdown")
     assert "TECU" in artifact["data"]

@@ -1,10 +1,15 @@
 """One day through its life, as the schedule sees it."""
 
-from datetime import date
+import logging
+from datetime import UTC, date, datetime
+from logging.handlers import BufferingHandler
+
+import time_machine
 
 from ionocore.archive import records
 from ionocore.archive.load import load_solution
-from tests.flows.support import metrics_of, places, simulate
+from ionocore.storage import Folder
+from tests.flows.support import actions, metrics_of, places, simulate
 
 DAY = date(2020, 1, 1)
 
@@ -54,3 +59,36 @@ def test_rapid_and_unvalidated_then_validated_then_final(ionogim, prefect, webho
         ": still unvalidated more than 72 h after its end",
         ": cleared, the map is validated",
     ]
+
+
+def test_a_failed_catch_up_after_a_downtime_forgets_nothing_and_alerts_once(
+    ionogim, simulated, shared_cache, webhook, tmp_path, monkeypatch
+):
+    source, store = tmp_path / "source", tmp_path / "gim.zarr"
+    monkeypatch.setenv("IONOGIM_CATCH_UP_DAYS", "1")
+    monkeypatch.setenv("IONOGIM_ALERTS__THRESHOLD_TECU", "50")
+    heard = BufferingHandler(capacity=10_000)
+    monkeypatch.setattr(logging.getLogger(), "handlers", [heard])
+    Folder(store).write("operations/caught-up", b"2019-12-31")
+
+    def catch_up():
+        with time_machine.travel(datetime(2020, 1, 4, 13, tzinfo=UTC)):
+            return actions(
+                ionogim("catch-up", *places(tmp_path, source, shared_cache), "--alert", webhook.url)
+            )
+
+    source.mkdir()
+    assert catch_up() == [["make", "failed"]] * 3
+    assert [record.getMessage() for record in heard.buffer if record.exc_info] == []
+    assert "2020-01-02" in (tmp_path / "out/index.html").read_text()
+    source.rmdir()
+    source.symlink_to(simulated)
+    assert catch_up() == [["make", "ok"]] * 3
+    assert [title for title, _ in webhook.messages] == [
+        "ionogim 2020-01-01 to 2020-01-03: 3 days failed",
+        "ionogim 2020-01-01 to 2020-01-03: 3 days cleared, the day has a map",
+    ]
+    assert catch_up() == [["skip", "ok"]]
+
+    (store / "current/2020/2020-01-01.final.json").write_text('{"gro')
+    assert catch_up() == [["replace", "ok"], ["skip", "ok"]]

@@ -4,11 +4,16 @@ import os
 import pty
 import subprocess
 import sys
+import threading
 from contextlib import suppress
+from datetime import date
 
 import pytest
 
+from ionogim.tasks.preprocess import read_ahead
 from ionogim.tasks.runtime.failures import noted_failures
+from ionogim.tasks.runtime.settings import load_settings
+from ionogim.tasks.runtime.setup import make_job
 from tests.flows.support import IONOGIM, environment, places
 
 WITHOUT_PREFECT = (
@@ -71,3 +76,10 @@ def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
     os.close(ours)
     assert process.returncode == 0
     assert all(words in shown.decode() for words in ("days", "01 downloads", "01 stations", "16/16", "left"))
+
+
+def test_stations_that_were_read_while_prefect_started_do_not_count_as_cached(ionogim, simulated, tmp_path):
+    job = make_job(load_settings(source=[str(simulated)], cache=str(tmp_path / "cache")))
+    read_ahead(job, date(2020, 1, 1), until=threading.Event()).join()
+    for cached in (0, 16):
+        assert f"({cached} from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err

@@ -1,14 +1,19 @@
 """A day is solved or validated again when something better has come, and only then."""
 
+import json
+import random
 import shutil
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
-from ionocore.archive import records
+from ionocore.archive import damage, records
 from ionocore.formats.dcb_writer import format_p1c1
 from ionogim.tasks.download.holdings import Held, Holdings
-from tests.flows.support import ROOT, actions, metrics_of, places, simulate
+from tests.flows.soak.releases import Publisher, releases
+from tests.flows.support import ROOT, actions, maps_of, metrics_of, places, simulate
+from tests.tasks.download.mirrors import Mirrors
+from tests.tasks.download.servers import status
 
 DAY = date(2020, 1, 2)
 DAYS = ("2020-01-01", "2020-01-02", "2020-01-03")
@@ -86,6 +91,75 @@ def test_a_backfill_leaves_a_final_day_of_release_1_0_0_alone(call, simulated, t
     command = ("backfill", DAYS[0], DAYS[0], *places(tmp_path, simulated), *flags)
     assert actions(call(*command)) == [["would", "validate"]]
     assert actions(call(*command, "--force")) == [["would", "replace"]]
+
+
+def test_a_damaged_day_shows_as_such_and_is_made_again(backfill, ionogim, simulated, tmp_path):
+    store, span = tmp_path / "gim.zarr", {"first": DAYS[0], "last": DAYS[1]}
+    backfill(simulated, **span)
+    for pattern, flags in {
+        f"current/2020/{DAY}.final.json": ["--force"],
+        f"validation/{DAY}/*.json": [],
+        f"solutions/{DAY}/*/vtec/c.*": [],
+    }.items():
+        [file] = store.glob(pattern)
+        file.write_bytes(file.read_bytes()[:40])
+        assert backfill(simulated, first=DAYS[0], last=DAYS[0]) == ["skip"]
+        assert "damaged" in (tmp_path / "out/index.html").read_text().split(str(file))[0][-200:]
+        listed = json.loads(ionogim("status", "--store", store, "--json").out)
+        assert [day["status"] == "damaged" for day in listed] == [False, True]
+        assert f"{DAY}  damaged: {file}" in ionogim("status", "--store", store).out
+        assert backfill(simulated, *flags) == ["replace"]
+        assert damage.listing(store).damaged == {}
+
+
+def test_a_much_poorer_run_names_the_solution_that_it_displaces(
+    ionogim, simulated, shared_cache, tmp_path, monkeypatch
+):
+    store, flags = tmp_path / "gim.zarr", places(tmp_path, simulated, shared_cache)
+    monkeypatch.setenv("IONOGIM_MIN_STATIONS", "8")
+    stations = sorted({file.name[:4] for file in simulated.glob("*.rnx.gz")})
+
+    def displaced():
+        return [
+            item["subject"] for item in metrics_of(tmp_path, DAY)["warnings"] if item["kind"] == "displaced"
+        ]
+
+    assert ionogim("run", DAY, *flags).status == 0
+    better, maps = records.current(store, DAY).solution_id, maps_of(store)
+    assert "no better solution" in ionogim("restore", DAY, *flags).message
+    for _ in range(2):
+        result = ionogim("run", DAY, *flags, f"--exclude={','.join(stations[:6])}")
+        assert f"GRAVE: {better}: this run displaced that solution, which had 16 stations" in result.out
+        assert displaced() == [better]
+    assert f"GRAVE: {better}" in ionogim("status", "--store", store).out
+
+    assert ionogim("restore", DAY, *flags).status == 0
+    assert (metrics_of(tmp_path, DAY)["solution_id"], displaced()) == (better, [])
+    assert (maps_of(store)[str(DAY)] == maps[str(DAY)]).all()
+    assert actions(ionogim("backfill", DAY, DAY, *flags)) == [["skip", metrics_of(tmp_path, DAY)["status"]]]
+
+
+def test_a_settled_day_whose_gaps_were_not_found_is_finished(ionogim, tmp_path):
+    """It has no Galileo orbit and one useless station file, and its first run cannot reach the IGS's map."""
+    day, now = date(2024, 1, 10), datetime.now(UTC)
+    with Mirrors(tmp_path / "mirrors", only=("aiub", "bkg", "cas")) as mirrors:
+        Publisher(mirrors, releases([day], tmp_path / "simulated", random.Random(0))).advance(now)
+        min(mirrors["bkg"].root.glob("obs/*/*/*")).write_bytes(b"no observations")
+        (tmp_path / "ionogim.toml").write_text(
+            'systems = ["G", "E"]\nmin_stations = 8\n' + mirrors.toml(retries=0)
+        )
+
+        def backfill():
+            mirrors.reset()
+            shutil.rmtree(tmp_path / "cache", ignore_errors=True)
+            [(action, _)] = actions(ionogim("backfill", day, day, "--config=ionogim.toml", "--cache=cache"))
+            return action, len({path for _, path in mirrors.transfers if path.endswith(".rnx.gz")})
+
+        mirrors["cas"].fault = status(503)
+        assert backfill() == ("make", 12)
+        mirrors["cas"].fault = None
+        assert [backfill(), backfill()] == [("validate", 1), ("skip", 1)]
+        assert (backfill(), mirrors.requests) == (("skip", 0), [])
 
 
 def holdings(orbit=("cod.sp3", "final", "a"), bias=("P1C1.DCB", "rapid"), stations="AAAAAAAAAA", **others):
