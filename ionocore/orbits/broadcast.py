@@ -35,7 +35,7 @@ _MODELS = {
     "G": _Model(dynamics.gps_position_m, 9000.0, (2.4e7, 2.8e7)),
     "R": _Model(dynamics.glonass_position_m, 1800.0, (2.4e7, 2.8e7)),
     "E": _Model(dynamics.galileo_position_m, 7200.0, (2.2e7, 3.4e7)),  # E14 and E18 fly on ellipses
-    "C": _Model(dynamics.beidou_position_m, 7200.0, (2.6e7, 4.4e7)),
+    "C": _Model(dynamics.beidou_position_m, 7200.0, (2.5e7, 4.4e7)),
 }
 
 

@@ -81,6 +81,17 @@ def holds_whole_day(file: Fetched, day: date) -> bool:
     return bool(np.maximum(steps_s - 30, 0).sum() <= _MISSING_S)
 
 
+def observed_span_s(data: bytes, name: str) -> float:
+    """From an observation file's first epoch to its last; 0 where it has none that can be read."""
+    from ionocore.formats.observations.reader import epoch_times
+
+    try:
+        epochs = epoch_times(data, name)
+    except FormatError:
+        return 0.0
+    return float((epochs.max() - epochs.min()) / np.timedelta64(1, "s")) if len(epochs) else 0.0
+
+
 def _with_its_end(info: FileInfo, data: bytes, name: str) -> FileInfo:
     """Observations that are not named as one day's file may run on past what their header says."""
     if info.kind != "observations" or (info.first_day and is_daily_name(name, info.first_day)):

@@ -14,7 +14,7 @@ from ionocore.formats.names import day_in_name
 from ionocore.products import InputFile
 from ionogim.tasks.download.cache import UNDATED, Cache, Shelf
 from ionogim.tasks.download.client import Client
-from ionogim.tasks.download.contents import content_digest, identify_whole, is_web_page
+from ionogim.tasks.download.contents import content_digest, identify_whole, is_web_page, observed_span_s
 from ionogim.tasks.download.failures import DownloadError, Outcome, out_of_reach
 from ionogim.tasks.download.files import Fetched, in_place
 from ionogim.tasks.download.folders import ListedFolder
@@ -25,6 +25,8 @@ from ionogim.tasks.download.urls import is_local, name_of
 
 Objection = Callable[[FileInfo], str]  # why a file is not the one asked for; empty where it is
 Tried = dict[str, DownloadError]  # by URL
+
+_NEARLY_A_DAY_S = 23 * 3600.0
 
 
 class _Copy(BaseModel, frozen=True):
@@ -82,18 +84,14 @@ class Downloads:
         # An evicted file is asked for where it came from, in case the mirrors' copies differ.
         leading = [url for url in urls if url not in mirrors] + [u for u in mirrors if copy and u == copy.url]
         with self.client.quickest_first([url for url in mirrors if url not in leading]) as others:
-            for url in (*leading, *others):
-                try:
-                    copy, data = self._download(url, None, mirrored=True)
-                    _require(copy, objection)
-                except DownloadError as error:
-                    tried[url] = error
-                    continue
-                if is_local(url) and copy.info:
-                    return in_place(url, copy.info.kind, copy.info.product_class), copy.info
-                self._keep(shelf, key, copy, data)
-                return self._known(shelf, copy)
-        return None
+            found = self._fullest([*leading, *others], mirrors, objection, tried)
+        if found is None:
+            return None
+        copy, data = found
+        if is_local(copy.url) and copy.info:
+            return in_place(copy.url, copy.info.kind, copy.info.product_class), copy.info
+        self._keep(shelf, key, copy, data)
+        return self._known(shelf, copy)
 
     def look(self, url: str, day: date) -> Known | FileInfo:
         """A file on the user's own server: its copy if it is for the day, and otherwise only its facts.
@@ -125,6 +123,26 @@ class Downloads:
         fetched = in_place(path, "observations")
         self.cache.put(day, key, fetched.origin.sha256.encode())
         return fetched
+
+    def _fullest(
+        self, urls: Sequence[str], mirrors: Sequence[str], objection: Objection, tried: Tried
+    ) -> tuple[_Copy, bytes | None] | None:
+        """The first sound copy. If a mirror's is short, it may be an early upload, and the longest is taken."""
+        best, best_s = None, -1.0
+        for url in urls:
+            try:
+                copy, data = self._download(url, None, mirrored=True)
+                _require(copy, objection)
+            except DownloadError as error:
+                tried[url] = error
+                continue
+            if url not in mirrors or len(mirrors) == 1:
+                return copy, data
+            if (length_s := observed_span_s(data or b"", name_of(url))) > best_s:
+                best, best_s = (copy, data), length_s
+            if best_s >= _NEARLY_A_DAY_S:
+                break
+        return best
 
     def _download(
         self, url: str, copy: _Copy | None, *, mirrored: bool = False

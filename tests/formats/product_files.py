@@ -10,6 +10,7 @@ from ionocore.times import gps_week
 DAY = date(2021, 3, 10)
 MIDNIGHT = datetime(2021, 3, 10)
 LEAP_S = 18
+MESSAGES = {"R": "FDMA", "E": "INAV", "C": "D1"}
 RADIUS_M, TILT_RAD, SPIN_RAD_S = 26_000_000.0, 0.96, 7.2921151467e-5
 MOTION_RAD_S = np.sqrt(3.986005e14 / RADIUS_M**3)
 
@@ -73,7 +74,7 @@ def ephemeris(prn, time_s, version=3, health=0, channel=-4, flies_as=None):
     words = [opening, *(f"{x:19.12E}".replace("E", "D") for x in numbers)]
     indent = " " * (len(opening) - 19)
     lines = [indent * bool(at) + "".join(words[at : at + 4]) for at in range(0, len(words), 4)]
-    return [f"> EPH {prn} {'FDMA' if prn[0] == 'R' else 'LNAV'}"] * (version == 4) + lines
+    return [f"> EPH {prn} {MESSAGES.get(prn[0], 'LNAV')}"] * (version == 4) + lines
 
 
 def navigation(*records, version=3, kind="N", comment="Made up"):

@@ -20,6 +20,16 @@ def test_versions_2_3_and_4_give_the_same_records(prn, kind):
     assert two == parsed(ephemeris(prn, 900)).records == parsed(ephemeris(prn, 900, 4), version=4).records
 
 
+@pytest.mark.parametrize(
+    ("prn", "message", "read"),
+    [("E11", "INAV", 1), ("E11", "FNAV", 1), ("C21", "D1", 1), ("C01", "D2", 1), ("C21", "CNV1", 0)],
+)
+def test_galileo_and_beidou_are_the_same_in_rinex_3_and_4(prn, message, read):
+    lines = ephemeris(prn, 0)
+    found = parsed(ephemeris("G01", 0, 4), [f"> EPH {prn} {message}", *lines], version=4)
+    assert found.records[1:] == parsed(lines).records * read and not found.warnings
+
+
 def test_blank_lines_duplicates_extra_lines_and_other_systems_cost_nothing():
     gps, glonass = ephemeris("G01", 0), ephemeris("R01", 900)
     found = parsed(gps[:7], [""], ephemeris("J01", 0), [*glonass, f"{'':23}{1:19.12E}"], gps, glonass)
@@ -62,6 +72,8 @@ def test_too_many_records_are_refused(monkeypatch):
     monkeypatch.setattr("ionocore.formats.navigation.MAX_RECORDS", 1)
     with pytest.raises(FormatError, match="limit of 1 GPS"):
         parsed(ephemeris("G01", 0), ephemeris("G02", 0))
+    found = parsed(ephemeris("G01", 0), ephemeris("E01", 0), ephemeris("E02", 0))
+    assert found.systems == "G" and "limit of 1 Galileo" in found.warnings[0]
 
 
 def test_a_file_of_other_systems_is_refused():

@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 
@@ -159,6 +160,8 @@ def test_broadcast_fills_only_systems_without_a_precise_orbit():
         ("esa15253.sp3", "brdc0910.09g", "R", 18, 20),
         ("igs15904.sp3", "brdc1820.10n", "G", 30, 10),  # holds a record filed under the wrong satellite
         ("Sta21114.sp3.gz", "ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "R", 21, 20),
+        ("Sta21114.sp3.gz", "ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "E", 22, 4),
+        ("Sta21114.sp3.gz", "ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "C", 29, 6),  # C05 is geostationary
     ],
 )
 def test_real_broadcast_orbits_agree_with_precise_ones(
@@ -171,6 +174,42 @@ def test_real_broadcast_orbits_agree_with_precise_ones(
     one, other = (each.position_m[:, [each.prns.index(prn) for prn in common]] for each in (truth, table))
     assert len(common) >= satellites
     assert np.sqrt(np.nanmean(np.sum((one - other) ** 2, axis=2))) < limit_m
+
+
+def test_galileo_is_unhealthy_where_either_of_its_messages_says_so():
+    records = [ephemeris("E01", time_s) for time_s in GPS_S] + [ephemeris("E01", 43200, health=16)]
+    error_m = orbits_and_errors_m(records, "E01")[1]
+    np.testing.assert_array_equal(np.isnan(error_m), (TIME_S > 39600) & (TIME_S <= 46800))
+
+
+def test_beidous_clock_is_14_s_behind():
+    records = [ephemeris("C21", time_s) for time_s in GPS_S]
+    table = day_orbits(DAY, [], [messages(*records)], "C")
+    # The two values of the Earth's mass and rotation alone differ by some metres.
+    assert np.nanmax(np.linalg.norm(table.position_m[:, 0] - circle_m("C21", TIME_S - 14), axis=1)) < 30
+
+
+def test_geostationary_satellites_stay_over_the_equator_under_any_number(samples):
+    found = read(parse_navigation, samples / "nav" / "BRD400DLR_S_20230710000_01D_MN.rnx.gz")
+    swapped = {"C01": "C21", "C21": "C01"}
+    renumbered = replace(
+        found, records=tuple(r._replace(prn=swapped.get(r.prn, r.prn)) for r in found.records)
+    )
+    table = day_orbits(found.header.first_day, [], [renumbered], "C")
+    assert len(table.prns) == 44 and {finding.severity for finding in table.warnings} == {"routine"}
+    # These are the satellites' published longitudes.
+    for prn, lon_deg in {"C02": 84, "C03": 110.5, "C04": 160, "C05": 58.75, "C59": 140, "C60": 80}.items():
+        x_m, y_m, _ = table.position_m[:, table.prns.index(prn)].T
+        assert np.degrees(np.arctan2(y_m, x_m)) == pytest.approx(lon_deg, abs=0.5)
+    height_m = table.position_m[:, table.prns.index("C21"), 2]
+    assert np.degrees(np.abs(height_m).max() / 42_164e3) < 2
+
+
+def test_a_real_merged_file_gives_four_systems_and_only_routine_findings(samples):
+    found = read(parse_navigation, samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz")
+    table = day_orbits(found.header.first_day, [], [found], "GREC")
+    assert Counter(prn[0] for prn in table.prns) == {"G": 30, "R": 24, "E": 23, "C": 44}
+    assert {finding.severity for finding in table.warnings} == {"routine"}
 
 
 def test_satellites_swapped_all_day_in_a_precise_orbit_are_named():

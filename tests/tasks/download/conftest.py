@@ -23,7 +23,7 @@ def _loopback_only(monkeypatch):
 
 @pytest.fixture
 def mirrors(tmp_path):
-    some = ("aiub", "cddis", "bkg", "cas", "ga", "sopac", "whu", "ign", "igs")
+    some = ("aiub", "cddis", "bkg", "cas", "ga", "sopac", "whu", "whu_rapid", "ign", "igs")
     with Mirrors(tmp_path / "mirrors", only=some) as running:
         yield running
 

@@ -121,9 +121,12 @@ class WebServer(_Mirror):
 
 
 class FtpServer(_Mirror):
+    """``replies`` holds what it says to a command in place of obeying it."""
+
     def __init__(self, root, login=None):
         root.mkdir(parents=True, exist_ok=True)
         self.root, self.requests, self.transfers = root, [], []
+        self.replies, self.commands = {}, []
         server = self
 
         class Handler(FTPHandler):
@@ -132,6 +135,12 @@ class FtpServer(_Mirror):
 
             def on_connect(self):
                 server.requests.append(("connect", {}))
+
+            def pre_process_command(self, line, command, argument):
+                server.commands.append(command)
+                if command in server.replies:
+                    return self.respond(server.replies[command])
+                return super().pre_process_command(line, command, argument)
 
             def ftp_RETR(self, file):
                 if (root / file).is_file():
@@ -181,6 +190,10 @@ def stall(request):
     request.server.web.closed.wait()
     request.close_connection = True
     return True
+
+
+def stall_midway(request):
+    return request.reply(200, b"x", length=1000) and stall(request)
 
 
 def login_page(request):

@@ -1,5 +1,6 @@
-"""Limits, retries, dead hosts, logins and listings."""
+"""Limits, retries, FTP, the choice of a mirror, dead hosts, logins and listings."""
 
+import gzip
 import socket
 import threading
 import time
@@ -7,17 +8,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from email.utils import formatdate
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 from ionocore.errors import DayError, StationError
 from ionogim.tasks.download import catalogue, listings
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.urls import name_of
 from ionogim.tasks.download.web import next_hop, retry_after_s
 from tests.tasks.download.mirrors import Mirrors, assert_loopback
-from tests.tasks.download.servers import earthdata, redirect, stall, status
-from tests.tasks.download.stubs import DAY, best, long_name, orbit, write, write_stations
+from tests.tasks.download.servers import earthdata, redirect, stall, stall_midway, status
+from tests.tasks.download.stubs import DAY, best, long_name, observations, orbit, write, write_stations
 
 STATIONS = [f"S{number:03d}" for number in range(12)]
 
@@ -82,8 +86,8 @@ def test_a_dead_host_is_given_up_once(mirrors, public, offers, fault, requests):
 
 def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
     def fault(request):
-        if "S001" in request.path:  # falls silent in the middle of the file
-            return request.reply(200, b"x", length=1000) and stall(request)
+        if "S001" in request.path:
+            return stall_midway(request)
         return "S000" in request.path and request.reply(500)
 
     mirrors["bkg"].fault = fault
@@ -92,6 +96,122 @@ def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
     inputs = public(timeout_s=1.0, retries=0)
     from_first = [best(inputs, offer).origin.url.startswith(mirrors["bkg"].url) for offer in offers]
     assert from_first == [False] * 2 + [True] * 10
+
+
+@pytest.mark.parametrize("fault", [stall, stall_midway])
+def test_a_host_that_stalls_after_it_has_answered_is_dropped_at_the_second_file(mirrors, public, fault):
+    for mirror, folder in {"bkg": "obs/2020/001", "sopac": "rinex/2020/001"}.items():
+        write_stations(mirrors[mirror].root / folder, STATIONS)
+    inputs = public(timeout_s=2.0, sources={"bkg": {"base_url": mirrors["bkg"].url, "first": True}})
+    chosen = inputs.stations(DAY).chosen
+    mirrors["bkg"].fault = fault
+    assert all(best(inputs, offer).origin.url.startswith(mirrors["sopac"].url) for offer in chosen)
+    assert [name_of(path)[:4] for path, _ in mirrors["bkg"].requests[1:]] == ["S000", "S000", "S001"]
+
+
+def test_one_stall_is_retried_where_no_other_mirror_has_the_file(mirrors, public):
+    write_stations(mirrors["bkg"].root / "obs/2020/001", STATIONS[:2])
+    inputs = public(timeout_s=2.0)
+    chosen = inputs.stations(DAY).chosen
+    mirrors["bkg"].fault = lambda request: request.attempt == 1 and stall_midway(request)
+    assert len([best(inputs, offer) for offer in chosen]) == len(mirrors.transfers) == 2
+
+
+def test_files_that_would_wait_for_one_mirror_go_to_the_next(mirrors, public, offers):
+    """No file is sent until both mirrors have been asked for one."""
+    asked, both = set(), threading.Event()
+
+    def wait_for_the_other(request):
+        asked.add(request.server)
+        if len(asked) == 2:
+            both.set()
+        both.wait(5)
+
+    mirrors["bkg"].fault = mirrors["sopac"].fault = wait_for_the_other
+    fetch_all(public(), offers)
+    assert {name for name, _ in mirrors.transfers} == {"bkg", "sopac"}
+    assert len(mirrors.transfers) == len(offers)
+
+
+@pytest.mark.parametrize(("first", "served"), [(False, 1), (True, 2)])
+def test_a_slow_mirror_gives_way_unless_the_user_put_it_first(mirrors, public, offers, first, served):
+    mirrors["bkg"].fault = lambda _: time.sleep(1)
+    fetch = partial(best, public(sources={"bkg": {"base_url": mirrors["bkg"].url, "first": first}}))
+    assert len(list(map(fetch, offers[:2]))) == 2
+    assert len(mirrors["bkg"].transfers) == served
+
+
+@pytest.mark.parametrize("hours", [range(24), range(9)], ids=["packed anew", "an early upload"])
+def test_a_stations_version_does_not_depend_on_the_mirror(mirrors, tmp_path, hours):
+    def copy(hours, packer, level):
+        first, rest = observations("AAAA", hours=hours).split("\n", 1)
+        return gzip.compress(f"{first}\n{packer:60}PGM / RUN BY / DATE\n{rest}".encode(), level)
+
+    copies, versions = [copy(range(24), "ONE", 9), copy(hours, "OTHER", 1)], set()
+    for cache in ("one", "other"):
+        mirrors["bkg"].put(f"obs/2020/001/{long_name('AAAA')}", copies[0])
+        mirrors["sopac"].put(f"rinex/2020/001/{long_name('AAAA')}", copies[1])
+        inputs = Inputs(mirrors.settings(), str(tmp_path / cache), [])
+        fetched = inputs.fetch_all(inputs.stations(DAY).chosen[0])
+        assert gzip.decompress(fetched.files[0].read()).count(b"\n> ") == 24
+        versions.add(fetched.version)
+        copies.reverse()
+    assert len(versions) == 1
+
+
+def test_an_evicted_file_comes_from_the_same_mirror_again(mirrors, public, offers):
+    mirrors["bkg"].fault = status(404, times=1)
+    first = best(public(), offers[0])
+    Path(first.location).unlink()
+    assert best(public(), offers[0]) == first and first.origin.url.startswith(mirrors["sopac"].url)
+
+
+@pytest.fixture
+def ftp(mirrors):
+    """The only mirror of one station."""
+    write_stations(mirrors["ign"].root / "data/2020/001", ["AAAA"])
+    return mirrors["ign"]
+
+
+@pytest.mark.parametrize(
+    ("replies", "sent"),
+    [
+        ({"PASV": "550 Permission denied."}, ["EPSV"]),
+        ({"EPSV": "500 Unknown command."}, ["EPSV", "PASV"]),
+        ({"EPSV": "229 Entering a mode of its own."}, ["EPSV", "PASV"]),
+    ],
+)
+def test_ftp_sends_epsv_and_falls_back_on_pasv(public, ftp, replies, sent):
+    ftp.replies = replies
+    assert best(public(), public().stations(DAY).chosen[0]).origin.name == long_name("AAAA")
+    assert [command for command in ftp.commands if command in ("EPSV", "PASV")] == sent * 2
+
+
+def test_ftp_falls_back_on_pasv_where_the_port_of_epsv_is_closed(public, ftp):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        ftp.replies = {"EPSV": f"229 Entering extended passive mode (|||{closed.getsockname()[1]}|)."}
+        assert len(public().stations(DAY).chosen) == 1
+
+
+@pytest.mark.parametrize(
+    ("replies", "words"),
+    [
+        (dict.fromkeys(["EPSV", "PASV"], "550 No."), "server failing .FTP 550, it refuses a data connection"),
+        ({"TYPE": "550 No."}, "server failing"),
+        ({"RETR": "550 Failed to open file."}, "access is refused"),  # though it has told the size
+        (dict.fromkeys(["SIZE", "RETR"], "550 Permission denied."), "access is refused"),
+        ({"RETR": "450 File busy."}, "server failing"),
+        (dict.fromkeys(["SIZE", "RETR"], "550 Failed to open file."), "not there"),
+        (dict.fromkeys(["SIZE", "RETR"], "450 No such file or directory."), "not there"),
+    ],
+)
+def test_an_ftp_refusal_is_not_an_absence(public, ftp, replies, words):
+    offer = public().stations(DAY).chosen[0]
+    ftp.replies = replies
+    with pytest.raises(StationError, match=words) as failure:
+        best(public(), offer)
+    assert isinstance(failure.value, OutOfReachError) == (words != "not there")
 
 
 def test_a_station_that_no_mirror_gives_names_each_cause(mirrors, public, offers):

@@ -9,6 +9,7 @@ import pytest
 
 from ionocore.errors import DayError, StationError
 from ionocore.times import today
+from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.files import ReferenceFiles
 from ionogim.tasks.download.probe import probe
 from tests.tasks.download.servers import login_page, status
@@ -55,6 +56,51 @@ def test_a_multi_gnss_orbit_is_fetched_only_for_the_systems_that_need_it(mirrors
         (mirrors["aiub"].url + "CODE/2020/COD20863.EPH.Z", "final"),
         (mirrors["aiub"].url + "CODE_MGEX/CODE/2020/COM20863.EPH.Z", "final"),
     ]
+
+
+def test_yesterday_is_asked_only_for_what_can_exist(mirrors, public):
+    write(mirrors["aiub"].root, f"CODE/COD0OPSRAP_{STAMP}_05M_ORB.SP3", orbit(RECENT, "GRE"))
+    public().products(RECENT, "GREC")
+    public().references(RECENT)
+    asked = [path for _, path in mirrors.requests]
+    assert any("RAP_" in path for path in asked) and not any("FIN_" in path for path in asked)
+    assert any(f"P1C1{RECENT:%y%m}" in path for path in asked) == (today().day == 1)
+    rows = {(row.source, row.product): row.detail for row in probe(public(), RECENT)}
+    assert rows["all", "code_final_orbit"] == f"it cannot exist before {RECENT + timedelta(days=3)}"
+
+
+def test_yesterdays_beidou_comes_from_the_navigation_file_and_then_from_wuhan(mirrors, public):
+    def run():
+        products = public().products(RECENT, "GREC")
+        return [name[:10] for name in names(products.orbits + products.navigation)]
+
+    write(mirrors["aiub"].root, f"CODE/COD0OPSRAP_{STAMP}_05M_ORB.SP3", orbit(RECENT, "GRE"))
+    write(mirrors["bkg"].root, f"BRDC/{RECENT:%Y/%j}/BRDC00IGS_R_{STAMP}_MN.rnx.gz", navigation(RECENT))
+    assert run() == ["COD0OPSRAP", "BRDC00IGS_"]
+    wuhan = f"phasebias/{RECENT:%Y}/orbit/WUM0MGXRAP_{STAMP}_05M_ORB.SP3.gz"
+    write(mirrors["whu_rapid"].root, wuhan, orbit(RECENT, "GREC", "WHU"))
+    assert run() == ["COD0OPSRAP", "WUM0MGXRAP"]
+
+
+def test_a_settled_day_without_a_beidou_orbit_is_not_asked_about_again(mirrors, public):
+    write(mirrors["aiub"].root, "CODE/2020/COD20863.EPH.Z", orbit())
+    first = public().products(DAY, "GRC")
+    mirrors.reset()
+    assert (public().products(DAY, "GRC"), mirrors.requests) == (first, [])
+
+
+@pytest.mark.parametrize("code", [404, 403, 503])
+def test_a_gap_is_out_of_reach_unless_every_source_says_not_there(mirrors, public, code):
+    mirrors["aiub"].fault = mirrors["sopac"].fault = status(code)
+    inputs = public(retries=0)
+    with pytest.raises(DayError) as failure:
+        inputs.products(DAY, "G")
+    write(mirrors["bkg"].root, "products/2086/igs20863.sp3.Z", orbit(systems="G", agency="IGS"))
+    write_stations(mirrors["bkg"].root / "obs/2020/001", ["AAAA"])
+    found = inputs.products(DAY, "GR"), inputs.references(DAY), inputs.stations(DAY)
+    verdicts = {isinstance(failure.value, OutOfReachError), *(each.out_of_reach for each in found)}
+    assert verdicts == {code != 404}
+    assert not public(stations=1).stations(DAY).out_of_reach
 
 
 def test_references_are_final_else_rapid_and_never_predicted(mirrors, public):
