@@ -31,7 +31,7 @@ class ListedFolder(Folder):
                             stat = item.stat()
                             found.append(Entry(item.name, item.is_dir(), stat.st_size, stat.st_mtime))
             else:
-                for row in s3.client().ls(self.url_of(key), detail=True):
+                for row in s3.ask("ls", self.url_of(key), detail=True):
                     modified = row.get("LastModified")
                     seconds = modified.timestamp() if modified else 0.0
                     if name := row["name"].rpartition("/")[2]:
@@ -44,6 +44,6 @@ class ListedFolder(Folder):
             if self.is_local:
                 stat = Path(self.url_of(key)).stat()
                 return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
-            row = s3.client().info(self.url_of(key))
+            row = s3.ask("info", self.url_of(key))
             return f"{row['size']} {row.get('ETag')} {row.get('LastModified')}"
         return ""

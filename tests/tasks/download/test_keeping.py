@@ -6,6 +6,7 @@ import subprocess
 import sys
 from datetime import date, timedelta
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
@@ -166,6 +167,26 @@ def test_a_misspelt_name_is_answered_with_the_nearest(given, root):
     assert found["ALCI"].endswith("the nearest name is ALIC")
     assert "nearest" not in found["QQQQ"]
     assert given(root, pin="ALOG").stations(DAY).rejected["ALOG"].endswith("ALGO")
+
+
+def test_the_early_look_for_misspelt_names_opens_no_bundle(given, root, tmp_path):
+    write(root, long_name("ALIC"), observations("ALIC"))
+    write(root, long_name("ALGO"), "Cut off.")
+    [finding] = given(root).misspelt(DAY, ["ALCI", "alic", "ALGO"])
+    assert (finding.subject, finding.kind) == ("ALCI", "excluded") and finding.cause.endswith("ALIC")
+    with ZipFile(root / "more.zip", "w") as bundle:
+        bundle.writestr("bogt0010.20o", observations("BOGT"))
+    assert given(root).misspelt(DAY, ["BOGT"]) == []
+    assert not (tmp_path / "cache").exists()
+
+
+def test_only_an_unused_file_that_may_be_a_loss_is_more_than_routine(given, root):
+    write(root, long_name("ALIC"), observations("ALIC"))
+    write(root, "README.txt", "Our stations.")
+    write(root, "jplg0010.20i", ionex(agency="JPL"))
+    write(root, "P1C12001.DCB", "Cut off.")
+    found = {finding.subject: finding.severity for finding in given(root).stations(DAY).warnings}
+    assert found == {"P1C12001.DCB": "notice", "README.txt": "routine", "jplg0010.20i": "routine"}
 
 
 def test_the_early_check_names_the_true_cause(given, tmp_path):
