@@ -113,7 +113,9 @@ class Host:
             start_s = time.monotonic()
             try:
                 result = request()
-            except StallError:
+            except StallError as error:
+                # A host that has never answered may only be far away, and keeps its whole time-out.
+                self._has_stalled |= not (error.silent and self.is_unknown)
                 self._note_duration(start_s)
                 raise
             except TransientError:
@@ -141,7 +143,7 @@ class Host:
         if error.retry_after_s > _LONGEST_PAUSE_S:
             self._give_up(error, min(error.retry_after_s, 3600.0))
             return True
-        if isinstance(error, StallError) and not (error.silent and self.is_unknown):
+        if isinstance(error, StallError) and self._has_stalled:
             return self._has_stalled_for_good(url, error, attempt.attempt_number)
         self._paused_until = max(self._paused_until, time.monotonic() + error.retry_after_s)
         doubtful = error.silent or self._failed_files > 0
@@ -154,7 +156,6 @@ class Host:
 
     def _has_stalled_for_good(self, url: str, error: StallError, attempts: int) -> bool:
         """The first file that stalls is tried once more. If a second one stalls too, the fault is the host's."""
-        self._has_stalled = True
         if not self._stalled_url and attempts <= min(self._settings.retries, 1):
             return False
         if self._stalled_url not in ("", url):
