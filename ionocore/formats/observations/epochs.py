@@ -33,8 +33,8 @@ def scan(
     """Append to both tables from ``line`` on.
 
     ``filled`` counts epochs, records, repeated satellites and epoch lines that had to be realigned.
-    Returns why it stopped, at which line, and an event's flag and number of lines. The tables need a
-    place for every line of the text.
+    Returns why it stopped, at which line, and an event's flag and number of lines, or the number that a
+    cut epoch lacks. The tables need a place for every line of the text.
     """
     total = len(starts) - 1
     current = np.empty(_WIDTH, np.uint8)
@@ -79,7 +79,7 @@ def scan(
             return EVENT, line, flag, count
         first = line + lists + compact  # Hatanaka has a line for the clock
         if first + count * record_lines > total:
-            return CUT, line, 0, 0
+            return CUT, line, 0, first + count * record_lines - total
         row, repeated = filled[1], 0
         for index in range(count):
             place = ids_at + 3 * index

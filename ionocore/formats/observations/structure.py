@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -88,6 +89,9 @@ class Structure:
                 return
             if why == scanner.EVENT and line + count < self._total:
                 line = self._event(line, flag, count)
+            elif why == scanner.CUT and starts is self.starts and self._was_trimmed(line, count):
+                starts = self.starts = np.append(starts, starts[-1] + 1 + np.arange(count))
+                self._total += count
             elif re.match(_NEW_HEADER, self.line(line)):
                 line = self._next_header(line)
             else:
@@ -115,6 +119,40 @@ class Structure:
         if width + 2 < FIELD_WIDTH * ((count - 1) % 5 + 1 if old else count):
             self._last_line_is_doubtful = True
         return False
+
+    def _was_trimmed(self, epoch_line: int, lacking: int) -> bool:
+        """Whether the lines that a plain RINEX 2 file lacks are the last of its last record, as if they were blank.
+
+        If a line was lost further up instead, all after it are shifted. The satellite's record before
+        tells which it is: the file's last values resemble those on their true line.
+        """
+        size = self._layout.record_lines
+        if self.header.version >= 3 or self.header.compact or lacking > size:
+            return False
+        last = next(index for index in reversed(range(self._total)) if self.line(index).strip())
+        place = size - lacking - (self._total - last)  # of that line within its record
+        model = self._record_before(epoch_line)
+        if not model or place < 0:
+            return not any(model) if model else place >= 0
+        if _likeness(self.line(last), model[place]) <= _likeness(self.line(last), model[place + lacking]):
+            return False
+        if any(model[-lacking:]):
+            self._warn(f"the file ends inside its last record, at line {self._total}, which may lack values")
+        return True
+
+    def _record_before(self, epoch_line: int) -> list[bytes]:
+        """The lines of the latest record of a RINEX 2 epoch's last satellite, or else of any satellite."""
+        records = self._records[:, self._run_start : self._filled[1]]
+        lists = (self.line(index) for index in range(epoch_line, self._total))
+        ids = next(lists)[32:68] + b"".join(
+            line[32:68] for line in takewhile(lambda line: re.match(rb" {32}[A-Z\d ]+$", line), lists)
+        )
+        if found := re.search(rb"([A-Z ])([ \d]\d)\s*$", ids):
+            number = 100 * (ord(found[1].strip() or b"G") - ord("A")) + int(found[2])
+            if (own := records[scanner.SATELLITE] == number).any():
+                records = records[:, own]
+        firsts = records[scanner.LINE, -1:]
+        return [self.line(first + i).rstrip() for first in firsts for i in range(self._layout.record_lines)]
 
     def _event(self, line: int, flag: int, count: int) -> int:
         if flag in (2, 3):
@@ -196,6 +234,15 @@ class Structure:
     def _warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+
+def _likeness(line: bytes, other: bytes) -> float:
+    """Each value adds from 0 to 1, the more the nearer it is to that in the other line's same field."""
+    ones, others = (
+        {found.end(): abs(float(found[0])) + 1 for found in re.finditer(rb"\d{0,10}\.\d{3}", text)}
+        for text in (line, other)
+    )
+    return sum(min(one, others[at]) / max(one, others[at]) for at, one in ones.items() if at in others)
 
 
 def _line_starts(characters: Bytes, words: Ints, name: str) -> Ints:

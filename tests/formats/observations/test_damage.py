@@ -2,6 +2,7 @@
 
 import contextlib
 import random
+from datetime import timedelta
 
 import pytest
 from hypothesis import given, settings
@@ -116,6 +117,43 @@ def test_a_lost_or_doubled_line_never_moves_a_value(version, compact, copies):
         assert found.items() <= table.items(), index
         assert found == table or observations.warnings
         assert len(observations.epochs) >= 4
+
+
+def ending_in_blank_lines(count, filled, filled_before):
+    """A RINEX 2 file of three epochs. Its last satellite has values for the first few of ``count`` types."""
+    codes = [kind + band for band in "125" for kind in "CLDS"][:count]
+
+    def records(second, last_filled):
+        fields = {
+            f"G{prn:02d}": [((7 * prn + 3 * at) * 123_456.789 + second, 0) for at in range(count)]
+            for prn in range(1, 15)
+        }
+        return fields | {"G14": fields["G14"][:last_filled] + [(None, 0)] * (count - last_filled)}
+
+    each = (0, filled_before), (30, filled_before), (60, filled)
+    body = "".join(epoch(2, START + timedelta(seconds=s), records(s, some)) for s, some in each)
+    return (header(2, codes) + body).encode()
+
+
+@pytest.mark.parametrize(("count", "filled"), [(7, 5), (7, 2), (10, 4), (12, 3), (12, 8)])
+@pytest.mark.parametrize("was_full", [False, True])
+def test_trimmed_blank_lines_do_not_cost_the_last_epoch(count, filled, was_full):
+    data = ending_in_blank_lines(count, filled, count if was_full else filled)
+    for trimmed in data[:-1], data.rstrip() + b"\n", data.rstrip():
+        observations = parse_observations(trimmed, "a")
+        assert table_of(observations) == table_of(parse_observations(data, "a"))
+        assert all("may lack values" in warning for warning in observations.warnings)
+        if trimmed.endswith(b"\n"):
+            assert bool(observations.warnings) == was_full
+
+
+@pytest.mark.parametrize(("count", "filled"), [(7, 7), (10, 10), (7, 5), (12, 8)])
+def test_a_line_lost_from_the_last_epoch_is_not_taken_for_a_trimmed_one(count, filled):
+    data = ending_in_blank_lines(count, filled, filled)
+    lines = data.splitlines(keepends=True)
+    for index in range(len(lines) - 9, len(lines)):
+        found = table_of(parse_observations(b"".join(lines[:index] + lines[index + 1 :]), "a"))
+        assert found.items() <= table_of(parse_observations(data, "a")).items(), index
 
 
 @dialects

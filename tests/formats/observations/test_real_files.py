@@ -90,13 +90,17 @@ def test_the_second_reader_agrees_on_the_small_samples(samples):
 @pytest.mark.parametrize(
     ("name", "words"),
     [
-        ("rovn0010.21o", "ends inside the epoch at line 512"),
         ("truncateA_U_20190320000_15M_30S_MO.crx", "ends inside the epoch at line 36"),
         ("wrong_obs2_count.10o", "declares 6 observation types and lists 7"),
     ],
 )
 def test_flawed_samples_say_what_is_wrong(samples, name, words):
     assert words in read_observations(samples / "obs" / name).attrs["warnings"][0]
+
+
+def test_a_real_file_whose_last_blank_line_was_trimmed_keeps_its_last_epoch(samples):
+    found = read_observations(samples / "obs/rovn0010.21o")
+    assert (len(found.time), str(found.time.values[-1])[11:19]) == (6, "02:26:00")
 
 
 def test_a_real_power_failure_is_marked(samples):
