@@ -20,7 +20,7 @@ _AGREEING_SHARE = 0.75  # of the links' weight must see between half and one and
 # clear of both, a jump must be large and fairly sure, or else smaller and very sure.
 _LARGE_NS, _LARGE_SIGMAS = 1.5, 5.0
 _SMALL_NS, _SMALL_SIGMAS = 0.8, 8.0
-_FEWEST_SATELLITES, _FEWEST_RECEIVERS = 3, 2
+FEWEST_SATELLITES, _FEWEST_RECEIVERS = 3, 2
 
 # A receiver's step counts as measured if its size is this well known, and if its links scatter about that size
 # by no more than this many times their noise.
@@ -41,7 +41,7 @@ def find_jumps(stations: Sequence[StationArcs]) -> Steps:
     changes = joined(by_receiver)
     receiver = np.repeat(np.arange(len(by_receiver)), [len(own.epoch) for own in by_receiver])
     found: dict[int, list[_Jump]] = defaultdict(list)
-    for jump in _jumps(changes, receiver, _FEWEST_SATELLITES):
+    for jump in _jumps(changes, receiver, FEWEST_SATELLITES):
         found[jump.owner].append(jump)
 
     steps: Steps = {}
@@ -83,7 +83,7 @@ def _of_station(station: StationArcs, systems: Sequence[Changes], jumps: Sequenc
 
 def _examined(links: Changes, time_s: int) -> Step | None:
     """A receiver's step, with its size if the links across it agree on one; None if they show that there is none."""
-    if len(links.weight) < _FEWEST_SATELLITES:
+    if len(links.weight) < FEWEST_SATELLITES:
         return Step(time_s)
     size_ns = float(np.average(links.change_ns, weights=links.weight))
     scatter = np.sqrt(np.sum(links.weight * (links.change_ns - size_ns) ** 2) / (len(links.weight) - 1))

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ionocore.arrays import Floats, Ints
-from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
+from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
 from ionocore.solve.fit import Residuals
+from ionocore.solve.jumps import FEWEST_SATELLITES
 from ionocore.solve.links import MEDIAN_TO_SIGMA
 from ionocore.solve.network import Network, groups
 from ionocore.solve.parts import Step, Steps
@@ -24,7 +25,7 @@ _FEWEST_ARCS = 3  # on each side
 _SHORTEST_ARC = 6  # in samples; shorter arcs are mostly low, and their levels poor
 
 # A shift must exceed a floor, a share of the vertical TEC (as the map's errors grow with it), and so many sigmas.
-_RECEIVER_NS, _RECEIVER_SHARE = 2.5, 0.5
+_RECEIVER_NS, _RECEIVER_SHARE = 2.5, 0.8
 _SATELLITE_NS, _SATELLITE_SHARE = 1.2, 0.2
 _SIGMAS = 6.0
 _CERTAIN_NS = 6.5  # but no error of the map comes near this, even in a storm
@@ -35,14 +36,33 @@ def outages(stations: Sequence[StationArcs], known: Steps) -> Steps:
     trials: Steps = {}
     for station in stations:
         for arcs in station.systems:
-            owner, epochs = (station.name, arcs.system, arcs.pair), np.flatnonzero(np.bincount(arcs.epoch))
-            if len(arcs.epoch) < _FEWEST_IN_VIEW * len(epochs):
-                continue
-            for gap in np.flatnonzero(np.diff(epochs) > _SHORTEST_OUTAGE):
-                start_s, end_s = (epochs[gap : gap + 2] * SAMPLE_S).tolist()
+            owner = station.name, arcs.system, arcs.pair
+            for start_s, end_s in _outages_s(arcs):
                 if not any(start_s <= step.time_s <= end_s + SAMPLE_S for step in known.get(owner, ())):
                     trials[owner] = (*trials.get(owner, ()), Step(end_s))
     return trials
+
+
+def _outages_s(arcs: SystemArcs) -> list[tuple[int, int]]:
+    """The breaks that no arc spans, and that are long or have few satellites on both sides.
+
+    Of breaks with hardly an arc between them, the longest stands for all.
+    """
+    epochs = np.flatnonzero(np.bincount(arcs.epoch))
+    if not len(epochs) or len(arcs.epoch) < _FEWEST_IN_VIEW * len(epochs):
+        return []
+    bounds = np.searchsorted(arcs.arc, np.arange(len(arcs.prn) + 1))
+    first, last = np.sort(arcs.epoch[bounds[:-1]]), np.sort(arcs.epoch[bounds[1:] - 1])
+    begun = np.searchsorted(first, epochs[:-1], side="right")
+    gaps = np.flatnonzero(begun == np.searchsorted(last, epochs[:-1], side="right"))
+    found: list[int] = []
+    for gap in sorted(gaps.tolist(), key=lambda gap: epochs[gap] - epochs[gap + 1]):
+        before, after = (arcs.prn[arcs.arc[arcs.epoch == epoch]] for epoch in epochs[gap : gap + 2])
+        is_long = epochs[gap + 1] - epochs[gap] > _SHORTEST_OUTAGE
+        is_blind = is_long or len(np.intersect1d(before, after)) < FEWEST_SATELLITES
+        if is_blind and all(abs(begun[gap] - begun[other]) >= _FEWEST_ARCS for other in found):
+            found.append(gap)
+    return [(int(epochs[gap]) * SAMPLE_S, int(epochs[gap + 1]) * SAMPLE_S) for gap in sorted(found)]
 
 
 def confirmed(trials: Steps, network: Network, left: Residuals, bias_ns: Floats) -> Steps:
@@ -52,16 +72,15 @@ def confirmed(trials: Steps, network: Network, left: Residuals, bias_ns: Floats)
     for number, later in enumerate(network.receivers):
         station = network.stations[later.station]
         if Step(later.start_s) in trials.get((station, later.system, later.pair), ()):
-            before, after = network.receiver == number - 1, network.receiver == number
-            if min(before.sum(), after.sum()) >= _FEWEST_ARCS:
-                taken_out_ns = sum(step.size_ns or 0.0 for step in network.receivers[number - 1].measured)
-                sides_ns = (
-                    level_ns[before] + bias_ns[number - 1] + taken_out_ns,
-                    level_ns[after] + bias_ns[number],
+            before, after = (np.flatnonzero(network.receiver == part) for part in (number - 1, number))
+            if min(len(before), len(after)) >= _FEWEST_ARCS:
+                whole_ns = level_ns + bias_ns[network.receiver]
+                whole_ns[before] += sum(
+                    step.size_ns or 0.0 for step in network.receivers[number - 1].measured
                 )
-                if _differ(
-                    *sides_ns, max(_RECEIVER_NS, _RECEIVER_SHARE * np.median(vtec_ns[before | after]))
-                ):
+                # Each part's bias takes up some of the map's error over it, so the part with more TEC decides.
+                higher_ns = max(float(np.median(vtec_ns[side])) for side in (before, after))
+                if _differ(network, whole_ns, before, after, max(_RECEIVER_NS, _RECEIVER_SHARE * higher_ns)):
                     found.append((station, later.start_s))
 
     def is_found(station: str, step: Step) -> bool:
@@ -89,12 +108,8 @@ def satellite_shifts(network: Network, left: Residuals) -> Steps:
         if len(candidates):
             epoch = _best(first[arcs], last[arcs], level_ns[arcs], candidates)
             before, after = arcs[last[arcs] < epoch], arcs[first[arcs] >= epoch]
-            smallest_ns = max(
-                _SATELLITE_NS,
-                _SATELLITE_SHARE * float(np.median(vtec_ns[arcs])),
-                _SIGMAS * float(np.hypot(_noise_ns(network, before), _noise_ns(network, after))),
-            )
-            if _differ(level_ns[before], level_ns[after], smallest_ns):
+            smallest_ns = max(_SATELLITE_NS, _SATELLITE_SHARE * float(np.median(vtec_ns[arcs])))
+            if _differ(network, level_ns, before, after, smallest_ns):
                 steps[(network.satellites[network.satellite[arcs[0]]].prn,)] = (Step(epoch * SAMPLE_S),)
     return steps
 
@@ -120,10 +135,13 @@ def _best(first: Ints, last: Ints, level_ns: Floats, candidates: Ints) -> int:
     return int(candidates[np.argmin(misfit_ns.sum(axis=1))])
 
 
-def _differ(before_ns: Floats, after_ns: Floats, smallest_ns: float) -> bool:
+def _differ(network: Network, level_ns: Floats, before: Ints, after: Ints, smallest_ns: float) -> bool:
+    """Whether the levels of two sets of arcs differ by more than their scatter and their codes' noise allow."""
+    before_ns, after_ns = level_ns[before], level_ns[after]
     centres_ns = np.median(before_ns), np.median(after_ns)
     misses_ns = np.concatenate([before_ns - centres_ns[0], after_ns - centres_ns[1]])
     # A median is 1.25 times less sure than a mean.
     scatter_ns = 1.25 * MEDIAN_TO_SIGMA * np.median(np.abs(misses_ns))
-    sigma_ns = scatter_ns * np.sqrt(1 / len(before_ns) + 1 / len(after_ns))
+    noise_ns = np.hypot(_noise_ns(network, before), _noise_ns(network, after))
+    sigma_ns = max(scatter_ns * np.sqrt(1 / len(before) + 1 / len(after)), noise_ns)
     return bool(abs(centres_ns[1] - centres_ns[0]) > max(min(smallest_ns, _CERTAIN_NS), _SIGMAS * sigma_ns))

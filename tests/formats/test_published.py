@@ -89,7 +89,7 @@ class User:
 
 
 def stepped(station, at_s=43200, step_ns=12.0):
-    """The station with an announced step in its GPS bias, and without the arcs that run across it."""
+    """The station with an unannounced step in its GPS bias, and without the arcs that run across it."""
 
     def changed(arcs):
         starts_s = arcs.epoch[np.searchsorted(arcs.arc, np.arange(len(arcs.prn)))] * 300.0
@@ -98,7 +98,7 @@ def stepped(station, at_s=43200, step_ns=12.0):
         return replace(arcs, slant_tecu=arcs.slant_tecu + later * step_ns * arcs.tecu_per_ns[arcs.arc])
 
     systems = tuple(changed(arcs) if arcs.system == "G" else arcs for arcs in station.systems)
-    return replace(station, systems=systems, receiver_changes_s=(at_s,))
+    return replace(station, systems=systems)
 
 
 def test_the_files_alone_leave_the_solvers_residuals(real_days, monkeypatch):

@@ -10,7 +10,7 @@ from ionocore import codec
 from ionocore.solve.fit import Residuals
 from ionocore.solve.jumps import find_jumps
 from ionocore.solve.reduction import CLASSES
-from ionocore.solve.shifts import satellite_shifts
+from ionocore.solve.shifts import outages, satellite_shifts
 from ionocore.solve.stack import stack_days
 from tests.days import difference_tecu, rms
 from tests.solve.support import QUICK, causes, changed, parts, step
@@ -19,7 +19,7 @@ FIVE = {"S005", "S017", "S029", "S041", "S053"}
 
 
 def stepped(solution):
-    return {finding.subject for finding in solution.warnings if "steps" in finding.cause}
+    return {finding.subject for finding in solution.warnings if finding.kind == "bias_step"}
 
 
 def assert_unmoved(solution, clean, but=""):
@@ -96,6 +96,15 @@ def test_steps_that_nobody_saw_are_found_by_the_solution(sparse_arcs, clean):
         earlier, later = parts(solution, "G", **owner)
         assert later.value_ns - earlier.value_ns == pytest.approx(size_ns, abs=0.5)
         assert later.start_s == at_s
+
+
+def test_a_short_break_is_tried_as_a_step_if_no_satellite_is_seen_on_both_sides(sparse_arcs):
+    def without_arcs_across_noon(arcs):
+        return arcs.of_arcs(~np.isin(np.arange(len(arcs.prn)), arcs.arc[arcs.epoch == 144]))
+
+    assert not outages(changed(sparse_arcs, step(0, 43_200, gap_s=600), {"S005"}).stations[2:3], {})
+    trials = outages(changed(sparse_arcs, without_arcs_across_noon, {"S005"}).stations[2:3], {})
+    assert {owner[1] for owner in trials} == {"G", "R"}
 
 
 @pytest.mark.parametrize(("sigma_tecu", "expected"), [(0.3, {("G07",)}), (2.0, set())])
