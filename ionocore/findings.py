@@ -48,6 +48,18 @@ class Finding:
         return cls(stored["subject"], stored["cause"], kind, severity)
 
 
+@dataclass(frozen=True)
+class Note:
+    """A finding from code that does not know the name of its subject."""
+
+    cause: str
+    kind: Kind
+    severity: Severity = "notice"
+
+    def about(self, subject: str) -> Finding:
+        return Finding(subject, self.cause, self.kind, self.severity)
+
+
 def gravest_first(findings: Iterable[Finding]) -> list[Finding]:
     """Each finding once. Those of one severity keep their order."""
     return sorted(dict.fromkeys(findings), key=lambda finding: get_args(Severity).index(finding.severity))
@@ -65,3 +77,8 @@ def routine_line(findings: Iterable[Finding]) -> str:
         return ""
     counts = ", ".join(f"{count} on {kind.replace('_', ' ')}" for kind, count in kinds.most_common())
     return f"Routine notes, as every day has them: {counts}."
+
+
+def clock(time_s: float) -> str:
+    """Seconds since midnight as hours and minutes, such as 14:05."""
+    return f"{time_s // 3600:02.0f}:{time_s % 3600 // 60:02.0f}"

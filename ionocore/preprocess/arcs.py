@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
+from ionocore.findings import Finding
 
 SAMPLE_S = 300
 
@@ -63,10 +64,11 @@ class StationArcs:
     systems: tuple[SystemArcs, ...]
     glonass_channels: dict[str, int]  # the header's, corrected and completed by the station's own data
     without_channel: tuple[str, ...]  # GLONASS satellites that were left out because no channel is known
-    warnings: tuple[str, ...]  # all that was dropped or mended
+    warnings: tuple[Finding, ...]  # all that was dropped or mended
     simulated: bool
     receiver_changes_s: tuple[float, ...] = ()  # when the files announce another receiver or antenna
     unused_systems: dict[str, str] = field(default_factory=dict)  # why a system in the files gave no arcs
+    marker: str = ""  # the name in the header, which a renamed file keeps
 
 
 def without_satellites(station: StationArcs, prns: Collection[str]) -> StationArcs:

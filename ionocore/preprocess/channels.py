@@ -5,13 +5,14 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations
 from ionocore.preprocess.carriers import Carriers
 from ionocore.preprocess.context import DayContext
 
 
 def station_channels(
-    observations: Observations, carriers: Sequence[Carriers], context: DayContext, warnings: list[str]
+    observations: Observations, carriers: Sequence[Carriers], context: DayContext, warnings: list[Note]
 ) -> tuple[dict[str, int], dict[str, int], tuple[str, ...]]:
     """The GLONASS channels to use, the station's own word on them, and the tracked satellites without one."""
     served = [c.pair.serves for c in carriers if c.pair.system == "R"]
@@ -30,10 +31,18 @@ def station_channels(
     }
     if wrong := [prn for prn in sorted(stated) if stated[prn] != channels[prn]]:
         warnings.append(
-            f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used"
+            Note(
+                f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used",
+                "file",
+            )
         )
     if lacking := tuple(prn for prn in tracked if prn not in channels):
-        warnings.append(f"no GLONASS channel is known for {', '.join(lacking)}, so these are left out")
+        warnings.append(
+            Note(
+                f"no GLONASS channel is known for {', '.join(lacking)}, so these are left out",
+                "satellite_left_out",
+            )
+        )
     return channels, stated | measured, lacking
 
 

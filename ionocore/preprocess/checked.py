@@ -8,6 +8,7 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import StationError
+from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations, SystemRecords
 from ionocore.preprocess.carriers import Carriers, check_carriers
 from ionocore.preprocess.channels import station_channels
@@ -56,14 +57,18 @@ class CheckedStation:
     without_channel: tuple[str, ...]
     changes_s: tuple[float, ...]  # when the files announce another receiver or antenna
     unused_systems: dict[str, str]  # with the cause
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
 
 def check_station(
     observations: Observations, claimed_m: Position | None, context: DayContext
 ) -> CheckedStation:
     """Raises StationError, with the cause, if the station cannot be used."""
-    warnings = list(observations.warnings)
+    warnings = [Note(cause, "file") for cause in observations.warnings]
+    warnings += [
+        Note(f"{name}: is not needed, as other files hold every epoch of the day", "file", "routine")
+        for name in observations.spare_files
+    ]
     tags_s = _day_seconds(observations, context, warnings)
     columns = {
         s: read_columns(observations, s, warnings) for s in context.systems if s in observations.systems
@@ -77,7 +82,12 @@ def check_station(
         names = ", ".join(SYSTEM_NAMES[system] for system in context.systems)
         raise StationError(f"no code and phase on two frequencies for any of {names}")
     if turned := dict.fromkeys(SYSTEM_NAMES[c.pair.system] for c in carriers if c.turned):
-        warnings.append(f"its phases of {', '.join(turned)} run against the codes, so their sign is changed")
+        warnings.append(
+            Note(
+                f"its phases of {', '.join(turned)} run against the codes, so their sign is changed",
+                "observations",
+            )
+        )
     channels, own_channels, lacking = station_channels(observations, carriers, context, warnings)
     place = check_place(observations, [c.pair for c in carriers], context.orbits, claimed_m, warnings)
     sky = Sky(context.orbits, place.position_m, tags_s + place.delay_s)
@@ -89,6 +99,8 @@ def check_station(
     for system, own_columns in columns.items():
         records = observations.systems[system]
         sine = sky.sines(system, records.epoch, records.prn, place.misfits + lacking)
+        for start_s, end_s in place.elsewhere_s:
+            sine[((tags_s > start_s) & (tags_s < end_s))[records.epoch]] = np.nan
         if system == carriers[0].pair.system and not place.confirmed:
             _require_horizon(sine)
         offered = [c.pair for c in carriers if c.pair.system == system]
@@ -100,11 +112,17 @@ def check_station(
         if sum(sizes[1:]) > _NOTABLE_SHARE * sum(sizes):
             names = " and ".join(levelled.pair.name for levelled in used)
             warnings.append(
-                f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias"
+                Note(
+                    f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias",
+                    "signal_bias",
+                )
             )
     if jumps := max((len(pair.tracks.clock_jumps_s) for pair in pairs), default=0):
         warnings.append(
-            f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there"
+            Note(
+                f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there",
+                "observations",
+            )
         )
 
     unused = {
@@ -153,7 +171,7 @@ def _levelled(
                 yield LevelledPair(pair, columns, tracks, levels, epoch, own_sine, own_above)
 
 
-def _day_seconds(observations: Observations, context: DayContext, warnings: list[str]) -> Floats:
+def _day_seconds(observations: Observations, context: DayContext, warnings: list[Note]) -> Floats:
     day, step_s = context.orbits.day, context.orbits.step_s
     if not len(observations.epochs):
         raise StationError("no observations")
@@ -165,8 +183,11 @@ def _day_seconds(observations: Observations, context: DayContext, warnings: list
     is_thinned = len(np.unique(slot)) > 0.99 * len(slot)
     if is_thinned and np.mean(off_s > _NOTABLE_DRIFT_S) > 0.01:
         warnings.append(
-            f"its time tags lie up to {off_s.max():.1f} s from the multiples of {step_s} s; "
-            "each epoch is used with the geometry of its own time"
+            Note(
+                f"its time tags lie up to {off_s.max():.1f} s from the multiples of {step_s} s; "
+                "each epoch is used with the geometry of its own time",
+                "observations",
+            )
         )
     return time_s
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ionocore.constants import carrier_hz
+from ionocore.findings import Finding
 from ionocore.preprocess.arcs import StationArcs, SystemArcs
 from ionocore.preprocess.columns import PRN_LIMIT
 
@@ -70,4 +71,5 @@ def _renamed(station: StationArcs, wrong: SystemArcs) -> StationArcs:
     else:
         systems = tuple(right if arcs is wrong else arcs for arcs in station.systems)
         outcome = "it is taken as that"
-    return replace(station, systems=systems, warnings=(*station.warnings, f"{doubt}, so {outcome}"))
+    finding = Finding(station.name, f"{doubt}, so {outcome}", "signal_bias", "notice")
+    return replace(station, systems=systems, warnings=(*station.warnings, finding))

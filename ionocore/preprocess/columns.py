@@ -6,6 +6,7 @@ import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints, kernel
 from ionocore.constants import SYSTEM_NAMES
+from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations
 
 PRN_LIMIT = 100
@@ -42,7 +43,7 @@ class Columns:
     phases: dict[str, Phase]  # by band
 
 
-def read_columns(observations: Observations, system: str, warnings: list[str]) -> Columns:
+def read_columns(observations: Observations, system: str, warnings: list[Note]) -> Columns:
     """The columns of one system. What had to be mended is added to ``warnings``."""
     records, header = observations.systems[system], observations.header
     table, repeated = _transposed(records.values, records.prn)
@@ -51,7 +52,12 @@ def read_columns(observations: Observations, system: str, warnings: list[str]) -
     for column, code in enumerate(records.codes):
         values, band = table[column], header.band(system, code)
         if placeholders := _blank_placeholders(values, repeated[column]):
-            warnings.append(f"its {SYSTEM_NAMES[system]} {code} {placeholders}; these are taken as blanks")
+            warnings.append(
+                Note(
+                    f"its {SYSTEM_NAMES[system]} {code} {placeholders}; these are taken as blanks",
+                    "observations",
+                )
+            )
         if code[0] == "L":
             phases.setdefault(band, []).append(Phase(values, records.lli[:, column] & 1 == 1))
         elif code[0] in "CP":
@@ -65,8 +71,11 @@ def read_columns(observations: Observations, system: str, warnings: list[str]) -
             _take_c1_as_p1(codes_m, "C1W", np.ones(len(records.prn), np.bool_))
         elif applied.any() and _take_c1_as_p1(codes_m, _P1[system], applied[records.epoch]):
             warnings.append(
-                f"its header says that code biases were applied to {SYSTEM_NAMES[system]}, "
-                f"so its C1C is taken as {_P1[system]}"
+                Note(
+                    f"its header says that code biases were applied to {SYSTEM_NAMES[system]}, "
+                    f"so its C1C is taken as {_P1[system]}",
+                    "signal_bias",
+                )
             )
     return Columns(codes_m, {band: _joined(some) for band, some in phases.items()})
 

@@ -6,15 +6,17 @@ position to some hundred metres and the time to a fraction of a second, without 
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import timedelta
 
 import numpy as np
 
-from ionocore.arrays import Floats, Ints
+from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.errors import StationError
+from ionocore.findings import Note, clock
 from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import geodetic
 from ionocore.orbits.table import Orbits
@@ -29,6 +31,8 @@ _FEWEST_CHANGES = 24
 # or of 6 s in its time, makes that about 0.2 m/s.
 _FITS_M_S = 0.2
 _WRONG_SATELLITE_M_S = 10.0
+# A part of the day is of another place if so many spans in a row miss by so many times the best quarter's miss.
+_FEWEST_SPANS, _ELSEWHERE_OVER_BEST = 2, 10.0
 _NEAR_M = 3e3
 _LEAST_DELAY_S, _LONGEST_DELAY_S = 1.0, 100.0  # errors of the time tags that are mended
 _GPS_GAIN_S = 245.0  # the GPS satellites repeat their tracks this much earlier each day
@@ -41,6 +45,7 @@ class Place:
     delay_s: float = 0.0  # add it to the time tags
     misfits: tuple[str, ...] = ()  # the satellites whose codes do not fit their orbits
     confirmed: bool = True  # by the codes
+    elsewhere_s: tuple[tuple[float, float], ...] = ()  # from when to when the codes do not fit this place
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,18 @@ class _Changes:
     column: Ints  # of the orbit table
     time_s: Floats  # (2, n): before and after
     rate_m_s: Floats
+
+    def of_rows(self, rows: Bools) -> "_Changes":
+        return replace(
+            self,
+            span=self.span[rows],
+            column=self.column[rows],
+            time_s=self.time_s[:, rows],
+            rate_m_s=self.rate_m_s[rows],
+        )
+
+    def during(self, start_s: float, end_s: float) -> Bools:
+        return (self.time_s[1] > start_s) & (self.time_s[0] < end_s)
 
     def satellites_m(self, delay_s: float) -> Floats:
         return positions_m(self.orbits, self.time_s + delay_s, self.column)
@@ -77,45 +94,68 @@ def check_place(
     pairs: Sequence[Pair],
     orbits: Orbits,
     claimed_m: Position | None,
-    warnings: list[str],
+    warnings: list[Note],
 ) -> Place:
     """Where and when the station observed. Raises StationError if its data are of another day or time."""
     time_s = (observations.epochs - np.datetime64(orbits.day)) / np.timedelta64(1, "s")
     systems = sorted({pair.system for pair in pairs}, key="GECR".index)
     changes = [_changes(observations, [p for p in pairs if p.system == s], orbits, time_s) for s in systems]
     claim = np.array([*(claimed_m or (0.0, 0.0, 0.0)), 0.0])
-    judge, misfit_m_s = next(
-        ((some, misfit) for some in changes if np.isfinite(misfit := some.misfit_m_s(claim))), (None, 0.0)
-    )
-    state = claim if misfit_m_s < _FITS_M_S or not judge else _fitted(judge, claim, misfit_m_s)
+    judge = next((some for some in changes if np.isfinite(some.misfit_m_s(claim))), None)
+    state = _main_state(judge, claim) if judge else None
     if state is None or not judge:
         if claimed_m is None:
             raise StationError("no usable position in the header, and its codes give none")
         if judge:
-            warnings.append("its codes do not follow the orbits, so its position and date are not confirmed")
+            warnings.append(
+                Note(
+                    "its codes do not follow the orbits, so its position and date are not confirmed",
+                    "position",
+                )
+            )
         return Place(claimed_m, confirmed=False)
 
     found_m, delay_s = (float(state[0]), float(state[1]), float(state[2])), float(state[3])
     if claimed_m is None:
         warnings.append(
-            f"its header has no position, so the one that its codes give is used: {_words(found_m)}"
+            Note(
+                f"its header has no position, so the one that its codes give is used: {_words(found_m)}",
+                "position",
+            )
         )
     elif (off_m := math.dist(found_m, claimed_m)) > _NEAR_M:
         warnings.append(
-            f"its stated position is {off_m / 1e3:.0f} km from the one that its codes give, "
-            f"which is used: {_words(found_m)}"
+            Note(
+                f"its stated position is {off_m / 1e3:.0f} km from the one that its codes give, "
+                f"which is used: {_words(found_m)}",
+                "position",
+            )
         )
     else:
         found_m = claimed_m
     if abs(delay_s) >= _LEAST_DELAY_S:
         early = "early" if delay_s > 0 else "late"
         warnings.append(
-            f"its codes show that its time tags are {abs(delay_s):.1f} s {early}; they are corrected"
+            Note(
+                f"its codes show that its time tags are {abs(delay_s):.1f} s {early}; they are corrected",
+                "observations",
+            )
         )
+    elsewhere_s = tuple(_elsewhere_s(judge, state))
+    for start_s, end_s in elsewhere_s:
+        warnings.append(_why_elsewhere(judge, state, start_s, end_s))
+        changes = [some.of_rows(~some.during(start_s, end_s)) for some in changes]
     misfits = tuple(prn for some in changes for prn in _misfits(some, state))
     if misfits:
-        warnings.append(f"its codes of {', '.join(misfits)} do not fit the orbits, and are left out")
-    return Place(found_m, delay_s if abs(delay_s) >= _LEAST_DELAY_S else 0.0, misfits)
+        warnings.append(
+            Note(
+                f"its codes of {', '.join(misfits)} do not fit the orbits, and are left out",
+                "satellite_left_out",
+            )
+        )
+    return Place(
+        found_m, delay_s if abs(delay_s) >= _LEAST_DELAY_S else 0.0, misfits, elsewhere_s=elsewhere_s
+    )
 
 
 def is_on_earth(position_m: Position | Floats) -> bool:
@@ -139,6 +179,43 @@ def _changes(observations: Observations, pairs: Sequence[Pair], orbits: Orbits, 
     rate_m_s = np.diff(code_m[:, :-1], axis=0) / np.diff(time_s[epochs])[:, None]
     span, column = np.nonzero(np.isfinite(rate_m_s))
     return _Changes(orbits, span, column, time_s[epochs[[span, span + 1]]], rate_m_s[span, column])
+
+
+def _main_state(changes: _Changes, claim: Floats) -> Floats | None:
+    """The position and the delay of most of the day. If nothing fits most, one end of the day is tried."""
+    early, late = np.quantile(changes.span, [1 / 3, 2 / 3])
+    for some in changes, changes.of_rows(changes.span <= early), changes.of_rows(changes.span >= late):
+        if (misfit_m_s := some.misfit_m_s(claim)) < _FITS_M_S:
+            return claim
+        if np.isfinite(misfit_m_s) and (state := _fitted(some, claim, misfit_m_s)) is not None:
+            return state
+    return None
+
+
+def _elsewhere_s(changes: _Changes, state: Floats) -> Iterator[tuple[float, float]]:
+    """The parts of the day in which most satellites miss the state. The day's ends are given as infinite."""
+    misses_m_s = _medians(changes.span, np.abs(changes.without_clock(changes.misses_m_s(state))), 4)
+    spans = np.flatnonzero(np.isfinite(misses_m_s))
+    if not len(spans):
+        return
+    limit_m_s = max(2 * _FITS_M_S, _ELSEWHERE_OVER_BEST * float(np.quantile(misses_m_s[spans], 0.25)))
+    starts_s, ends_s = changes.time_s[:, np.searchsorted(changes.span, spans)].tolist()
+    edges = np.flatnonzero(np.diff(misses_m_s[spans] > limit_m_s, prepend=False, append=False))
+    for first, end in edges.reshape(-1, 2):
+        if end - first >= _FEWEST_SPANS:
+            yield starts_s[first] if first else -np.inf, ends_s[end - 1] if end < len(spans) else np.inf
+
+
+def _why_elsewhere(changes: _Changes, state: Floats, start_s: float, end_s: float) -> Note:
+    part = changes.of_rows(changes.during(start_s, end_s))
+    hours = f"from {clock(max(start_s, 0))} to {clock(min(end_s, DAY_S))}"
+    with suppress(StationError):  # those hours are of another day
+        other = _fitted(part, state, part.misfit_m_s(state))
+        if other is not None and (moved_m := math.dist(other[:3], state[:3])) > _NEAR_M:
+            cause = f"its receiver was moved: {hours} its codes give a position {moved_m / 1e3:.0f} km away"
+            return Note(f"{cause}, so those hours are left out", "position")
+    cause = f"{hours} its codes do not fit its position: the receiver was moved, or its time tags jumped"
+    return Note(f"{cause}; those hours are left out", "position")
 
 
 def _fitted(changes: _Changes, claim: Floats, claimed_misfit_m_s: float) -> Floats | None:

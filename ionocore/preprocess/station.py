@@ -70,10 +70,11 @@ def level_station(station: str, observations: Observations, context: DayContext)
         systems=_main_pairs_first(systems, context.systems),
         glonass_channels=checked.own_channels,
         without_channel=checked.without_channel,
-        warnings=checked.warnings,
-        simulated=any("SIMULATED" in comment for comment in observations.header.comments),
+        warnings=tuple(note.about(station) for note in checked.warnings),
+        simulated=observations.header.simulated,
         receiver_changes_s=checked.changes_s,
         unused_systems=checked.unused_systems,
+        marker=observations.header.marker,
     )
 
 

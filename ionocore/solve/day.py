@@ -15,13 +15,14 @@ import numpy as np
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
 from ionocore.errors import DayError
-from ionocore.findings import Finding
 from ionocore.model.frames import Pole, frame_pole
 from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.preprocess.claims import checked_pairs
 from ionocore.products import Harmonics
 from ionocore.solve import findings, statistics
+from ionocore.solve.admission import admitted
+from ionocore.solve.coverage import coverage_findings, hourly_coverage
 from ionocore.solve.first_pass import COARSE_STEP_S, first_pass
 from ionocore.solve.fit import residuals, solve
 from ionocore.solve.method import Method
@@ -55,7 +56,9 @@ def reduce_day(
     they came from; what is lacking is estimated. ``orbit_prns`` are the satellites that have orbits, by which
     a lost system is told from one that was never there.
     """
-    require_stations(day, len(stations), method.min_stations, {})
+    stations, turned_away = admitted(stations)
+    reasons = {name: note.cause for name, note in turned_away.items()}
+    require_stations(day, len(stations), method.min_stations, reasons)
     pole, sources = frame_pole(method.frame, day), sources or {}
     stations, signal_biases = _with_checked_signals(stations, published)
     prior: Prior = (
@@ -83,6 +86,8 @@ def reduce_day(
     unit_variance = 1.0 if method.estimated_prior else statistics.unit_variance(network, weights, left)
 
     rows = bias_rows(network, replace(estimates, sigma_ns=np.sqrt(errors.bias_variance_ns2 * unit_variance)))
+    pierce = statistics.pierce_directions(network, pole)
+    coverage = hourly_coverage(network, stations, pierce, method.sample_step_s)
     held_out = None
     if without_held_tecu is not None:
         held_out = statistics.held_out_arcs(network, held, _harmonics(day, without_held_tecu, method, pole))
@@ -91,18 +96,20 @@ def reduce_day(
         harmonics=_harmonics(day, fit.coefficients_tecu, method, pole),
         hourly_covariance=errors.hourly_covariance * unit_variance,
         unresolved_share=statistics.unresolved_share(network, left) if method.estimated_prior else 0.0,
+        variance_factors=coverage.variance_factors(),
         biases=rows.main,
         further_biases=(*rows.further, *signal_rows(network, signal_biases, published, sources)),
         bias_unknown=rows.unknown,
         shared=errors.shared,
         stations=statistics.station_fits(network, stations, left),
-        rejected=first.rejected,
-        pierce_points=statistics.pierce_points(network, pole),
+        rejected=reasons | first.rejected,
+        pierce_points=statistics.pierce_points(pierce),
         gps_only_change_tecu=gps_only_change_tecu,
         held_out=held_out,
         simulated=any(station.simulated for station in stations),
         diagnostics={
             **statistics.counts(first.whole, network, stations, left),
+            "coverage": coverage.summary(),
             "signal_biases": {
                 f"{s} {pair}": _origin(published.get((s, pair)), values)
                 for (s, pair), values in sorted(signal_biases.items())
@@ -110,15 +117,13 @@ def reduce_day(
             "prior": prior.summary() if isinstance(prior, EstimatedPrior) else None,
         },
         warnings=(
+            *coverage_findings(coverage),
             *findings.lost_system_findings(method.systems, stations, network, orbit_prns),
             *findings.step_findings((*rows.main, *rows.further)),
             *findings.overruled_findings(signal_biases, published, sources),
             *findings.unknown_bias_findings(stations, signal_biases),
-            *(
-                Finding(station.name, cause, "observations", "notice")
-                for station in stations
-                for cause in station.warnings
-            ),
+            *findings.left_out_findings(turned_away),
+            *(finding for station in stations for finding in station.warnings),
             *findings.screening_findings(first),
         ),
         network=network,

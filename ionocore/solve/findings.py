@@ -1,18 +1,21 @@
 """What the solve has split, overruled or dropped, in words for the operator."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.findings import Finding
+from ionocore.findings import Finding, Note, clock
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.products import Bias
 from ionocore.solve.first_pass import FirstPass
 from ionocore.solve.network import Network
 from ionocore.solve.signal_biases import SignalBiases, SignalSources, to_reference_ns
+
+# Of the stations or the arcs. Screening takes under 2 % of a real day's arcs.
+_GRAVE_SHARE = 0.25
 
 
 def step_findings(rows: Sequence[Bias]) -> Iterator[Finding]:
@@ -27,10 +30,10 @@ def step_findings(rows: Sequence[Bias]) -> Iterator[Finding]:
             size = f"{later.value_ns - earlier.value_ns:+.1f} ns for {SYSTEM_NAMES[system]} {pair}"
             sizes[owner, later.start_s].append(size)
     for (owner, time_s), each in sorted(sizes.items()):
-        clock = f"{time_s // 3600:02d}:{time_s // 60 % 60:02d}"
         yield Finding(
             owner,
-            f"its bias steps at {clock} by {' and '.join(each)}, so each part of the day has its own value",
+            f"its bias steps at {clock(time_s)} by {' and '.join(each)}, "
+            "so each part of the day has its own value",
             "bias_step",
             "notice",
         )
@@ -71,11 +74,28 @@ def unknown_bias_findings(stations: Sequence[StationArcs], used: SignalBiases) -
         )
 
 
+def left_out_findings(reasons: Mapping[str, Note]) -> Iterator[Finding]:
+    for name, note in reasons.items():
+        yield Finding(name, f"left out, because {note.cause}", note.kind, note.severity)
+
+
+def lost_stations_findings(used: int, lost: int) -> Iterator[Finding]:
+    """One grave finding if so many stations are left out that the map suffers."""
+    if lost > _GRAVE_SHARE * (used + lost):
+        cause = f"{lost} of its {used + lost} stations are left out, so the map is poorer than it should be"
+        yield Finding("network", cause, "station_left_out", "grave")
+
+
 def screening_findings(first: FirstPass) -> Iterator[Finding]:
     """The stations and satellites that were left out whole, and each station that lost some arcs."""
     whole, kept = first.whole, first.kept
-    for name, reason in first.rejected.items():
-        yield Finding(name, f"left out, because {reason}", "station_left_out", "notice")
+    yield from left_out_findings(
+        {name: Note(why, "station_left_out") for name, why in first.rejected.items()}
+    )
+    yield from lost_stations_findings(len(whole.stations) - len(first.rejected), len(first.rejected))
+    if (lost := len(whole.receiver) - len(kept.receiver)) > _GRAVE_SHARE * len(whole.receiver):
+        cause = f"screening left out {lost} of its {len(whole.receiver)} arcs; the orbits or the date may be wrong"
+        yield Finding("network", cause, "screening", "grave")
     for prn in sorted(_prns(whole) - _prns(kept)):
         yield Finding(
             prn,
@@ -116,7 +136,7 @@ def lost_system_findings(
             SYSTEM_NAMES[system],
             f"the whole system is missing from the solution: {cause}",
             "missing_system",
-            "notice",
+            "grave" if system == "G" else "notice",
         )
 
 

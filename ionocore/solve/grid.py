@@ -15,14 +15,16 @@ _NEGLIGIBLE_TECU = 1e-6
 _SMALLEST_RMS_TECU = 0.1  # IONEX's step; zero would claim a perfect map
 
 
-def hourly_maps(harmonics: Harmonics, hourly_covariance: Floats, unresolved_share: float) -> Maps:
-    """Negative values become zero. The RMS joins the formal error and a share of the VTEC itself."""
+def hourly_maps(
+    harmonics: Harmonics, hourly_covariance: Floats, variance_factors: Floats, unresolved_share: float
+) -> Maps:
+    """Negative values become zero. The RMS joins the formal error, raised by the hour's factor, and a share of VTEC."""
     vtec_tecu = np.maximum(on_grid(harmonics, _hours(harmonics)), 0.0)
     rows = grid_basis((harmonics.pole_lat_deg, harmonics.pole_lon_deg)).astype(np.float32)
 
     def formal_at(hour: int) -> Floats:
         covariance = _turned(harmonics, hour, hourly_covariance[hour]).astype(np.float32)
-        return np.asarray(np.einsum("ij,ij->i", rows @ covariance, rows))
+        return np.asarray(variance_factors[hour] * np.einsum("ij,ij->i", rows @ covariance, rows))
 
     formal_tecu2 = each(formal_at, range(HOURS))
     variance_tecu2 = np.reshape(formal_tecu2, vtec_tecu.shape) + (unresolved_share * vtec_tecu) ** 2

@@ -43,6 +43,7 @@ class Reduction:
     harmonics: Harmonics
     hourly_covariance: Floats  # (HOURS, SIZE, SIZE)
     unresolved_share: float  # of the VTEC: the RMS of what the harmonics cannot hold
+    variance_factors: Floats  # (HOURS,): by how much thin coverage raises the formal variance of the maps
     biases: tuple[Bias, ...]
     shared: Shared | None
     stations: tuple[StationFit, ...]

@@ -39,7 +39,7 @@ def stack_days(
     return Solution(
         day=day.day,
         harmonics=harmonics,
-        maps=grid.hourly_maps(harmonics, day.hourly_covariance, day.unresolved_share),
+        maps=grid.hourly_maps(harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share),
         geometry=Geometry(method.cutoff_deg, method.mapping_height_km),
         biases=day.biases,
         stations=day.stations,

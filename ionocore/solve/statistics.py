@@ -60,13 +60,15 @@ def counts(whole: Network, used: Network, stations: Sequence[StationArcs], left:
         "residual_rms_tecu": float(np.sqrt(np.mean((left.level_tecu[used.arc] + left.shape_tecu) ** 2))),
         "glonass_without_channel": sorted({prn for station in stations for prn in station.without_channel}),
         "station_warnings": {
-            station.name: list(station.warnings) for station in stations if station.warnings
+            station.name: [finding.cause for finding in station.warnings]
+            for station in stations
+            if station.warnings
         },
     }
 
 
-def pierce_points(network: Network, pole: Pole) -> Ints:
-    lat_deg, lon_deg = _pierce_deg(network, pole)
+def pierce_points(pierce: Floats) -> Ints:
+    lat_deg, lon_deg = geocentric_deg(pierce)
     rows, columns = len(GRID_LAT_DEG), len(GRID_LON_DEG) - 1
     row = np.clip(np.rint((GRID_LAT_DEG[0] - lat_deg) / 2.5), 0, rows - 1).astype(int)
     column = np.rint((lon_deg - GRID_LON_DEG[0]) / 5).astype(int) % columns
@@ -90,7 +92,9 @@ def choose_held_out(network: Network, stations: Sequence[StationArcs]) -> Bools:
 def held_out_arcs(network: Network, held: Bools, harmonics: Harmonics) -> HeldOut:
     chosen = (held[network.station] & (network.system == "G"))[network.arc]
     arcs = network.of_samples(chosen & (network.elevation_rad >= _DSTEC_CUTOFF_RAD))
-    lat_deg, lon_deg = _pierce_deg(arcs, (harmonics.pole_lat_deg, harmonics.pole_lon_deg))
+    lat_deg, lon_deg = geocentric_deg(
+        pierce_directions(arcs, (harmonics.pole_lat_deg, harmonics.pole_lon_deg))
+    )
     return HeldOut(
         stations=tuple(name for name, is_held in zip(network.stations, held, strict=True) if is_held),
         harmonics=harmonics,
@@ -104,6 +108,7 @@ def held_out_arcs(network: Network, held: Bools, harmonics: Harmonics) -> HeldOu
     )
 
 
-def _pierce_deg(network: Network, pole: Pole) -> tuple[Floats, Floats]:
+def pierce_directions(network: Network, pole: Pole) -> Floats:
+    """Each sample's Earth-fixed unit vector."""
     axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
-    return geocentric_deg(np.einsum("nji,nj->ni", axes[network.epoch], network.direction))
+    return np.asarray(np.einsum("nji,nj->ni", axes[network.epoch], network.direction))

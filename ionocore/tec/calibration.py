@@ -8,6 +8,7 @@ import numpy as np
 
 from ionocore.constants import DAY_S
 from ionocore.errors import StationError
+from ionocore.findings import clock
 from ionocore.formats.observations.types import SAME_PLACE_M
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.interpolation import interpolate
@@ -64,10 +65,6 @@ def calibrate(name: str, station: CheckedStation, solution: Solution) -> Calibra
             start_s, end_s = bounds_s[part : part + 2]
             own.append(Bias(system, signals, value_ns, sigma_ns, "", name, "", start_s, end_s))
     return Calibrated(rays, tuple(own), tuple(warnings))
-
-
-def clock(time_s: float) -> str:
-    return f"{time_s // 3600:02.0f}:{time_s % 3600 // 60:02.0f}"
 
 
 def _samples(rays: Rays, station: CheckedStation, solution: Solution) -> Samples:

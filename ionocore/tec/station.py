@@ -13,6 +13,7 @@ import xarray
 from ionocore.archive.reader import Archive, open_archive, solution_of
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError, IonogimError, NoMapError, StationError
+from ionocore.findings import clock
 from ionocore.formats.identify import identify
 from ionocore.formats.observations.day import read_day
 from ionocore.formats.observations.selection import selected
@@ -25,7 +26,7 @@ from ionocore.preprocess.place import is_on_earth
 from ionocore.preprocess.signals import is_wanted
 from ionocore.products import Bias, Solution
 from ionocore.storage import Url
-from ionocore.tec.calibration import calibrate, clock
+from ionocore.tec.calibration import calibrate
 from ionocore.tec.orbits import orbit_files, orbits_between, orbits_from_files
 from ionocore.tec.table import as_dataset, day_columns
 from ionocore.version import __version__
@@ -122,7 +123,7 @@ def tec_table(
         tables.append(day_columns(day, station, calibrated.rays))
         biases += [_bias_line(day, bias) for bias in calibrated.receiver_biases]
         unused = (f"{SYSTEM_NAMES[s]} is left out, as {cause}" for s, cause in station.unused_systems.items())
-        warnings += [*station.warnings, *unused, *calibrated.warnings]
+        warnings += [*(note.cause for note in station.warnings), *unused, *calibrated.warnings]
         models.append(
             f"{day} {'layered' if solution.refinement else 'harmonic'} {solution.provenance.solution_id}"
         )

@@ -76,8 +76,8 @@ def satellites_moved_ns(solution, other):
 
 
 def findings(solution):
-    """The warnings, apart from those that count screened arcs: sound stations lose a few arcs too."""
-    return [warning for warning in solution.warnings if not warning.cause.startswith("screening")]
+    """The warnings, apart from the routine ones that sound stations have too."""
+    return [warning for warning in solution.warnings if warning.severity != "routine"]
 
 
 def told_of(solution, subject):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ionocore.errors import StationError
+from ionocore.findings import Finding
 from ionocore.preprocess.claims import checked_pairs
 from ionocore.preprocess.station import DayContext, preprocess_station
 from ionocore.simulate.faults import wrong_date
@@ -31,9 +32,8 @@ def test_a_clean_day_has_one_true_finding(clean):
     """R15 sends on channel 0, as every other header says, and ANMG's gives -1."""
     stations = checked_pairs(clean.stations, clean.published["G", "C1W-C1C"])
     assert not clean.rejected
-    assert {station.name: station.warnings for station in stations if station.warnings} == {
-        "ANMG": ("its header has wrong GLONASS channels for R15; the true ones are used",)
-    }
+    cause = "its header has wrong GLONASS channels for R15; the true ones are used"
+    assert [f for station in stations for f in station.warnings] == [Finding("ANMG", cause, "file", "notice")]
 
 
 def test_the_network_corrects_a_wrong_name_of_the_first_code(clean):
@@ -46,7 +46,7 @@ def test_the_network_corrects_a_wrong_name_of_the_first_code(clean):
         stations = [misnamed(s) if index % 6 == first else s for index, s in enumerate(clean.stations)]
         checked = checked_pairs(stations, clean.published["G", "C1W-C1C"])
         assert [s.systems[0].pair for s in checked] == [s.systems[0].pair for s in clean.stations]
-        assert all("the network shows" in station.warnings[-1] for station in checked[first::6])
+        assert all("the network shows" in station.warnings[-1].cause for station in checked[first::6])
 
 
 @pytest.mark.parametrize("pattern", ["BELE*", "dgar*"])
@@ -55,7 +55,7 @@ def test_nothing_is_found_at_the_equator_at_solar_maximum(samples, pattern):
     context = context_of(samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz", date(2024, 1, 10))
     station = preprocess_station("TEST", path.read_bytes(), path.name, context)
     assert station.warnings == ()
-    assert {arcs.system for arcs in station.systems} == {"G", "R"}
+    assert {arcs.system for arcs in station.systems} >= {"G", "R", "E"}
     assert all(np.isfinite(arcs.pierce).all() for arcs in station.systems)
 
 

@@ -1,12 +1,14 @@
 """A simulated station's file, spoiled in the ways that real ones are."""
 
 import math
+import re
 from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pytest
 
+from ionocore.constants import SPEED_OF_LIGHT_M_S, carrier_hz
 from ionocore.errors import StationError
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.observations.types import Change
@@ -14,6 +16,7 @@ from ionocore.formats.sp3 import parse_sp3
 from ionocore.orbits.table import day_orbits
 from ionocore.preprocess.arcs import without_satellites
 from ionocore.preprocess.channels import agreed_channels
+from ionocore.preprocess.sky import orbit_columns
 from ionocore.preprocess.station import DayContext, level_station
 from ionocore.simulate.day import simulate_day
 from ionocore.simulate.scenario import Scenario
@@ -54,7 +57,7 @@ def with_all(observations, prefix, change):
 def assert_same_arcs(mended, clean, warning):
     """But for the few samples that the day's ends or the cutoff take."""
     assert not clean.warnings
-    assert any(warning in text for text in mended.warnings) if warning else not mended.warnings
+    assert any(warning in found.cause for found in mended.warnings) if warning else not mended.warnings
     for one, other in zip(mended.systems, clean.systems, strict=True):
         keys = [arcs.prn[arcs.arc] * 1000 + arcs.epoch for arcs in (one, other)]
         _, own, theirs = np.intersect1d(*keys, return_indices=True)
@@ -186,6 +189,55 @@ def test_a_wrong_position_is_found_from_the_codes(station, factor):
     arcs = level_station("TEST", with_header(observations, position_m=tuple(wrong_m)), context)
     assert math.dist(arcs.position_m, true_m) < 300
     assert_same_arcs(arcs, level_station("TEST", *station), "stated position")
+
+
+def moved(observations, orbits, at_h, distance_km):
+    """From that hour on, the codes and phases have the ranges of a place so far to the east."""
+    old_m = np.array(observations.header.position_m)
+    turned = complex(*old_m[:2]) * np.exp(1j * 1e3 * distance_km / np.hypot(*old_m[:2]))
+    new_m, systems = np.array([turned.real, turned.imag, old_m[2]]), {}
+    for system, records in observations.systems.items():
+        satellite_m = orbits.position_m[records.epoch, orbit_columns(orbits, system)[records.prn]]
+        farther_m = np.linalg.norm(satellite_m - new_m, axis=1) - np.linalg.norm(satellite_m - old_m, axis=1)
+        channels = observations.header.glonass_channels if system == "R" else {}
+        channel = np.array([channels.get(f"R{number:02d}", 0) for number in range(33)])
+        values = records.values.copy()
+        for column, code in enumerate(records.codes):
+            hz = np.array([carrier_hz(system, code[1], k) for k in channel])[records.prn]
+            per_m = {"C": 1, "L": hz / SPEED_OF_LIGHT_M_S}.get(code[0], 0)
+            values[:, column] += farther_m * per_m * (records.epoch >= 120 * at_h)
+        systems[system] = replace(records, values=values)
+    return replace(observations, systems=systems)
+
+
+@pytest.mark.parametrize(
+    ("at_h", "distance_km", "kept_h"),
+    [(14, 1500, (0, 14)), (14, 30, (0, 14)), (22, 300, (0, 22)), (5, 700, (5, 24)), (11.5, 900, None)],
+)
+def test_a_receiver_that_is_moved_is_named_and_no_satellite_is_blamed(station, at_h, distance_km, kept_h):
+    observations, context = station
+    arcs = level_station("TEST", moved(observations, context.orbits, at_h, distance_km), context)
+    assert {(finding.kind, finding.severity) for finding in arcs.warnings} == {("position", "notice")}
+    found_km = re.search(r"was moved: .* (\d+) km away", arcs.warnings[-1].cause)[1]
+    assert int(found_km) == pytest.approx(distance_km, rel=0.02, abs=1)
+    first_h, last_h = arcs.systems[0].epoch.min() / 12, arcs.systems[0].epoch.max() / 12
+    is_old_place = math.dist(arcs.position_m, observations.header.position_m) < 300
+    assert last_h < at_h if is_old_place else first_h >= at_h
+    assert (first_h, last_h) == pytest.approx(kept_h or ((0, at_h) if is_old_place else (at_h, 24)), abs=0.7)
+
+
+def test_only_the_simulators_own_comment_marks_a_file_as_simulated(station):
+    observations, context = station
+    assert level_station("TEST", *station).simulated
+    for comment, expected in (
+        ("SIMULATED observations: no receiver measured them", True),  # as releases 1.0.0 and 1.1.0 wrote it
+        ("ANTENNA PATTERN IS SIMULATED", False),
+        ("SIMULATED", False),
+    ):
+        assert (
+            level_station("TEST", with_header(observations, comments=(comment,)), context).simulated
+            == expected
+        )
 
 
 def test_satellites_with_each_others_orbit_are_left_out(station):

@@ -7,7 +7,13 @@ import pytest
 
 from ionocore.preprocess.arcs import without_satellites
 from ionocore.solve.day import reduce_day
-from ionocore.solve.findings import lost_system_findings, unknown_bias_findings
+from ionocore.solve.findings import (
+    lost_stations_findings,
+    lost_system_findings,
+    screening_findings,
+    unknown_bias_findings,
+)
+from ionocore.solve.first_pass import FirstPass
 from ionocore.solve.signal_biases import P1_C1, complete
 from tests.solve.support import QUICK, causes, changed
 
@@ -69,3 +75,19 @@ def test_a_lost_system_is_named_with_its_cause(
     gps = network.of_samples((network.system == "G")[network.arc])
     found = [(f.subject, f.cause.split(": ")[1]) for f in lost_system_findings("GRE", stations, gps, orbits)]
     assert found == ([("GLONASS", cause)] if cause else [])
+
+
+@pytest.mark.parametrize(("lost", "severity"), [("G", "grave"), ("R", "notice")])
+def test_only_the_loss_of_gps_is_grave(sparse_arcs, sparse_reduction, lost, severity):
+    network = sparse_reduction.network
+    rest = network.of_samples((network.system != lost)[network.arc])
+    (finding,) = lost_system_findings("GR", sparse_arcs.stations, rest, [])
+    assert (finding.kind, finding.severity) == ("missing_system", severity)
+
+
+@pytest.mark.parametrize(("every", "expected"), [(3, ["grave"]), (10, [])])
+def test_losing_a_large_share_of_stations_or_arcs_is_grave(sparse_reduction, every, expected):
+    assert [f.severity for f in lost_stations_findings(30 - 30 // every, 30 // every)] == expected
+    whole = sparse_reduction.network
+    first = FirstPass(whole, whole.of_samples(whole.arc % every > 0), None, None, {})
+    assert [f.severity for f in screening_findings(first) if f.subject == "network"] == expected

@@ -13,6 +13,7 @@ from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.solve.stack import stack_days
 from ionocore.validate.compare import compare_biases
 from tests.days import arcs_of, difference_tecu, rms
+from tests.solve.support import graves
 
 DAYS = [date(2020, 1, number) for number in (1, 2, 3)]
 
@@ -41,6 +42,7 @@ def test_operational_on_three_real_days(real_days):
     assert np.mean([entry["rms_ns"] for entry in satellites]) <= 0.09
     assert {bias.system for bias in solutions[0].biases} == set("GREC")
     for solution, gap in zip(solutions, gaps, strict=True):
+        assert not graves(solution)
         sigma, covered = solution.maps.rms_tecu[..., :-1], solution.pierce_points[:, :-1] > 20
         assert 0.85 <= np.mean(np.abs(gap) <= 2 * sigma) <= 0.99
         assert sigma[:, covered].mean() < 0.8 * sigma[:, ~covered].mean()

@@ -38,11 +38,11 @@ def read_day(
     parts: list[Part] = []
     unreadable: list[str] = []
     other_days: list[str] = []
-    notes: list[str] = []
+    spare: list[str] = []
     for name, data in files:
         try:
             if parts and day and step_s and _adds_nothing(data, name, parts, keep, step_s):
-                notes.append(f"{name}: is not needed, as other files hold every epoch of the day")
+                spare.append(name)
                 continue
             whole = parse_observations(data, name, keep=keep, step_s=step_s, reader=reader, drifting=True)
         except FormatError as error:
@@ -58,8 +58,8 @@ def read_day(
         causes = "; ".join(abridged(other_days + unreadable)) or "there is no file to read"
         raise StationError(causes) if other_days else FormatError(causes)
     joined = join_observations(parts, step_s)
-    notes = [f"{cause}; the file is left out" for cause in unreadable + other_days] + notes
-    return replace(joined, warnings=abridged([*joined.warnings, *notes]))
+    notes = [f"{cause}; the file is left out" for cause in unreadable + other_days]
+    return replace(joined, warnings=abridged([*joined.warnings, *notes]), spare_files=tuple(spare))
 
 
 def _within(observations: Observations, day: date, step_s: float | None) -> Observations:

@@ -8,6 +8,7 @@ import numpy as np
 from ionocore.arrays import Bools, Bytes, Floats, Ints, Times
 
 SAME_PLACE_M = 1000.0  # headers of one station differ by the error of a position found from the codes
+SIMULATED_COMMENT = "SIMULATED observations: no receiver measured them"  # every release's simulator writes it
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class ObservationHeader:
     compact: bool = False  # Hatanaka-compressed
     dcbs_applied: dict[str, str] = field(default_factory=dict)  # by system: the program and its source
     equipment: dict[str, str] = field(default_factory=dict)  # whole records, by the ``what`` of a Change
+
+    @property
+    def simulated(self) -> bool:
+        """Whether ionogim's simulator wrote the file. A real file may use the word in a comment of its own."""
+        return SIMULATED_COMMENT in self.comments
 
     def band(self, system: str, code: str) -> str:
         """The band digit as RINEX 3.04 counts: up to 3.02, BeiDou's B1 may be written 1 instead of 2."""
@@ -65,3 +71,4 @@ class Observations:
     systems: dict[str, SystemRecords]  # those with a record and a selected code
     warnings: tuple[str, ...] = ()
     changes: tuple[Change, ...] = ()
+    spare_files: tuple[str, ...] = ()  # not read, as the others hold the whole day

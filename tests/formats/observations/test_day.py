@@ -83,7 +83,7 @@ def test_a_twin_is_decoded_only_for_what_the_first_file_lacks(monkeypatch):
     joined = read_day(files, DAY, step_s=3600, keep=lambda system, _: system in "GR")
     assert parsed == ["gps", "glonass"]
     assert [len(records.prn) for records in joined.systems.values()] == [24, 24]
-    assert joined.warnings[0].startswith("twin: is not needed")
+    assert joined.spare_files == ("twin",)
 
 
 def test_a_bad_piece_costs_only_itself_and_is_named():
