@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -108,6 +109,17 @@ def test_kernels_are_compiled_once_and_prefect_keeps_its_profile(read_only, tmp_
     assert [(run.stdout, run.stderr) for run in runs] == [
         (f"42 {hits} http://127.0.0.1:1/api\n", "") for hits in (0, 1)
     ]
+
+
+def test_serve_finds_a_place_for_its_database(read_only, tmp_path):
+    """Its port is taken, so it ends just before it would start the server."""
+    (tmp_path / "ionogim.toml").write_text(
+        'source = ["."]\n[schedule]\ndaily = "off"\ncatch_up = "0 0 1 1 *"\n'
+    )
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = read_only(*IONOGIM, "serve", "--config", "ionogim.toml", "--port", taken.getsockname()[1])
+    assert f"with its database in {tmp_path / 'tmp'}" in done.stdout
+    assert done.stderr.startswith("ionogim: cannot listen on port")
 
 
 @pytest.mark.slow

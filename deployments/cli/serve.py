@@ -33,9 +33,9 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
     """
     for number in _STOP_SIGNALS:
         signal.signal(number, _stop)
+    prepare_for_prefect()  # first, because checking a schedule imports Prefect
     with ExitStack() as stack:
         settings = stack.enter_context(applied(options))
-        prepare_for_prefect()
         from prefect.settings import get_current_settings
 
         from ionocore.archive.writer import check_store
@@ -72,8 +72,8 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
     config
         A TOML file, read for its schedule and receivers. Runs use their worker's configuration.
     """
+    prepare_for_prefect()
     with applied(Options(alert=alert, config=config)) as settings:
-        prepare_for_prefect()
         from prefect.settings import get_current_settings
 
         from ionogim.deployments.server.lasting import require_server

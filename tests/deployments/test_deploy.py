@@ -9,6 +9,8 @@ from prefect.flows import load_flow_from_entrypoint
 
 from ionogim.flows import runs
 from ionogim.tasks.alert import receiver_key
+from ionogim.tasks.alert.delivery import deliver
+from ionogim.tasks.alert.messages import EXCEEDED, Message
 from ionogim.tasks.alert.receivers import Receivers, deployed_receivers, receiver_blocks
 from ionogim.tasks.runtime.settings import load_settings
 from tests.tasks.alert.conftest import Mailbox
@@ -95,4 +97,13 @@ def test_the_automations_mail_keeps_its_lines_and_its_text(call, prefect, mailbo
     assert [mail.get_content_type() for mail in mailbox.mails] == ["text/plain"]
     assert mailbox.messages[0][1].splitlines() == ["first <b>", "second"]
     assert deployed_receivers() == Receivers((url,), frozenset({receiver_key(url)}))
+    assert call("deploy").status == 0
+
+
+def test_the_automations_webhook_has_the_type_that_a_run_sends(call, prefect, webhook):
+    assert call("deploy", "--alert", webhook.url).status == 0
+    [block] = receiver_blocks(prefect)
+    SlackWebhook.load(block.name).notify(subject="title", body="body")  # as the server does
+    assert deliver(webhook.url, Message(EXCEEDED, "title", "body"))
+    assert [request.json["type"] for request, _ in webhook.server.log] == ["warning", "warning"]
     assert call("deploy").status == 0
