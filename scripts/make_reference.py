@@ -65,7 +65,7 @@ def _python() -> Iterator[str]:
     for title, (introduction, members) in chapters.items():
         yield f"## {title}\n\n{introduction}"
         for name, value in members.items():
-            yield f"### {name}\n\n```python\n{_signature(name, value)}\n```\n\n{_docstring(value)}"
+            yield f"### {name}\n\n```text\n{_signature(name, value)}\n```\n\n{_docstring(value)}"
 
 
 def _signature(name: str, value: Callable[..., Any]) -> str:
