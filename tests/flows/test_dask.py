@@ -7,13 +7,19 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.flows.support import assert_same_maps, environment, long_check, places, running, wait_for
+from tests.flows.support import (
+    DAYS,
+    assert_same_layered_days,
+    environment,
+    long_check,
+    places,
+    running,
+    wait_for,
+)
 from tests.s3 import free_port
 
 distributed = pytest.importorskip("distributed")
 pytest.importorskip("prefect_dask")
-
-DAYS = ("2020-01-01", "2020-01-02", "2020-01-03")
 
 
 def start_worker(address, scratch):
@@ -31,9 +37,11 @@ def start_worker(address, scratch):
     return running(command, scratch / "log", env=environment(TMPDIR=scratch, XDG_CACHE_HOME=scratch))
 
 
-@long_check
-def test_the_same_maps_though_a_worker_is_killed(ionogim, simulated, plain_run, bucket, tmp_path):
-    plain = plain_run(simulated, *reversed(DAYS))
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(
+    "days", [pytest.param(DAYS[2:], id="one day"), pytest.param(DAYS, id="three days", marks=long_check)]
+)
+def test_the_same_maps_though_a_worker_is_killed(days, by_default, simulated, default_run, bucket, tmp_path):
     cluster = distributed.LocalCluster(
         n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address=None
     )
@@ -53,13 +61,13 @@ def test_the_same_maps_though_a_worker_is_killed(ionogim, simulated, plain_run, 
         over = threading.Event()
         killing = pool.submit(kill_when_busy)
         flags = [f"--{name}={bucket}/{name}" for name in ("store", "out", "cache")]
-        result = ionogim(
-            "backfill", DAYS[0], DAYS[2], "--source", simulated, *flags, "--dask-scheduler", address
+        result = by_default(
+            "backfill", days[0], days[-1], "--source", simulated, *flags, "--dask-scheduler", address
         )
         over.set()
     assert result.status == 0, result.err
     assert killing.result()
-    assert_same_maps(f"{bucket}/store", plain / "gim.zarr", DAYS)
+    assert_same_layered_days(f"{bucket}/store", default_run / "gim.zarr", days)
 
 
 def test_a_scheduler_that_does_not_answer(ionogim, simulated, tmp_path):
