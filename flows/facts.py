@@ -12,7 +12,6 @@ from ionocore.validate.clues import dig, findings_of
 from ionogim.flows import plan
 from ionogim.flows.plan import Offered, Plan, Request, Stored
 from ionogim.tasks.archive import lacks_coverage
-from ionogim.tasks.download.choice import EXCLUDED
 from ionogim.tasks.download.holdings import Held, held_references, survey
 from ionogim.tasks.download.public import PublicArchives
 from ionogim.tasks.report import outputs_are_current
@@ -132,7 +131,7 @@ def _has_other_settings(job: Job, record: DayRecord) -> bool:
     left_out = record.metrics.get("stations", {}).get("rejected", {})
     readmitted = set(record.settings.get("exclude", ())) - set(wanted["exclude"])
     return bool(_newly_excluded(job, record)) or any(
-        is_satellite(name) or left_out.get(name) == EXCLUDED for name in readmitted
+        is_satellite(name) or name in left_out for name in readmitted
     )
 
 

@@ -9,16 +9,15 @@ from prefect import task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
-from ionocore.archive import damage, records
+from ionocore.archive import records
 from ionocore.archive.files import product_files
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack_head
 from ionocore.formats.names import long_name
 from ionocore.storage import Folder
-from ionocore.validate.index import render_index
 from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
-from ionogim.tasks.runtime.failures import noted_failures
+from ionogim.tasks.runtime.failures import write_index_page
 from ionogim.tasks.runtime.job import Job, Metrics, log
 from ionogim.tasks.validate import Validated
 
@@ -40,13 +39,7 @@ def report(job: Job, day: Validated) -> None:
 
 @task(name="index", task_run_name="index", cache_policy=NO_CACHE)
 def write_index(job: Job) -> None:
-    """A damaged day stands among the failed ones."""
-    stored = damage.listing(job.store)
-    failed = noted_failures(job.store, except_on={record.day for record in stored.sound})
-    failed |= {day: f"damaged: {cause}" for day, cause in stored.damaged.items()}
-    if stored.sound or failed:
-        page = render_index([record.metrics for record in stored.sound if record.metrics], failed)
-        Folder(job.out).write("index.html", page.encode())
+    write_index_page(job)
 
 
 def outputs_are_current(job: Job, record: records.DayRecord) -> bool:

@@ -29,7 +29,7 @@ from ionocore.solve.stack import stack_days
 from ionocore.tec.orbits import orbit_nodes
 from ionocore.times import today
 from ionocore.version import __version__
-from ionogim.tasks.download.choice import EXCLUDED
+from ionogim.tasks.download.choice import EXCLUDED, letters
 from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.products import DayProducts
@@ -80,10 +80,7 @@ def reduce(
         *files.plan.warnings,
         *_excluded_satellites(job, files.products),
         *(finding for station in used for finding in station.warnings),
-        *(
-            Finding(name, f"left out: {reason}", "station_left_out", "notice")
-            for name, reason in sorted(rejected.items())
-        ),
+        *_stations_left_out(job, day, rejected),
     )
     product_class: ProductClass = "final" if products.orbit_class == "final" else "rapid"
     orbits = Cached[OrbitNodes](day, f"orbits-{files.products.context_key}")
@@ -124,11 +121,8 @@ def _with_sound_neighbours(
 ) -> tuple[Solution, list[Finding]]:
     """Stack as many neighbours as can be stacked, and name the others. Only the day's own fault is raised."""
     reduction, joined, fault = own.reduction.load(job), _joined(own, others), ""
-    notes = [
-        _not_stacked(other.day, other.reason * other.is_fault)
-        for other in others
-        if isinstance(other, Absent)
-    ]
+    absent = (other for other in others if isinstance(other, Absent))
+    notes = [_not_stacked(other.day, other.reason if other.is_fault else "") for other in absent]
     for some in (some for count in range(len(joined), 0, -1) for some in combinations(joined, count)):
         if len(_joined(own, some)) < len(some):
             continue
@@ -221,6 +215,17 @@ def _product_warnings(job: Job, products: DayProducts, stations: Sequence[Statio
     unobserved = set(job.method.systems).difference(*(station.systems for station in stations))
     names = {SYSTEM_NAMES[system] for system in unobserved}
     return [finding for finding in products.warnings if finding.subject not in names]
+
+
+def _stations_left_out(job: Job, day: date, rejected: dict[str, str]) -> list[Finding]:
+    """A station that the user has excluded is no news."""
+    excluded = set(map(letters, job.excluded_stations(day)))
+    return [
+        Finding(name, f"left out: {reason}", "excluded", "routine")
+        if letters(name) in excluded
+        else Finding(name, f"left out: {reason}", "station_left_out", "notice")
+        for name, reason in sorted(rejected.items())
+    ]
 
 
 def _excluded_satellites(job: Job, products: DayProducts) -> list[Finding]:

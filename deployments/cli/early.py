@@ -13,7 +13,7 @@ from ionocore.storage import Folder
 from ionocore.times import days_between, today
 from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.alert import Alerts
-from ionogim.tasks.runtime.failures import record_failure
+from ionogim.tasks.runtime.failures import record_failure, write_index_page
 from ionogim.tasks.runtime.job import Job
 from ionogim.tasks.runtime.settings import Settings
 from ionogim.tasks.runtime.setup import make_job
@@ -29,6 +29,8 @@ def check_day(settings: Settings, day: date) -> None:
     except (DayError, ArchiveError) as error:
         if day <= today():
             record_failure(job, day, error)
+            with suppress(ArchiveError):  # the day's own error is the one to tell
+                write_index_page(job)
         raise
 
 

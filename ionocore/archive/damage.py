@@ -2,6 +2,8 @@
 
 import io
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,6 +12,7 @@ import google_crc32c
 
 from ionocore.archive import chunks, layout, records
 from ionocore.archive.records import DayRecord
+from ionocore.findings import Finding
 from ionocore.storage import Folder, Url
 
 # A listing reads every file of its latest days. Of the earlier ones it reads the record and the metrics.
@@ -50,8 +53,10 @@ def checked_current(store: Folder, day: date, *, every_file: bool = True) -> Day
     record = records.read_current(store, day)
     if record is None:
         return None
-    if not record.metrics:
-        layout.require_json(store, layout.key("metrics", day=day, group=record.group))
+    metrics_key = layout.key("metrics", day=day, group=record.group)
+    with _as_damage(store, metrics_key):
+        metrics = record.metrics or layout.require_json(store, metrics_key)
+        set(map(Finding.from_json, metrics.get("warnings") or ()))
     if every_file:
         check_group(store, day, record.group)
     return record
@@ -60,7 +65,10 @@ def checked_current(store: Folder, day: date, *, every_file: bool = True) -> Day
 def check_group(store: Folder, day: date, group: str) -> None:
     """Read every file of a solution, and raise ``DamagedError`` for the first that is not as it was written."""
     layout.read_json(store, layout.key("group", day=day, group="zarr.json"))
-    _check_folder(store, layout.key("group", day=day, group=group))
+    folder = layout.key("group", day=day, group=group)
+    _check_folder(store, folder)
+    with _as_damage(store, f"{folder}/zarr.json"):
+        records.provenance_from(records.group_metadata(store, day, group)["attributes"])
     key = layout.key("checks", day=day, group=group)
     data = layout.read_optional(store, key) or b""
     try:
@@ -74,18 +82,25 @@ def check_group(store: Folder, day: date, group: str) -> None:
 
 def _check_folder(store: Folder, folder: str) -> None:
     metadata = layout.require_json(store, f"{folder}/zarr.json")
-    try:
+    with _as_damage(store, f"{folder}/zarr.json"):
         arrays: dict[str, Any] = metadata["consolidated_metadata"]["metadata"]
         shapes = {name: array["shape"] for name, array in arrays.items()}
         inner = [*metadata["attributes"].get("parts", ()), *metadata["attributes"].get("shells", ())]
-    except (AttributeError, KeyError, TypeError):
-        raise layout.damaged(store, f"{folder}/zarr.json", "is damaged") from None
     for name, shape in shapes.items():
         layout.require_json(store, f"{folder}/{name}/zarr.json")
         if all(shape):
             _check_chunk(store, f"{folder}/{name}/c{'.0' * len(shape)}")
     for name in inner:
         _check_folder(store, f"{folder}/{name}")
+
+
+@contextmanager
+def _as_damage(store: Folder, key: str) -> Iterator[None]:
+    """For a file that is valid JSON, but may not have the content that was written."""
+    try:
+        yield
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise layout.damaged(store, key, "is damaged") from None
 
 
 def _check_cube(store: Folder, day: date) -> None:

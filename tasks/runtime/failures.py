@@ -5,7 +5,7 @@ from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from datetime import date
 
-from ionocore.archive import writer
+from ionocore.archive import damage, writer
 from ionocore.errors import ArchiveError, IonogimError
 from ionocore.storage import Folder
 from ionogim.tasks.runtime.job import Job, log
@@ -30,6 +30,18 @@ def record_failure(job: Job, day: date, error: Exception) -> str:
             Folder(job.store).write(f"{_FAILURES}/{day}", reason.encode())
         job.alerts.day_failed(day, reason)
     return reason
+
+
+def write_index_page(job: Job) -> None:
+    """List every day that is stored or has failed. A damaged day stands among the failed ones."""
+    from ionocore.validate.index import render_index  # here, so that ``ionogim status`` starts without it
+
+    stored = damage.listing(job.store)
+    failed = noted_failures(job.store, except_on={record.day for record in stored.sound})
+    failed |= {day: f"damaged: {cause}" for day, cause in stored.damaged.items()}
+    if stored.sound or failed:
+        page = render_index([record.metrics for record in stored.sound if record.metrics], failed)
+        Folder(job.out).write("index.html", page.encode())
 
 
 def noted_failures(store_url: str, except_on: Collection[date]) -> dict[date, str]:

@@ -1,5 +1,7 @@
 """Damage to one day shows for that day alone, and publishing the day again mends it."""
 
+import shutil
+
 import pytest
 
 from ionocore import open_archive
@@ -11,13 +13,20 @@ LAYERED, OTHER = make_solution(layers=True), make_solution(DAY.replace(day=2))
 RAPID = make_solution(product_class="rapid", seed=1)
 
 
-@pytest.fixture
-def files(store):
-    """Those of the first day, in a store of two."""
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory):
+    store = tmp_path_factory.mktemp("damage")
     writer.publish(store, OTHER, {"status": "ok"})
     before = set(store.rglob("*"))
     writer.publish(store, LAYERED, {"status": "ok"})
-    return sorted(path for path in set(store.rglob("*")) - before if path.is_file())
+    return store, sorted(path.relative_to(store) for path in set(store.rglob("*")) - before if path.is_file())
+
+
+@pytest.fixture
+def files(store, two_days):
+    """Those of the first day, in a store of two."""
+    shutil.copytree(two_days[0], store)
+    return [store / name for name in two_days[1]]
 
 
 def test_every_cut_file_shows_for_its_day_alone(store, files):
@@ -42,6 +51,13 @@ def test_publishing_again_mends_it(store, files, pattern):
     assert damage.listing(store).damaged == {}
     assert_holds(store, LAYERED)
     assert_cube_holds(store, LAYERED, OTHER)
+
+
+def test_valid_json_with_other_content_is_damage_too(store, files):
+    next(file for file in files if file.match("validation/*/*.json")).write_text(
+        '{"warnings": [{"subjekt": 1}]}'
+    )
+    assert list(damage.listing(store).damaged) == [DAY]
 
 
 def test_a_rapid_solution_takes_the_place_of_a_damaged_final_one(store, files):

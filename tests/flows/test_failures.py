@@ -26,7 +26,7 @@ def test_no_orbits_or_too_few_stations(ionogim, simulated, shared_cache, tmp_pat
     assert (result.status, result.out) == (1, "")
     assert cause in result.message
     assert records.history(tmp_path / "gim.zarr") == []
-    assert not (tmp_path / "out" / day).exists()
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["index.html"]
 
 
 def test_a_folder_that_is_no_archive_is_left_alone(ionogim, simulated, tmp_path):
