@@ -100,7 +100,7 @@ def restore_day(job: Job, day: date, solution_id: str | None) -> Metrics:
 def update_index(job: Job) -> None:
     """The index page is a convenience, so no run fails for it."""
     try:
-        write_index(job)
+        (write_index if flow_run.id else write_index.fn)(job)  # a task needs a run to send its log to
     except Exception as error:
         log.warning("The index page was not written: %s", reason_of(error))
 

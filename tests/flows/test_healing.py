@@ -93,6 +93,7 @@ def test_a_backfill_leaves_a_final_day_of_release_1_0_0_alone(call, simulated, t
     assert actions(call(*command, "--force")) == [["would", "replace"]]
 
 
+@pytest.mark.slow
 def test_a_damaged_day_shows_as_such_and_is_made_again(backfill, ionogim, simulated, tmp_path):
     store, span = tmp_path / "gim.zarr", {"first": DAYS[0], "last": DAYS[1]}
     backfill(simulated, **span)
@@ -112,6 +113,7 @@ def test_a_damaged_day_shows_as_such_and_is_made_again(backfill, ionogim, simula
         assert damage.listing(store).damaged == {}
 
 
+@pytest.mark.slow
 def test_a_much_poorer_run_names_the_solution_that_it_displaces(
     ionogim, simulated, shared_cache, tmp_path, monkeypatch
 ):
