@@ -4,7 +4,7 @@
 day with its neighbours, which gives the map that is published.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import combinations
@@ -20,6 +20,7 @@ from ionocore.findings import Finding, gravest_first
 from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.products import Bias, InputFile, OrbitNodes, ProductClass, Provenance, Solution
 from ionocore.solve.day import reduce_day
+from ionocore.solve.findings import lost_stations_findings
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network
 from ionocore.solve.reduction import Reduction
@@ -80,7 +81,7 @@ def reduce(
         *files.plan.warnings,
         *_excluded_satellites(job, files.products),
         *(finding for station in used for finding in station.warnings),
-        *_stations_left_out(job, day, rejected),
+        *_stations_left_out(job, files, len(used), rejected),
     )
     product_class: ProductClass = "final" if products.orbit_class == "final" else "rapid"
     orbits = Cached[OrbitNodes](day, f"orbits-{files.products.context_key}")
@@ -217,15 +218,16 @@ def _product_warnings(job: Job, products: DayProducts, stations: Sequence[Statio
     return [finding for finding in products.warnings if finding.subject not in names]
 
 
-def _stations_left_out(job: Job, day: date, rejected: dict[str, str]) -> list[Finding]:
-    """A station that the user has excluded is no news."""
-    excluded = set(map(letters, job.excluded_stations(day)))
-    return [
-        Finding(name, f"left out: {reason}", "excluded", "routine")
-        if letters(name) in excluded
-        else Finding(name, f"left out: {reason}", "station_left_out", "notice")
-        for name, reason in sorted(rejected.items())
-    ]
+def _stations_left_out(job: Job, files: DayFiles, used: int, rejected: dict[str, str]) -> Iterator[Finding]:
+    """A station that the user has excluded is no news, and one that a spare has replaced is no loss."""
+    excluded = set(map(letters, job.excluded_stations(files.products.day)))
+    unreadable = [name for name in files.plan.rejected if letters(name) not in excluded]
+    yield from lost_stations_findings(used, len(files.plan.chosen) + len(unreadable) - used)
+    for name, reason in sorted(rejected.items()):
+        if letters(name) in excluded:
+            yield Finding(name, f"left out: {reason}", "excluded", "routine")
+        else:
+            yield Finding(name, f"left out: {reason}", "station_left_out", "notice")
 
 
 def _excluded_satellites(job: Job, products: DayProducts) -> list[Finding]:

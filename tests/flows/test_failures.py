@@ -1,6 +1,7 @@
 """A run that cannot make its day says why, once, and loses nothing."""
 
 import errno
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -27,6 +28,17 @@ def test_no_orbits_or_too_few_stations(ionogim, simulated, shared_cache, tmp_pat
     assert cause in result.message
     assert records.history(tmp_path / "gim.zarr") == []
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["index.html"]
+
+
+def test_losing_many_stations_before_the_solve_is_grave(
+    ionogim, simulated, shared_cache, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("IONOGIM_MIN_STATIONS", "8")
+    source = shutil.copytree(simulated, tmp_path / "source")
+    for file in sorted(source.glob("*2020001*.rnx.gz"))[:6]:
+        file.write_bytes(b"no observations")
+    result = ionogim("run", DAY, *places(tmp_path, source, shared_cache))
+    assert "GRAVE: network: 6 of its 16 stations are left out" in result.out
 
 
 def test_a_folder_that_is_no_archive_is_left_alone(ionogim, simulated, tmp_path):
