@@ -203,7 +203,7 @@ def _elsewhere_s(changes: _Changes, state: Floats) -> Iterator[tuple[float, floa
     edges = np.flatnonzero(np.diff(misses_m_s[spans] > limit_m_s, prepend=False, append=False))
     for first, end in edges.reshape(-1, 2):
         if end - first >= _FEWEST_SPANS:
-            yield starts_s[first] if first else -np.inf, ends_s[end - 1] if end < len(spans) else np.inf
+            yield ends_s[first - 1] if first else -np.inf, starts_s[end] if end < len(spans) else np.inf
 
 
 def _why_elsewhere(changes: _Changes, state: Floats, start_s: float, end_s: float) -> Note:
