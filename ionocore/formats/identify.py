@@ -126,7 +126,7 @@ def _observations(head: bytes, name: str) -> FileInfo:
         station=station_name(name, header.marker),
         position_m=header.position_m,
         systems=_letters(header.codes),
-        simulated=_simulated(header.comments),
+        simulated=header.simulated,
         marker=header.marker,
         first_epoch=first,
     )

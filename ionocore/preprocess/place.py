@@ -68,7 +68,7 @@ class _Changes:
         )
 
     def during(self, start_s: float, end_s: float) -> Bools:
-        return (self.time_s[1] > start_s) & (self.time_s[0] < end_s)
+        return np.asarray((self.time_s[1] > start_s) & (self.time_s[0] < end_s))
 
     def satellites_m(self, delay_s: float) -> Floats:
         return positions_m(self.orbits, self.time_s + delay_s, self.column)

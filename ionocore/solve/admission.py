@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from ionocore.arrays import Floats, Ints
+from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
 from ionocore.findings import Note
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
@@ -45,13 +45,13 @@ def _copies(stations: Sequence[StationArcs]) -> Iterator[tuple[str, Note]]:
 
 def _is_copy(station: StationArcs, other: StationArcs) -> bool:
     """Whether most of the station's phases change as the other's do, down to their noise."""
-    same = 0
+    same: list[Bools] = []
     for one, two in product(station.systems, other.systems):
         if one.system == two.system:
             (keys, changes_tecu), (other_keys, other_changes_tecu) = _changes(one), _changes(two)
             _, rows, other_rows = np.intersect1d(keys, other_keys, return_indices=True)
-            same += np.count_nonzero(np.abs(changes_tecu[rows] - other_changes_tecu[other_rows]) < _SAME_TECU)
-    return same > max(_samples(station) / 2, _FEWEST_SAMPLES)
+            same.append(np.abs(changes_tecu[rows] - other_changes_tecu[other_rows]) < _SAME_TECU)
+    return sum(int(alike.sum()) for alike in same) > max(_samples(station) / 2, _FEWEST_SAMPLES)
 
 
 def _changes(arcs: SystemArcs) -> tuple[Ints, Floats]:

@@ -29,7 +29,7 @@ _MOST_DOUBT, _HALF_DOUBT_SHARE = 3.0, 0.1
 
 @dataclass(frozen=True)
 class Coverage:
-    """Each array has a row for each hour. A station has an hour if it has data at over half its epochs."""
+    """Each array has a row for each hour. A station has an hour if it has over half the epochs of its fullest hour."""
 
     names: tuple[str, ...]  # of the stations that are in the solution
     position_m: Floats
@@ -64,7 +64,8 @@ def hourly_coverage(
     def has_hour(samples: Bools) -> Bools:
         seen = np.zeros((_EPOCHS, len(used)), np.bool_)
         seen[network.epoch[samples], station[network.arc[samples]]] = True
-        return np.asarray(seen.reshape(_HOURS, -1, len(used)).sum(axis=1) > epochs_per_hour / 2)
+        epochs = seen.reshape(_HOURS, -1, len(used)).sum(axis=1)
+        return np.asarray(epochs > epochs.max(axis=0) / 2)
 
     hour = network.epoch.astype(np.int64) * _HOURS // _EPOCHS
     rays = np.bincount(hour * _CELLS + _cells(pierce), minlength=_HOURS * _CELLS) / epochs_per_hour
