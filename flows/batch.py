@@ -49,7 +49,7 @@ class Row:
                 is_undone=True,
                 is_blocked=outcome.is_blocked,
             )
-        rms_tecu = (metrics["vtec"]["code"] or {}).get("rms_tecu")
+        rms_tecu = code["rms_tecu"] if (code := metrics["vtec"]["code"]) else None
         stations = len(metrics["stations"]["used"])
         kinds = grave_kinds(metrics)
         note = metrics["product_class"] + (f"; grave warning on {', '.join(kinds)}" if kinds else "")

@@ -7,10 +7,10 @@ from prefect import flow
 
 from ionocore.archive import writer
 from ionocore.errors import ArchiveError, DayError
+from ionocore.json_types import Metrics
 from ionocore.storage import Folder
 from ionocore.times import parse_day
 from ionogim.flows.runs import attempt, no_map, run_name, start, update_index, with_map
-from ionogim.tasks.runtime.job import Metrics
 from ionogim.tasks.runtime.settings import load_settings
 
 

@@ -4,6 +4,7 @@ from datetime import date
 
 from prefect import flow
 
+from ionocore.json_types import Metrics
 from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import archive, retrieve, update_archive
 from ionogim.tasks.download.holdings import Holdings
@@ -12,7 +13,7 @@ from ionogim.tasks.preprocess import preprocess_stations
 from ionogim.tasks.refine import refine
 from ionogim.tasks.report import report
 from ionogim.tasks.runtime.failures import reason_of
-from ionogim.tasks.runtime.job import Job, Metrics
+from ionogim.tasks.runtime.job import Job
 from ionogim.tasks.runtime.lock import day_lock
 from ionogim.tasks.runtime.results import Absent, required
 from ionogim.tasks.runtime.sharing import kept_in_cache, once_per_run

@@ -8,7 +8,7 @@ from ionocore.archive.records import DayRecord
 from ionocore.errors import DayError
 from ionocore.storage import Folder
 from ionocore.times import today
-from ionocore.validate.clues import dig, findings_of
+from ionocore.validate.clues import findings_of
 from ionogim.flows import plan
 from ionogim.flows.plan import Offered, Plan, Request, Stored
 from ionogim.tasks.archive import lacks_coverage
@@ -64,7 +64,7 @@ def stored_facts(job: Job, day: date, *, every_file: bool = True) -> Stored:
         has_other_settings=_has_other_settings(job, record),
         newly_excluded=tuple(_newly_excluded(job, record)),
         lacks_layers=lacks_layers(job, record),
-        lacks_coverage=lacks_coverage(record.metrics),
+        lacks_coverage=lacks_coverage(record.checked_metrics),
         has_outputs=outputs_are_current(job, record),
     )
 
@@ -75,7 +75,7 @@ def lacks_layers(job: Job, record: DayRecord) -> bool:
         return False
     return any(
         finding.kind == "layers" or (finding.kind, finding.subject) == ("unclassified", "layers")
-        for finding in findings_of(record.metrics)
+        for finding in findings_of(record.checked_metrics)
     )
 
 
@@ -114,10 +114,10 @@ def _note(job: Job, record: DayRecord) -> MadeFrom:
     """A solution without a note still names the maps that it was validated against."""
     if note := read_note(job.store, record.day):
         return note
-    compared = {centre: dig(record.metrics, f"vtec.{centre}") for centre in ("code", "igs")}
+    vtec = record.checked_metrics["vtec"]
     references = {
         centre: Held.of(found["reference"], found["product_class"])
-        for centre, found in compared.items()
+        for centre, found in (("code", vtec["code"]), ("igs", vtec["igs"]))
         if found
     }
     return MadeFrom(solution_id=record.solution_id, references=references)
@@ -128,7 +128,7 @@ def _has_other_settings(job: Job, record: DayRecord) -> bool:
     wanted = job.settings(record.day)
     if any(record.settings.get(key, value) != value for key, value in wanted.items() if key != "exclude"):
         return True
-    left_out = record.metrics.get("stations", {}).get("rejected", {})
+    left_out = record.checked_metrics["stations"]["rejected"]
     readmitted = set(record.settings.get("exclude", ())) - set(wanted["exclude"])
     return bool(_newly_excluded(job, record)) or any(
         is_satellite(name) or name in left_out for name in readmitted
@@ -139,5 +139,6 @@ def _newly_excluded(job: Job, record: DayRecord) -> list[str]:
     names = sorted(set(job.excluded(record.day)) - set(record.settings.get("exclude", ())))
     if not names or not record.metrics:
         return names
-    used = {*record.metrics["stations"]["used"], *record.metrics["biases"]["satellites_ns"]}
+    metrics = record.checked_metrics
+    used = {*metrics["stations"]["used"], *metrics["biases"]["satellites_ns"]}
     return [name for name in names if name in used]

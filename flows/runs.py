@@ -13,19 +13,20 @@ from prefect.states import Completed, Failed
 
 from ionocore.archive import layout, records, writer
 from ionocore.errors import ArchiveError, DayError
+from ionocore.json_types import Metrics
 from ionocore.storage import Folder
 from ionocore.times import parse_day
+from ionocore.validate.clues import grave_findings
 from ionocore.validate.summary import one_line, verdict
 from ionogim.flows.day import make_day, validate_day
 from ionogim.tasks.alert import Alerts
-from ionogim.tasks.alert.messages import grave_findings
 from ionogim.tasks.alert.receivers import deployed_receivers
 from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import restore
 from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.report import write_index
 from ionogim.tasks.runtime.failures import reason_of, record_failure
-from ionogim.tasks.runtime.job import Job, Metrics, log
+from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.runtime.lock import day_lock
 from ionogim.tasks.runtime.logs import send_logs_to_prefect
 from ionogim.tasks.runtime.runners import check_runner, task_runner
@@ -78,7 +79,7 @@ def revisit(job: Job, day: date) -> Outcome:
     try:
         with day_lock(job.store, day):
             writer.repair(job.store, day)
-            metrics = cast(records.DayRecord, records.current(job.store, day)).metrics
+            metrics = cast(records.DayRecord, records.current(job.store, day)).checked_metrics
             alert.fn(job, day, metrics)
     except ArchiveError as error:
         return Outcome.failed(job, day, error)

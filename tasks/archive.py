@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import date
 from typing import cast
 
@@ -13,11 +13,12 @@ from ionocore.archive import layout, records, writer
 from ionocore.archive.load import load_solution
 from ionocore.errors import NoMapError
 from ionocore.findings import Finding
+from ionocore.json_types import Metrics, stored_findings
 from ionocore.products import Solution
 from ionocore.times import today
-from ionocore.validate.clues import dig, findings_of
+from ionocore.validate.clues import findings_of
 from ionocore.version import __version__
-from ionogim.tasks.runtime.job import Job, Metrics, log
+from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.runtime.made_from import Displaced, MadeFrom, read_note, write_note
 from ionogim.tasks.runtime.results import Absent, Cached
 from ionogim.tasks.solve import ReducedDay
@@ -82,7 +83,7 @@ def _record_validation(job: Job, validated: Validated) -> Validated:
     """Store the metrics, with the warnings that the day's note adds to them."""
     day, solution_id = validated.day, validated.metrics["solution_id"]
     note = read_note(job.store, day) or MadeFrom(solution_id=solution_id)
-    added = map(asdict, note.warnings if note.solution_id == solution_id else ())
+    added = stored_findings(note.warnings if note.solution_id == solution_id else ())
     metrics = validated.metrics | {"warnings": [*added, *validated.metrics["warnings"]]}
     writer.record_metrics(job.store, day, solution_id, metrics)
     answered_on = None if validated.out_of_reach else note.answered_on
@@ -115,10 +116,11 @@ def _one_to_match(job: Job, day: date) -> Displaced | None:
         return note.displaced
     with suppress(layout.DamagedError):
         if record := records.current(job.store, day):
+            metrics = record.checked_metrics
             return Displaced(
                 solution_id=record.solution_id,
-                stations=len(dig(record.metrics, "stations.used") or ()),
-                had_all_hours=record.software_version == __version__ and not lacks_coverage(record.metrics),
+                stations=len(metrics["stations"]["used"]),
+                had_all_hours=record.software_version == __version__ and not lacks_coverage(metrics),
                 note=note,
             )
     return None

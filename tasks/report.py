@@ -14,11 +14,12 @@ from ionocore.archive.files import product_files
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack_head
 from ionocore.formats.names import long_name
+from ionocore.json_types import Metrics
 from ionocore.storage import Folder
 from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
 from ionogim.tasks.runtime.failures import write_index_page
-from ionogim.tasks.runtime.job import Job, Metrics, log
+from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.validate import Validated
 
 _HEADER_BYTES = 4096  # enough to hold the name of the program that wrote a file

@@ -10,12 +10,13 @@ from prefect.cache_policies import NO_CACHE
 from ionocore.findings import Finding
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
+from ionocore.json_types import Metrics
 from ionocore.products import Solution
 from ionocore.validate.metrics import Reference, References, day_metrics
 from ionogim.tasks.download.files import Fetched, ReferenceFiles
 from ionogim.tasks.download.holdings import Files, held_references
 from ionogim.tasks.download.products import parsed
-from ionogim.tasks.runtime.job import Job, Metrics, digest, log
+from ionogim.tasks.runtime.job import Job, digest, log
 from ionogim.tasks.runtime.results import Cached
 
 

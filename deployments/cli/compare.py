@@ -4,10 +4,11 @@ import json as json_format
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import IonogimError, NoMapError
+from ionocore.json_types import OWNERS, BiasComparison, MapComparison
 
 if TYPE_CHECKING:
     from ionocore.formats.ionex import Ionex
@@ -34,8 +35,10 @@ def compare(a: Path, b: Path, /, *, json: bool = False) -> None:
         raise NoMapError(f"{_span(a, first)} and {_span(b, second)}: {error}") from None
     day = max(first.first_day, second.first_day)  # a joined file has biases for each of its days
     biases = compare_biases(first.biases_of(day) or first.biases, second.biases_of(day) or second.biases)
-    result = {"a": a.name, "b": b.name, "vtec": vtec, "biases": biases}
-    print(json_format.dumps(result, indent=2) if json else "\n".join(_lines(result)))
+    if json:
+        print(json_format.dumps({"a": a.name, "b": b.name, "vtec": vtec, "biases": biases}, indent=2))
+    else:
+        print(f"{a.name} minus {b.name}", *_lines(vtec, biases), sep="\n")
 
 
 def _read(path: Path) -> "Ionex":
@@ -56,9 +59,7 @@ def _span(path: Path, ionex: "Ionex") -> str:
     return f"{path.name} ({ionex.maps.epochs[0]} to {ionex.maps.epochs[-1]})"
 
 
-def _lines(result: dict[str, Any]) -> Iterator[str]:
-    vtec = result["vtec"]
-    yield f"{result['a']} minus {result['b']}"
+def _lines(vtec: MapComparison, biases: dict[str, BiasComparison]) -> Iterator[str]:
     yield f"\nVTEC, common epochs: {vtec['epochs']}"
     yield f"  RMS           {vtec['rms_tecu']:6.2f} TECU"
     yield f"  weighted RMS  {vtec['weighted_rms_tecu']:6.2f} TECU"
@@ -70,11 +71,9 @@ def _lines(result: dict[str, Any]) -> Iterator[str]:
     yield "\nRMS by latitude"
     for band in vtec["by_latitude"]:
         yield f"  {band['name']:<12}  {band['rms_tecu']:6.2f} TECU"
-    yield (
-        "\nBiases, RMS on a common datum" if result["biases"] else "\nBiases: none of like signals in common"
-    )
-    for system, comparison in result["biases"].items():
-        for kind in ("satellites", "receivers"):
+    yield ("\nBiases, RMS on a common datum" if biases else "\nBiases: none of like signals in common")
+    for system, comparison in biases.items():
+        for kind in OWNERS:
             if part := comparison[kind]:
                 label = f"{SYSTEM_NAMES.get(system, system)} {kind}"
                 yield f"  {label:<20}{part['rms_ns']:6.3f} ns over {part['count']}"

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Literal, TypedDict, final
 
 from cyclopts import Parameter
 
 from ionocore.findings import Finding, notable, routine_line
+from ionocore.json_types import Status, StoredFinding, stored_findings
 from ionocore.times import days_between
 from ionogim.deployments.cli.arguments import day_range, store_argument
 from ionogim.deployments.cli.terminal import printable
@@ -17,12 +18,34 @@ from ionogim.deployments.cli.terminal import printable
 if TYPE_CHECKING:
     from ionocore.archive.records import DayRecord
 
-Day = dict[str, Any]
+_NoMap = Literal["failed", "damaged", "missing"]
 
 _LINE = "{:10}  {:5}  {:11}  {:11}  {:>8}  {:>16}  {:16}  {}"
 _HEADINGS = ("day", "class", "preset", "status", "stations", "RMS to CODE/TECU", "published/UTC", "solution")
 _INDENT = " " * 12
 _WARNINGS_IN_A_LIST = 3  # for each day, where the table has more than one
+
+
+@final
+class _WithMap(TypedDict):
+    day: str
+    status: Status | None
+    product_class: str
+    preset: str
+    layers: bool
+    simulated: bool
+    stations: int | None
+    rms_to_code_tecu: float | None
+    published_at: str
+    solution_id: str
+    warnings: list[StoredFinding]
+
+
+@final
+class _WithoutMap(TypedDict):
+    day: str
+    status: _NoMap
+    reason: str | None
 
 
 def status(
@@ -64,9 +87,11 @@ def status(
     failures = noted_failures(folder.url, [record.day for record in stored])
     if not failures:  # a store whose every run has failed is not an archive yet, but has something to tell
         layout.require_archive(folder)
-    known = {day: _without_map(day, why) for day, why in failures.items() if first <= day <= last}
-    known |= {day: _without_map(day, why) | {"status": "damaged"} for day, why in listing.damaged.items()}
-    known |= {record.day: _with_map(record) for record in stored}
+    known: dict[date, _WithMap | _WithoutMap] = {
+        **{day: _without_map(day, "failed", why) for day, why in failures.items() if first <= day <= last},
+        **{day: _without_map(day, "damaged", why) for day, why in listing.damaged.items()},
+        **{record.day: _with_map(record) for record in stored},
+    }
     ends = [*known, *(day for day in (first, last) if date.min < day < date.max)]
     days = [known.get(day) or _without_map(day) for day in days_between(min(ends), max(ends))] if ends else []
     if json:
@@ -79,31 +104,31 @@ def status(
         print(printable(line))
 
 
-def _with_map(record: "DayRecord") -> Day:
-    from ionocore.validate.clues import dig, findings_of
+def _with_map(record: "DayRecord") -> _WithMap:
+    from ionocore.validate.clues import findings_of
 
-    used = dig(record.metrics, "stations.used")
-    as_stored = {Finding.from_json(warning): warning for warning in record.metrics.get("warnings") or ()}
+    metrics = record.checked_metrics
+    code = metrics["vtec"]["code"]
     return {
         "day": record.day.isoformat(),
-        "status": record.metrics.get("status"),
+        "status": metrics["status"] if record.metrics else None,
         "product_class": record.product_class,
         "preset": record.settings["preset"],
         "layers": record.layers,
         "simulated": record.simulated,
-        "stations": None if used is None else len(used),
-        "rms_to_code_tecu": dig(record.metrics, "vtec.code.rms_tecu"),
+        "stations": len(metrics["stations"]["used"]) or None,
+        "rms_to_code_tecu": code["rms_tecu"] if code else None,
         "published_at": record.published_at.isoformat(),
         "solution_id": record.solution_id,
-        "warnings": [as_stored[finding] for finding in findings_of(record.metrics)],
+        "warnings": stored_findings(findings_of(metrics)),
     }
 
 
-def _without_map(day: date, reason: str | None = None) -> Day:
-    return {"day": day.isoformat(), "status": "missing" if reason is None else "failed", "reason": reason}
+def _without_map(day: date, state: _NoMap = "missing", reason: str | None = None) -> _WithoutMap:
+    return {"day": day.isoformat(), "status": state, "reason": reason}
 
 
-def _lines(days: list[Day]) -> Iterator[str]:
+def _lines(days: list[_WithMap | _WithoutMap]) -> Iterator[str]:
     for is_gap, run in groupby(days, lambda day: day["status"] == "missing"):
         first, *others = run
         if is_gap:
@@ -113,14 +138,14 @@ def _lines(days: list[Day]) -> Iterator[str]:
             yield from _failure(day) if "reason" in day else _row(day, all_warnings=len(days) == 1)
 
 
-def _failure(day: Day) -> Iterator[str]:
-    reason, *details = day["reason"].splitlines() or [""]
+def _failure(day: _WithoutMap) -> Iterator[str]:
+    reason, *details = (day["reason"] or "").splitlines() or [""]
     state = "damaged" if day["status"] == "damaged" else "no map; its last run failed"
     yield f"{day['day']}  {state}: {reason}"
     yield from (_INDENT + line.strip() for line in details)
 
 
-def _row(day: Day, *, all_warnings: bool) -> Iterator[str]:
+def _row(day: _WithMap, *, all_warnings: bool) -> Iterator[str]:
     yield _LINE.format(
         *(day["day"], day["product_class"], day["preset"], day["status"] or "-"),
         "-" if day["stations"] is None else day["stations"],

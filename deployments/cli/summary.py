@@ -3,11 +3,11 @@
 import textwrap
 
 from ionocore.findings import notable, routine_line
+from ionocore.json_types import Metrics
 from ionocore.storage import Folder
-from ionocore.validate.clues import findings_of
+from ionocore.validate.clues import findings_of, grave_findings
 from ionocore.validate.summary import verdict
 from ionogim.deployments.cli.terminal import printable
-from ionogim.tasks.runtime.job import Metrics
 from ionogim.tasks.runtime.settings import Settings
 
 _WARNINGS_SHOWN = 8
@@ -17,8 +17,7 @@ _LONGEST_CAUSE = 200
 def day_summary(settings: Settings, metrics: Metrics) -> str:
     day, used, rejected = metrics["day"], metrics["stations"]["used"], metrics["stations"]["rejected"]
     simulated = " from simulated data" if metrics["simulated"] else ""
-    findings = findings_of(metrics)
-    grave = [finding for finding in findings if finding.severity == "grave"]
+    findings, grave = findings_of(metrics), grave_findings(metrics)
     notices = [item for item in notable(findings) if item not in grave and item.subject not in rejected]
     more = f", of which the report shows all and these are the first {_WARNINGS_SHOWN}"
     heading = "Other warnings" if grave else "Warnings"

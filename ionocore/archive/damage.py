@@ -12,7 +12,6 @@ import google_crc32c
 
 from ionocore.archive import chunks, layout, records
 from ionocore.archive.records import DayRecord
-from ionocore.findings import Finding
 from ionocore.storage import Folder, Url
 
 # A listing reads every file of its latest days. Of the earlier ones it reads the record and the metrics.
@@ -53,10 +52,9 @@ def checked_current(store: Folder, day: date, *, every_file: bool = True) -> Day
     record = records.read_current(store, day)
     if record is None:
         return None
-    metrics_key = layout.key("metrics", day=day, group=record.group)
-    with _as_damage(store, metrics_key):
-        metrics = record.metrics or layout.require_json(store, metrics_key)
-        set(map(Finding.from_json, metrics.get("warnings") or ()))
+    if not record.metrics:
+        layout.require_json(store, layout.key("metrics", day=day, group=record.group))
+    _ = record.checked_metrics
     if every_file:
         check_group(store, day, record.group)
     return record

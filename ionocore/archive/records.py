@@ -12,23 +12,25 @@ from typing import Any
 
 from ionocore.archive import index, layout
 from ionocore.errors import ArchiveError, NoMapError
+from ionocore.json_types import Metrics, SolveSettings, read_metrics
 from ionocore.products import Geometry, InputFile, ProductClass, Provenance
 from ionocore.storage import DeniedError, Folder, Url
 from ionocore.times import days_between
 
 _CLASSES: tuple[ProductClass, ...] = ("final", "rapid")
+_ALSO_IN_METRICS = ("product_class", "simulated", "solution_id", "software_version")
 
 
 @dataclass(frozen=True)
 class DayRecord:
-    """A day's current solution. ``metrics`` and ``provenance`` are read on first use."""
+    """A day's current solution. Its metrics and its provenance are read on first use."""
 
     day: date
     product_class: ProductClass
     solution_id: str
     group: str
     published_at: datetime
-    settings: dict[str, Any]
+    settings: SolveSettings
     software_version: str
     simulated: bool
     geometry: Geometry
@@ -41,8 +43,19 @@ class DayRecord:
         return layout.key("group", day=self.day, group=self.group)
 
     @cached_property
-    def metrics(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, object]:
+        """As they are stored, whichever release wrote them and whatever has happened to them since."""
         return layout.read_json(self.store, layout.key("metrics", day=self.day, group=self.group)) or {}
+
+    @cached_property
+    def checked_metrics(self) -> Metrics:
+        """With all of today's keys. A value of the wrong type raises ``DamagedError``."""
+        identity = {name: getattr(self, name) for name in _ALSO_IN_METRICS} | {"day": str(self.day)}
+        try:
+            return read_metrics(self.metrics | identity)
+        except ValueError as error:
+            key = layout.key("metrics", day=self.day, group=self.group)
+            raise layout.damaged(self.store, key, f"is damaged at {error}") from None
 
     @cached_property
     def provenance(self) -> Provenance:

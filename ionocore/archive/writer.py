@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ionocore.archive import cube, damage, index, layout, parts, records
 from ionocore.archive.group import read_group, write_group
 from ionocore.archive.load import locate
 from ionocore.errors import ArchiveError
+from ionocore.json_types import Metrics
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Solution
 from ionocore.storage import Folder, Url
 
@@ -35,7 +35,7 @@ def check_store(url: Url, day: date | None = None, *, simulated: bool | None = N
         raise ArchiveError(f"{store.url} holds {held} days, so a {offered} day needs another store")
 
 
-def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
+def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
     """Store a solution and make it the day's current one of its class.
 
     A solution that is already stored keeps its files and its metrics, and only what a failed run left undone
@@ -52,7 +52,7 @@ def publish(url: Url, solution: Solution, metrics: dict[str, Any]) -> Published:
     ):
         store.delete(final)  # a sound rapid solution is better than a final one that cannot be read
     stored = _intact_group(store, solution)
-    group, layers = stored or (write_group(store, solution, metrics), solution.refinement is not None)
+    group, layers = stored or (write_group(store, solution, {**metrics}), solution.refinement is not None)
     is_named = _named_group(store, solution) == group
     if not is_named or not layout.is_readable(store, layout.key("metrics", day=day, group=group)):
         _write_metrics(store, day, group, metrics)
@@ -104,7 +104,7 @@ def repair(url: Url, day: date) -> bool:
     return cube.fill(store, day)
 
 
-def record_metrics(url: Url, day: date, solution_id: str, metrics: dict[str, Any]) -> None:
+def record_metrics(url: Url, day: date, solution_id: str, metrics: Metrics) -> None:
     """Replace a solution's metrics. They have a file of their own, so this never undoes a publish."""
     store = Folder(url)
     layout.require_archive(store)
@@ -170,7 +170,7 @@ def _named_group(store: Folder, solution: Solution) -> str | None:
     return None
 
 
-def _write_metrics(store: Folder, day: date, group: str, metrics: dict[str, Any]) -> None:
+def _write_metrics(store: Folder, day: date, group: str, metrics: Metrics) -> None:
     key, data = layout.key("metrics", day=day, group=group), layout.to_json(metrics)
     if store.read(key) != data:
         store.write(key, data, durable=True)

@@ -1,15 +1,26 @@
 """Differences between two sets of maps or of biases, always the first minus the second, as plain JSON."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Times
 from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.errors import NoMapError
+from ionocore.json_types import (
+    BiasComparison,
+    BiasDifferences,
+    Difference,
+    EpochDifference,
+    MapComparison,
+    NodesDifference,
+    RegionDifference,
+)
+from ionocore.model.geometry import unit_vector
 from ionocore.products import Bias, Maps
 from ionocore.validate.regions import BANDS, Box, boxes
 
@@ -31,9 +42,14 @@ class Overlap:
         return self.first_tecu - self.second_tecu
 
 
-def figure(value: float | np.floating[Any]) -> float | None:
-    """A number as it goes into JSON: four decimals, and None for what is undefined."""
-    return round(float(value), 4) + 0.0 if np.isfinite(value) else None
+def rounded(value: SupportsFloat, decimals: int = 4) -> float:
+    """A number as it goes into JSON, where a negative zero would look odd."""
+    return round(float(value), decimals) + 0.0
+
+
+def figure(value: SupportsFloat | None) -> float | None:
+    """Like ``rounded``, for a number that may be undefined."""
+    return rounded(value) if value is not None and math.isfinite(value) else None
 
 
 def rms(values: Floats) -> float:
@@ -56,7 +72,7 @@ def overlap(a: Maps, b: Maps) -> Overlap:
     return Overlap(epochs, lat, lon, np.where(known, first, np.nan), np.where(known, second, np.nan))
 
 
-def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] = ()) -> dict[str, Any]:
+def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] = ()) -> MapComparison:
     """Statistics of ``a - b`` over all common epochs and nodes, the repeated +180 column left out.
 
     The weighted RMS has weights cos(latitude); the relative RMS is the plain one over the mean of ``b``.
@@ -66,16 +82,17 @@ def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] =
     difference = both.difference_tecu
     weights = np.isfinite(difference) * np.cos(np.radians(both.lat_deg))[:, None]
     level_tecu = float(np.nanmean(both.second_tecu))
-    by_epoch = [
+    by_epoch: list[EpochDifference] = [
         {"epoch": str(epoch.astype("datetime64[s]")), **_statistics(values)}
         for epoch, values in zip(both.epochs, difference, strict=True)
         if np.isfinite(values).any()
     ]
-    result = {
-        **_statistics(difference),
-        "weighted_rms_tecu": figure(np.sqrt(np.nansum(weights * difference**2) / weights.sum())),
+    result: MapComparison = {
+        "rms_tecu": rounded(rms(difference)),
+        "mean_tecu": _statistics(difference)["mean_tecu"],
+        "weighted_rms_tecu": rounded(np.sqrt(np.nansum(weights * difference**2) / weights.sum())),
         "relative_rms": figure(rms(difference) / level_tecu) if level_tecu > 0 else None,
-        "reference_mean_tecu": figure(level_tecu),
+        "reference_mean_tecu": rounded(level_tecu),
         "epochs": len(by_epoch),
         "by_epoch": by_epoch,
         "by_latitude": _by_box(both, BANDS),
@@ -84,12 +101,11 @@ def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] =
     }
     if stations_deg:
         near = _near(both, stations_deg)
-        for key, nodes in (("near_stations", near), ("far_from_stations", ~near)):
-            result[key] = {**_statistics(difference[:, nodes]), "share": figure(nodes.mean())}
+        result["near_stations"], result["far_from_stations"] = _at(difference, near), _at(difference, ~near)
     return result
 
 
-def compare_biases(a: Iterable[Bias], b: Iterable[Bias]) -> dict[str, Any]:
+def compare_biases(a: Iterable[Bias], b: Iterable[Bias]) -> dict[str, BiasComparison]:
     """Differences ``a - b`` per system, between like signal pairs only.
 
     Observations fix only the sum of a satellite's and a receiver's bias, so each solution chooses a zero
@@ -98,7 +114,7 @@ def compare_biases(a: Iterable[Bias], b: Iterable[Bias]) -> dict[str, Any]:
     """
     second = _by_owner(b)
     differences = {key: value - second[key] for key, value in _by_owner(a).items() if key in second}
-    result = {}
+    result: dict[str, BiasComparison] = {}
     for system in dict.fromkeys(key[0] for key in differences):
         rows = [(*key[1:], value) for key, value in differences.items() if key[0] == system]
         pairs = Counter(pair for pair, prn, _, _ in rows if prn)
@@ -110,7 +126,7 @@ def compare_biases(a: Iterable[Bias], b: Iterable[Bias]) -> dict[str, Any]:
         receivers = {station: value + offset_ns for _, _, station, value in rows if station}
         result[system] = {
             "pair": main_pair,
-            "datum_offset_ns": figure(offset_ns),
+            "datum_offset_ns": rounded(offset_ns),
             "satellites": _bias_statistics({prn: value - offset_ns for prn, value in satellites.items()}),
             "receivers": _bias_statistics(receivers) if receivers else None,
         }
@@ -121,30 +137,27 @@ def _wrapped(lon_deg: Floats) -> Floats:
     return ((lon_deg + 180.0) % 360.0 - 180.0).round(3)
 
 
-def _statistics(difference_tecu: Floats) -> dict[str, Any]:
+def _statistics(difference_tecu: Floats) -> Difference:
     known = difference_tecu[np.isfinite(difference_tecu)]
-    return {"rms_tecu": figure(rms(known)), "mean_tecu": figure(known.mean()) if known.size else None}
+    return {"rms_tecu": rounded(rms(known)), "mean_tecu": rounded(known.mean() if known.size else np.nan)}
 
 
-def _by_box(both: Overlap, among: Iterable[Box]) -> list[dict[str, Any]]:
+def _at(difference_tecu: Floats, nodes: Bools) -> NodesDifference:
+    found, share = _statistics(difference_tecu[:, nodes]), rounded(nodes.mean())
+    return {"rms_tecu": figure(found["rms_tecu"]), "mean_tecu": figure(found["mean_tecu"]), "share": share}
+
+
+def _by_box(both: Overlap, among: Iterable[Box]) -> list[RegionDifference]:
     difference = both.difference_tecu
-    rows = [
-        {"name": box.name, **_statistics(difference[:, box.holds(both.lat_deg[:, None], both.lon_deg)])}
-        for box in among
-    ]
-    return [row for row in rows if row["rms_tecu"] is not None]
+    parts = ((box.name, difference[:, box.holds(both.lat_deg[:, None], both.lon_deg)]) for box in among)
+    return [{"name": name, **_statistics(values)} for name, values in parts if np.isfinite(values).any()]
 
 
 def _near(both: Overlap, stations_deg: Sequence[tuple[float, float]]) -> Bools:
     """Which nodes lie within ``NEAR_KM`` of a station, along the ground."""
-    nodes = _directions(*np.meshgrid(both.lat_deg, both.lon_deg, indexing="ij"))
-    stations = _directions(*np.transpose(stations_deg))
+    nodes = unit_vector(*np.meshgrid(both.lat_deg, both.lon_deg, indexing="ij"))
+    stations = unit_vector(*np.transpose(stations_deg))
     return np.asarray((nodes @ stations.T).max(axis=-1) >= np.cos(NEAR_KM / BASE_RADIUS_KM))
-
-
-def _directions(lat_deg: Floats, lon_deg: Floats) -> Floats:
-    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def _by_owner(biases: Iterable[Bias]) -> dict[tuple[str, str, str, str], float]:
@@ -158,12 +171,12 @@ def _by_owner(biases: Iterable[Bias]) -> dict[tuple[str, str, str, str], float]:
     }
 
 
-def _bias_statistics(differences_ns: dict[str, float]) -> dict[str, Any]:
+def _bias_statistics(differences_ns: dict[str, float]) -> BiasDifferences:
     values = np.array(list(differences_ns.values()))
     return {
-        "rms_ns": figure(rms(values)),
-        "mean_ns": figure(values.mean()),
+        "rms_ns": rounded(rms(values)),
+        "mean_ns": rounded(values.mean()),
         "count": len(values),
         "worst": max(differences_ns, key=lambda name: abs(differences_ns[name])),
-        "differences_ns": {name: round(value, 3) + 0.0 for name, value in sorted(differences_ns.items())},
+        "differences_ns": {name: rounded(value, 3) for name, value in sorted(differences_ns.items())},
     }

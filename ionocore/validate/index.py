@@ -1,38 +1,35 @@
 """``index.html``: the archive at a glance, from the days' metrics alone."""
 
 import calendar
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.findings import Finding
-from ionocore.validate.clues import dig, findings_of
+from ionocore.json_types import Metrics
+from ionocore.validate.clues import findings_of
 from ionocore.validate.compare import figure
 from ionocore.validate.page import packed, render
 from ionocore.validate.summary import counted, warnings_verdict
 
 _LISTED_DAYS = 14
 _LEADING_DAYS = 3  # so many with a grave warning, and so many with other trouble, head the page
-_STATUSES = ("ok", "alert", "unvalidated")
 _FOLLOWING_DAYS = 7  # an archive whose newest day is at most this old is taken to be in daily production
 _STALE_H = 36  # a daily schedule has missed a run by then
-_ODD_METRICS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 _ONE_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class _Day:
-    """All that the page says of a day, checked, so that the template cannot fail on it."""
+    """All that the page says of a day."""
 
     day: date
-    status: str  # that of its metrics, or failed, damaged or missing
+    status: str  # that of its metrics, or failed or missing
     note: str
     link: str = ""
     until: date | None = None  # the last of several missing days in a row
@@ -53,7 +50,7 @@ class _Day:
 
 
 def render_index(
-    metrics: Sequence[dict[str, Any]],
+    metrics: Sequence[Metrics],
     failed: Mapping[date, str] | None = None,
     link: Callable[[date], str] = lambda day: f"{day}/report.html",
     *,
@@ -64,12 +61,10 @@ def render_index(
     Any other day between the first and the last counts as missing. ``written`` is now by default.
     """
     written = (written or datetime.now(UTC)).astimezone(UTC)
-    read = [_read(item, link) for item in metrics]
     days = {day: _Day(day, "failed", reason) for day, reason in (failed or {}).items()}
-    days |= {entry.day: entry for entry in read if entry}
+    days |= {entry.day: entry for entry in (_made(item, link) for item in metrics)}
     known = sorted(days)
-    gaps = list(_gaps(known))
-    newest_first = sorted([*days.values(), *gaps], key=lambda entry: entry.day, reverse=True)
+    newest_first = sorted([*days.values(), *_gaps(known)], key=lambda entry: entry.day, reverse=True)
     made = [entry for entry in reversed(newest_first) if entry.figures]
     numbers = [(entry.day - date(1970, 1, 1)).days for entry in made]
     prns, biases_ns = _satellite_biases(made)
@@ -84,7 +79,6 @@ def render_index(
         known=known,
         counts=counts,
         grave=sum(bool(entry.grave) for entry in made),
-        undated=read.count(None),
         leading=leading,
         folded=[entry for entry in troubled if entry not in leading],
         latest=newest_first[:_LISTED_DAYS],
@@ -103,44 +97,25 @@ def render_index(
     )
 
 
-def _read(metrics: dict[str, Any], link: Callable[[date], str]) -> _Day | None:
-    """A day whose metrics make no sense is damaged. None is for metrics that do not even name their day."""
-    try:
-        day = date.fromisoformat(metrics["day"])
-    except _ODD_METRICS:
-        return None
-    try:
-        return _made(day, metrics, link(day))
-    except _ODD_METRICS as error:
-        return _Day(day, "damaged", f"Its stored figures cannot be read: {error!r}.", link(day))
-
-
-def _made(day: date, metrics: dict[str, Any], link: str) -> _Day:
-    if metrics["status"] not in _STATUSES:
-        raise ValueError(f"the status is {metrics['status']}")
-    paths = {"rms": "vtec.code.rms_tecu", "limit": "threshold.limit_tecu", "level": "vtec.mean_tecu"}
-    figures = {key: _number(dig(metrics, path)) for key, path in paths.items()}
+def _made(metrics: Metrics, link: Callable[[date], str]) -> _Day:
+    day, code = date.fromisoformat(metrics["day"]), metrics["vtec"]["code"]
     note = "There is no map of CODE's to compare with."
-    if figures["rms"] is not None:
-        note = f"{figures['rms']:.2f} TECU RMS from CODE's {dig(metrics, 'vtec.code.product_class')} map."
-    stations = counted(len(dig(metrics, "stations.used") or ()), "station")
-    biases_ns = dig(metrics, "biases.satellites_ns") or {}
-    findings = tuple(findings_of(metrics))
-    if not all(isinstance(text, str) for finding in findings for text in vars(finding).values()):
-        raise TypeError("a warning is not text")
+    if code:
+        note = f"{code['rms_tecu']:.2f} TECU RMS from CODE's {code['product_class']} map."
+    stations = counted(len(metrics["stations"]["used"]), "station")
     return _Day(
-        *(day, metrics["status"], note, link),
-        facts=f"A {metrics.get('product_class', 'stored')} solution from {stations}.",
+        *(day, metrics["status"], note, link(day)),
+        facts=f"A {metrics['product_class']} solution from {stations}.",
         verdict=warnings_verdict(metrics),
-        findings=findings,
-        simulated=bool(metrics.get("simulated")),
-        figures=figures,
-        biases_ns={prn: _number(value) for prn, value in biases_ns.items() if prn[0].isalpha()},
+        findings=tuple(findings_of(metrics)),
+        simulated=metrics["simulated"],
+        figures={
+            "rms": figure(code["rms_tecu"] if code else None),
+            "limit": figure(metrics["threshold"]["limit_tecu"]),
+            "level": figure(metrics["vtec"]["mean_tecu"]),
+        },
+        biases_ns={prn: figure(ns) for prn, ns in metrics["biases"]["satellites_ns"].items() if prn},
     )
-
-
-def _number(value: Any) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def _gaps(known: Sequence[date]) -> Iterator[_Day]:
@@ -178,14 +153,14 @@ def _satellite_biases(days: Sequence[_Day]) -> tuple[list[str], Floats]:
     return prns, np.array(values, dtype=float).reshape(len(prns), len(days))
 
 
-def _years(days: Mapping[date, _Day]) -> list[dict[str, Any]]:
+def _years(days: Mapping[date, _Day]) -> list[dict[str, object]]:
     """The calendar, newest year first. A month in which no day was run is counted, but not drawn."""
     first, last = min(days, default=date.max), max(days, default=date.min)
 
     def cell(day: date) -> _Day | None:
         return days.get(day) or (_Day(day, "missing", "No run is on record.") if first < day < last else None)
 
-    years = []
+    years: list[dict[str, object]] = []
     for year in sorted({day.year for day in days}, reverse=True):
         months, counts = [], Counter[str]()
         for month in range(1, 13):

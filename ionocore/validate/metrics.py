@@ -1,28 +1,30 @@
 """A day's ``metrics.json``: how its solution compares with the analysis centres' products."""
 
-import math
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from ionocore import json_types
 from ionocore.constants import DAY_S
 from ionocore.errors import NoMapError
 from ionocore.findings import gravest_first
+from ionocore.json_types import BiasesAgainst, BiasPart, Dstec, MapAgainst, Metrics, Score
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.harmonics import on_grid
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Bias, Harmonics, Maps, Solution
-from ionocore.validate.compare import compare_biases, compare_maps, figure
+from ionocore.validate.compare import compare_biases, compare_maps, figure, rounded
 from ionocore.validate.dstec import compare_dstec, dstec_errors_tecu
 from ionocore.validate.references import Reference, References, usable
 
 __all__ = ["Reference", "References", "Threshold", "day_metrics"]
 
 CODE_MAPPING_HEIGHT_KM = 506.7  # of the mapping function that CODE describes in its IONEX headers
-_REFINED_KEYS = ("fine_rms_tecu", "layered_rms_tecu")
+_REFINED_KEYS: tuple[Score, ...] = ("fine_rms_tecu", "layered_rms_tecu")
 _TESTED_ON = "GPS arcs of stations that none of our models here was fitted to; CODE may have used them"
 
 
@@ -37,36 +39,33 @@ class Threshold:
     rms_tecu: float = 3.0
     relative: float | None = None
 
-    def limit_tecu(self, mean_vtec_tecu: float) -> float:
-        return max(self.rms_tecu, (self.relative or 0.0) * mean_vtec_tecu)
 
-
-def day_metrics(solution: Solution, references: References, threshold: Threshold) -> dict[str, Any]:
-    """The content of ``metrics.json``, whose keys docs/validation.md lists.
-
-    It is strict JSON, and the same for the same arguments. What cannot be compared is None.
-    """
+def day_metrics(solution: Solution, references: References, threshold: Threshold) -> Metrics:
+    """The content of ``metrics.json``. It is strict JSON, and the same for the same arguments."""
     references = usable(references, solution.maps)
     code, igs = references.code, references.igs
     stations_deg = station_coordinates_deg(solution)
     against_code = _against(solution.maps, code, stations_deg)
-    limit_tecu = figure(threshold.limit_tecu(against_code["reference_mean_tecu"] if against_code else 0.0))
-    status = "unvalidated" if not against_code else "alert" if against_code["rms_tecu"] > limit_tecu else "ok"
+    level_tecu = against_code["reference_mean_tecu"] if against_code else 0.0
+    limit_tecu = rounded(max(threshold.rms_tecu, (threshold.relative or 0.0) * level_tecu))
+    is_above = against_code and against_code["rms_tecu"] > limit_tecu
     provenance = solution.provenance
     return {
         "day": solution.day.isoformat(),
-        "status": status,
-        "preset": provenance.settings.get("preset"),
+        "status": "unvalidated" if not against_code else "alert" if is_above else "ok",
+        "preset": provenance.settings["preset"],
         "systems": "".join(dict.fromkeys(bias.system for bias in solution.biases)),
         "product_class": provenance.product_class,
         "simulated": provenance.simulated,
         "solution_id": provenance.solution_id,
         "software_version": provenance.software_version,
-        "warnings": [asdict(finding) for finding in gravest_first(solution.warnings + references.warnings)],
+        "warnings": json_types.stored_findings(gravest_first(solution.warnings + references.warnings)),
         "orbits": _orbits(solution),
-        "threshold": _plain(
-            {"rms_tecu": threshold.rms_tecu, "relative": threshold.relative, "limit_tecu": limit_tecu}
-        ),
+        "threshold": {
+            "rms_tecu": threshold.rms_tecu,
+            "relative": threshold.relative,
+            "limit_tecu": limit_tecu,
+        },
         "vtec": {
             **_level(solution.maps),
             "code": against_code,
@@ -98,7 +97,7 @@ def station_coordinates_deg(solution: Solution) -> list[tuple[float, float]]:
     return [(float(lat_deg), float(lon_deg)) for lat_deg, lon_deg in positions]
 
 
-def _orbits(solution: Solution) -> dict[str, Any]:
+def _orbits(solution: Solution) -> json_types.Orbits:
     """The files that gave positions, and the satellites that had only a broadcast orbit.
 
     A solution of release 1.0.0 does not say which files served, so all that were fetched are named.
@@ -116,26 +115,26 @@ def _orbits(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _named(reference: Reference) -> dict[str, str]:
+def _named(reference: Reference) -> json_types.Named:
     return {"reference": reference.name, "product_class": reference.product_class}
 
 
 def _against(
-    maps: Maps, reference: Reference | None, stations_deg: Iterable[tuple[float, float]] = ()
-) -> dict[str, Any] | None:
+    maps: Maps, reference: Reference | None, stations_deg: Sequence[tuple[float, float]] = ()
+) -> MapAgainst | None:
     if reference is None or reference.maps is None:
         return None
     try:
-        return {**_named(reference), **compare_maps(maps, reference.maps, list(stations_deg))}
+        return {**_named(reference), **compare_maps(maps, reference.maps, stations_deg)}
     except NoMapError:
         return None
 
 
-def _level(maps: Maps) -> dict[str, Any]:
+def _level(maps: Maps) -> json_types.Level:
     vtec_tecu = maps.vtec_tecu[..., :-1]
     return {
-        "mean_tecu": figure(np.nanmean(vtec_tecu, dtype=float)),
-        "max_tecu": figure(np.nanmax(vtec_tecu)),
+        "mean_tecu": rounded(np.nanmean(vtec_tecu, dtype=float)),
+        "max_tecu": rounded(np.nanmax(vtec_tecu)),
     }
 
 
@@ -145,18 +144,15 @@ def as_published(solution: Solution, harmonics: Harmonics) -> Maps:
     return replace(solution.maps, vtec_tecu=vtec_tecu, rms_tecu=None)
 
 
-def _gps_only(solution: Solution, code: Reference | None, igs: Reference | None) -> dict[str, Any] | None:
+def _gps_only(solution: Solution, code: Reference | None, igs: Reference | None) -> json_types.GpsOnly | None:
     if solution.gps_only is None:
         return None
     maps = as_published(solution, solution.gps_only)
-    return {
-        "all_systems": compare_maps(maps, solution.maps),
-        "code": _against(maps, code),
-        "igs": _against(maps, igs),
-    }
+    against_ours = compare_maps(maps, solution.maps)
+    return {"all_systems": against_ours, "code": _against(maps, code), "igs": _against(maps, igs)}
 
 
-def _fine(solution: Solution) -> dict[str, Any] | None:
+def _fine(solution: Solution) -> json_types.FineMap | None:
     """The fine map is not compared with CODE's: detail takes a map away from one that has none."""
     if solution.refinement is None:
         return None
@@ -165,38 +161,44 @@ def _fine(solution: Solution) -> dict[str, Any] | None:
     return {**_level(fine), "epochs": len(fine.epochs), "detail_rms_tecu": detail_tecu}
 
 
-def _layers(solution: Solution) -> dict[str, Any] | None:
+def _layers(solution: Solution) -> json_types.Layers | None:
     if solution.refinement is None:
         return None
-    return {
-        "heights_km": [float(shell.height_km) for shell in solution.refinement.shells],
-        "diagnostics": _plain(solution.refinement.diagnostics),
-    }
+    heights_km = [float(shell.height_km) for shell in solution.refinement.shells]
+    return {"heights_km": heights_km, "diagnostics": _plain(solution.refinement.diagnostics)}
 
 
-def _biases_against(biases: tuple[Bias, ...], *references: Reference | None) -> dict[str, Any] | None:
+def _biases_against(
+    biases: tuple[Bias, ...], *references: Reference | None
+) -> dict[str, BiasesAgainst | None] | None:
     """Compare each system with the first reference that has it. GPS and GLONASS always have a key."""
     present = [reference for reference in references if reference is not None]
     if not present:
         return None
-    result: dict[str, Any] = dict.fromkeys("GR")
+    result: dict[str, BiasesAgainst | None] = dict.fromkeys("GR")
     for reference in present:
         for system, comparison in compare_biases(biases, reference.biases).items():
             result[system] = result.get(system) or {**_named(reference), **comparison}
     return result
 
 
-def _parts_of_day(solution: Solution) -> list[dict[str, Any]]:
-    """The satellites' and receivers' biases that stepped, one row for each span of time."""
+def _parts_of_day(solution: Solution) -> list[BiasPart]:
     return [
-        {key: getattr(bias, key) for key in ("system", "pair", "prn", "station")}
-        | {"start_s": int(bias.start_s), "end_s": int(bias.end_s), "value_ns": figure(bias.value_ns)}
+        {
+            "system": bias.system,
+            "pair": bias.pair,
+            "prn": bias.prn,
+            "station": bias.station,
+            "start_s": int(bias.start_s),
+            "end_s": int(bias.end_s),
+            "value_ns": figure(bias.value_ns),
+        }
         for bias in solution.biases + solution.further_biases
         if (bias.start_s, bias.end_s) != (0, DAY_S) and not (bias.prn and bias.station)
     ]
 
 
-def _dstec(solution: Solution, code: Reference | None) -> dict[str, Any] | None:
+def _dstec(solution: Solution, code: Reference | None) -> Dstec | None:
     held_out = solution.held_out
     if held_out is None:
         return None
@@ -208,25 +210,21 @@ def _dstec(solution: Solution, code: Reference | None) -> dict[str, Any] | None:
         )
         if np.isfinite(theirs).any():
             errors["code"] = theirs
-    result = compare_dstec(held_out, errors)
+    result = cast(Dstec | None, compare_dstec(held_out, errors))
     if result is None:
         return None
     # The refinement scores its own second fit. That stands beside the others only if the rays are the same.
-    refined = solution.refinement.diagnostics.get("held_out") if solution.refinement else None
+    refined: Dstec | None = solution.refinement.diagnostics.get("held_out") if solution.refinement else None
     if refined and refined["observations"] == result["observations"]:
-        result |= {key: refined[key] for key in _REFINED_KEYS}
-        for name, figures in result["stations"].items():
-            figures |= {key: refined["stations"][name][key] for key in _REFINED_KEYS}
-    absent = dict.fromkeys(("ours_rms_tecu", "code_rms_tecu", *_REFINED_KEYS))
+        for key in _REFINED_KEYS:
+            result[key] = refined[key]
+            for name, scores in result["stations"].items():
+                scores[key] = refined["stations"][name][key]
+    absent = cast(json_types.Scores, dict.fromkeys(("ours_rms_tecu", "code_rms_tecu", *_REFINED_KEYS)))
     return {**absent, **result, "tested_on": _TESTED_ON}
 
 
-def _plain(value: Any) -> Any:
-    """The value with NumPy's scalars as Python's, and None for NaN and infinity, which JSON lacks."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        return _plain(value.item())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def _plain(diagnostics: Mapping[str, object]) -> dict[str, object]:
+    """With NumPy's scalars as Python's, and None for NaN and infinity, which JSON lacks."""
+    text = json.dumps(diagnostics, default=lambda value: value.item())
+    return dict(json.loads(text, parse_constant=lambda _: None))

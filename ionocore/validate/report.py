@@ -4,17 +4,18 @@ import base64
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import timedelta
-from typing import Any
+from itertools import product
 from urllib.parse import quote
 
 import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.constants import SYSTEM_NAMES
+from ionocore.json_types import OWNERS, Metrics
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Solution
 from ionocore.validate import summary
-from ionocore.validate.clues import clues, dig, findings_of, suspects
+from ionocore.validate.clues import clues, findings_of, suspects
 from ionocore.validate.compare import NEAR_KM, figure
 from ionocore.validate.metrics import References, as_published, station_coordinates_deg
 from ionocore.validate.page import packed, render
@@ -24,7 +25,7 @@ _SIGMA_STEP_TECU = 0.02  # finer, or the small uncertainties would be drawn as t
 
 
 def render_report(
-    solution: Solution, references: References, metrics: dict[str, Any], files: Iterable[str] = ()
+    solution: Solution, references: References, metrics: Metrics, files: Iterable[str] = ()
 ) -> str:
     """The page's HTML. It links to ``files``, which are paths inside the day's folder, and to metrics.json.
 
@@ -37,14 +38,15 @@ def render_report(
         {"name": fit.name, "lat": round(lat, 1), "lon": round(lon, 1), "rms": figure(fit.residual_rms_tecu)}
         for fit, (lat, lon) in zip(solution.stations, coordinates_deg, strict=True)
     ]
+    code, layers = metrics["vtec"]["code"], metrics["layers"]
     bias_charts = list(_bias_charts(metrics))
     return render(
         "report.html",
         metrics=metrics,
-        code=metrics["vtec"]["code"],
+        code=code,
         solution=solution,
         verdict=summary.verdict(metrics),
-        worst=summary.worst(metrics) if metrics["vtec"]["code"] else None,
+        worst=summary.worst(code, metrics["day"]) if code else None,
         clues=clues(metrics),
         rows=summary.headline_rows(metrics),
         suspects=suspects(metrics),
@@ -60,11 +62,14 @@ def render_report(
         near_km=NEAR_KM,
         fields=list(fields),
         step_h=24 / (max(len(values) for values in fields.values()) - 1),
-        fits=sorted(zip(solution.stations, stations, strict=True), key=lambda row: -(row[1]["rms"] or 0)),
+        fits=sorted(
+            zip(solution.stations, stations, strict=True),
+            key=lambda row: -(figure(row[0].residual_rms_tecu) or 0),
+        ),
         bias_charts=bias_charts,
         settings=dict(_flattened(solution.provenance.settings)),
         diagnostics=dict(_flattened(metrics["diagnostics"])),
-        layers=dict(_flattened(dig(metrics, "layers.diagnostics") or {})),
+        layers=dict(_flattened(layers["diagnostics"] if layers else {})),
         data={
             "fields": {
                 name: packed(values, _SIGMA_STEP_TECU if name == "sigma" else _STEP_TECU)
@@ -98,9 +103,7 @@ def _links(files: Iterable[str]) -> Iterator[dict[str, str]]:
         yield link
 
 
-def _fields(
-    solution: Solution, references: References, metrics: dict[str, Any]
-) -> Iterator[tuple[str, Floats]]:
+def _fields(solution: Solution, references: References, metrics: Metrics) -> Iterator[tuple[str, Floats]]:
     """Every map that the page can show, on our grid. All but the fine map are hourly."""
     maps = solution.maps
     yield "ours", maps.vtec_tecu
@@ -111,50 +114,47 @@ def _fields(
     nodes = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg, indexing="ij")
     if solution.refinement is not None:
         yield "fine", solution.refinement.fine.vtec_tecu
-    for name, reference in (("code", references.code), ("igs", references.igs)):
-        if metrics["vtec"][name] and reference and reference.maps:
+    vtec = metrics["vtec"]
+    for name, reference, compared in (
+        ("code", references.code, vtec["code"]),
+        ("igs", references.igs, vtec["igs"]),
+    ):
+        if compared and reference and reference.maps:
             yield name, interpolate(reference.maps, *nodes)
 
 
-def _epoch_series(metrics: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    paths = {
-        "Ours - CODE": "vtec.code",
-        "GPS alone - CODE": "vtec.gps_only.code",
-        "Ours - IGS": "vtec.igs",
-        "CODE - IGS": "vtec.code_minus_igs",
+def _epoch_series(metrics: Metrics) -> Iterator[dict[str, object]]:
+    vtec, start = metrics["vtec"], np.datetime64(metrics["day"])
+    comparisons = {
+        "Ours - CODE": vtec["code"],
+        "GPS alone - CODE": vtec["gps_only"]["code"] if vtec["gps_only"] else None,
+        "Ours - IGS": vtec["igs"],
+        "CODE - IGS": vtec["code_minus_igs"],
     }
-    start = np.datetime64(metrics["day"])
-    for name, path in paths.items():
-        if rows := dig(metrics, f"{path}.by_epoch"):
+    for name, comparison in comparisons.items():
+        if comparison and (rows := comparison["by_epoch"]):
             hours = [float((np.datetime64(row["epoch"]) - start) / np.timedelta64(1, "h")) for row in rows]
             yield {"name": name, "x": hours, "y": [row["rms_tecu"] for row in rows]}
 
 
-def _bias_charts(metrics: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for kind in ("satellites", "receivers"):
-        for system in metrics["systems"]:
-            parts = {name: dig(metrics, f"biases.{name.lower()}.{system}") for name in ("CODE", "IGS")}
-            found = {name: part for name, part in parts.items() if part and part[kind]}
-            if not found:
-                continue
+def _bias_charts(metrics: Metrics) -> Iterator[dict[str, object]]:
+    centres = {"CODE": metrics["biases"]["code"] or {}, "IGS": metrics["biases"]["igs"] or {}}
+    for owners, system in product(OWNERS, metrics["systems"]):
+        notes, series = [], []
+        for name, systems in centres.items():
+            if (comparison := systems.get(system)) and (part := comparison[owners]):
+                against = f"{name} ({comparison['product_class']})"
+                notes.append(f"{part['rms_ns']:.2f} ns RMS over {part['count']} against {against}")
+                series.append({"name": f"Ours - {name}", "values": part["differences_ns"]})
+        if series:
             yield {
-                "title": f"{SYSTEM_NAMES.get(system, system)} {kind}",
-                "note": "; ".join(
-                    f"{part[kind]['rms_ns']:.2f} ns RMS over {part[kind]['count']} against {name} "
-                    f"({part['product_class']})"
-                    for name, part in found.items()
-                ),
-                "series": {
-                    "bySize": kind == "receivers",
-                    "series": [
-                        {"name": f"Ours - {name}", "values": part[kind]["differences_ns"]}
-                        for name, part in found.items()
-                    ],
-                },
+                "title": f"{SYSTEM_NAMES.get(system, system)} {owners}",
+                "note": "; ".join(notes),
+                "series": {"bySize": owners == "receivers", "series": series},
             }
 
 
-def _flattened(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def _flattened(tree: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in tree.items():
         if isinstance(value, dict) and value:
             yield from _flattened(value, f"{prefix}{key}.")

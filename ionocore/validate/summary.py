@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from itertools import product
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.findings import Finding, routine_line
-from ionocore.validate.clues import clues, dig, findings_of, suspects
+from ionocore.json_types import OWNERS, MapAgainst, Metrics, Named, Score
+from ionocore.validate.clues import bias_differences, clues, findings_of, grave_findings, suspects
 
 MISSING = "missing"
 PAPER = (
@@ -19,33 +20,33 @@ DSTEC_TEST = (
     "same GPS rays of those stations. CODE may have used them, and our published models do."
 )
 
-_MODELS = {"ours": "Degree-15 map", "fine": "Fine map", "layered": "Layers", "code": "CODE's map"}
+_MODELS: dict[Score, str] = {
+    "ours_rms_tecu": "Degree-15 map",
+    "fine_rms_tecu": "Fine map",
+    "layered_rms_tecu": "Layers",
+    "code_rms_tecu": "CODE's map",
+}
 _LISTED_WARNINGS = 50
 
 # The paper's RMS differences from CODE and from IGS.
 _PUBLISHED_BIASES_NS = {
-    ("G", "satellites"): (0.05, 0.19),
-    ("R", "satellites"): (0.16, 0.16),
-    ("G", "receivers"): (0.45, 0.84),
-    ("R", "receivers"): (0.57, None),
+    ("G", "satellites"): "0.05 / 0.19",
+    ("R", "satellites"): "0.16 / 0.16",
+    ("G", "receivers"): "0.45 / 0.84",
+    ("R", "receivers"): "0.57 / -",
 }
-_PUBLISHED_ALL_SYSTEMS_TECU = (2.0, 2.1)
-_PUBLISHED_GPS_ALONE_TECU = (2.5, 2.3)
+_PUBLISHED_ALL_SYSTEMS_TECU, _PUBLISHED_GPS_ALONE_TECU = "2.0 / 2.1", "2.5 / 2.3"
 
 
 @dataclass(frozen=True)
 class Row:
-    """One quantity as text: ours against CODE and IGS, the two against each other, and what the paper found."""
-
     quantity: str
     unit: str
-    code: str
-    igs: str
-    centres: str
-    published: str = ""
+    cells: list[str]  # ours against CODE, ours against the IGS, and the two against each other
+    published: str = ""  # what the paper found
 
 
-def verdict(metrics: dict[str, Any]) -> str:
+def verdict(metrics: Metrics) -> str:
     code = metrics["vtec"]["code"]
     if code is None:
         return "The map is archived but unvalidated: there is no CODE map of this day to compare it with."
@@ -59,12 +60,13 @@ def verdict(metrics: dict[str, Any]) -> str:
     )
 
 
-def warnings_verdict(metrics: dict[str, Any]) -> str:
+def warnings_verdict(metrics: Metrics) -> str:
     """Whether anything is grave, in one sentence. The status does not say: it only follows the RMS."""
-    findings = findings_of(metrics)
-    if grave := sum(finding.severity == "grave" for finding in findings):
+    if grave := len(grave_findings(metrics)):
         return f"{counted(grave, 'grave warning')}: the day's results may be wrong or incomplete."
-    if "warnings" not in metrics or any(finding.kind == "unclassified" for finding in findings):
+    if metrics["software_version"] == "1.0.0" or any(
+        w["kind"] == "unclassified" for w in metrics["warnings"]
+    ):
         return "An earlier release made this day, and did not record which warnings are grave."
     return "No warning is grave."
 
@@ -73,55 +75,58 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def worst(metrics: dict[str, Any]) -> tuple[str, str]:
+def worst(code: MapAgainst, day: str) -> tuple[str, str]:
     """The epoch and the region that are furthest from CODE's map."""
-    epoch, region = dig(metrics, "vtec.code.worst_epoch"), dig(metrics, "vtec.code.worst_region")
-    hour = epoch["epoch"][11:16] if epoch["epoch"].startswith(metrics["day"]) else "24:00"
+    epoch, region = code["worst_epoch"], code["worst_region"]
+    hour = epoch["epoch"][11:16] if epoch["epoch"].startswith(day) else "24:00"
     return f"{hour} UT, {epoch['rms_tecu']:.2f} TECU", f"{region['name']}, {region['rms_tecu']:.2f} TECU"
 
 
-def reference_names(metrics: dict[str, Any]) -> dict[str, str]:
+def reference_names(metrics: Metrics) -> dict[str, str]:
     """Each reference with its class. Biases are listed where they come from another file than the map."""
-    found = {"CODE map": dig(metrics, "vtec.code"), "IGS map": dig(metrics, "vtec.igs")}
-    for system, part in (dig(metrics, "biases.code") or {}).items():
-        if part and part["reference"] != dig(metrics, "vtec.code.reference"):
+    code = metrics["vtec"]["code"]
+    found: dict[str, Named | None] = {"CODE map": code, "IGS map": metrics["vtec"]["igs"]}
+    for system, part in (metrics["biases"]["code"] or {}).items():
+        if part and not (code and part["reference"] == code["reference"]):
             found[f"CODE {SYSTEM_NAMES.get(system, system)} biases"] = part
     return {k: f"{v['reference']} ({v['product_class']})" if v else MISSING for k, v in found.items()}
 
 
-def headline_rows(metrics: dict[str, Any]) -> list[Row]:
-    def cells(path: str, form: str = "{:.2f}", scale: float = 1.0) -> tuple[str, str, str]:
-        values = (dig(metrics, path.format(pair)) for pair in ("code", "igs", "code_minus_igs"))
-        code, igs, centres = (MISSING if v is None else form.format(scale * v) for v in values)
-        return code, igs, centres
-
-    published_tecu = _PUBLISHED_GPS_ALONE_TECU if metrics["systems"] == "G" else _PUBLISHED_ALL_SYSTEMS_TECU
+def headline_rows(metrics: Metrics) -> list[Row]:
+    vtec, biases = metrics["vtec"], metrics["biases"]
+    maps = vtec["code"], vtec["igs"], vtec["code_minus_igs"]
+    published = _PUBLISHED_GPS_ALONE_TECU if metrics["systems"] == "G" else _PUBLISHED_ALL_SYSTEMS_TECU
+    shares = (m["relative_rms"] if m else None for m in maps)
     rows = [
-        Row("Map RMS", "TECU", *cells("vtec.{}.rms_tecu"), _published(published_tecu)),
-        Row("Area-weighted RMS", "TECU", *cells("vtec.{}.weighted_rms_tecu")),
-        Row("Mean difference", "TECU", *cells("vtec.{}.mean_tecu", "{:+.2f}")),
-        Row("Relative RMS", "%", *cells("vtec.{}.relative_rms", "{:.0f}", 100)),
+        Row("Map RMS", "TECU", [number(m["rms_tecu"] if m else None) for m in maps], published),
+        Row("Area-weighted RMS", "TECU", [number(m["weighted_rms_tecu"] if m else None) for m in maps]),
+        Row("Mean difference", "TECU", [number(m["mean_tecu"] if m else None, "+.2f") for m in maps]),
+        Row("Relative RMS", "%", [number(share, ".0%").rstrip("%") for share in shares]),
     ]
-    if dig(metrics, "vtec.gps_only"):
-        code, igs, _ = cells("vtec.gps_only.{}.rms_tecu")
-        rows.append(Row("Map RMS, GPS alone", "TECU", code, igs, "", _published(_PUBLISHED_GPS_ALONE_TECU)))
-    for system in metrics["systems"]:
-        for kind in ("satellites", "receivers"):
-            found = cells(f"biases.{{}}.{system}.{kind}.rms_ns")
-            published = _PUBLISHED_BIASES_NS.get((system, kind), ())
-            if published or set(found[:2]) != {MISSING}:
-                name = f"{SYSTEM_NAMES.get(system, system)} {kind[:-1]} biases"
-                rows.append(Row(name, "ns", *found, _published(published)))
+    if gps := vtec["gps_only"]:
+        cells = [number(m["rms_tecu"] if m else None) for m in (gps["code"], gps["igs"])]
+        rows.append(Row("Map RMS, GPS alone", "TECU", [*cells, ""], _PUBLISHED_GPS_ALONE_TECU))
+    compared = biases["code"], biases["igs"], biases["code_minus_igs"]
+    for system, owners in product(metrics["systems"], OWNERS):
+        parts = [bias_differences(systems, system, owners) for systems in compared]
+        published = _PUBLISHED_BIASES_NS.get((system, owners), "")
+        if published or any(parts[:2]):
+            name = f"{SYSTEM_NAMES.get(system, system)} {owners[:-1]} biases"
+            rows.append(Row(name, "ns", [number(p["rms_ns"] if p else None) for p in parts], published))
     return rows
 
 
-def dstec_models(metrics: dict[str, Any]) -> dict[str, str]:
+def number(value: float | None, form: str = ".2f") -> str:
+    return MISSING if value is None else format(value, form)
+
+
+def dstec_models(metrics: Metrics) -> dict[Score, str]:
     """The name of each model that was tested, by its key in ``metrics["dstec"]``."""
-    keys = {f"{model}_rms_tecu": name for model, name in _MODELS.items()}
-    return {key: name for key, name in keys.items() if dig(metrics, f"dstec.{key}") is not None}
+    dstec = metrics["dstec"]
+    return {key: name for key, name in _MODELS.items() if dstec and dstec.get(key) is not None}
 
 
-def summary_markdown(metrics: dict[str, Any]) -> str:
+def summary_markdown(metrics: Metrics) -> str:
     """The day in a page of Markdown, which Prefect shows as an artifact."""
     stations, marked = metrics["stations"], suspects(metrics)
     findings = findings_of(metrics)
@@ -129,7 +134,7 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
         f"# {metrics['day']}: {metrics['status']}{' (simulated data)' if metrics['simulated'] else ''}",
         "",
         f"**{warnings_verdict(metrics)}**",
-        *_warnings_table("Grave warning about", [item for item in findings if item.severity == "grave"]),
+        *_warnings_table("Grave warning about", grave_findings(metrics)),
         "",
         _escaped(verdict(metrics)),
         "",
@@ -138,10 +143,7 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
         "",
         "| | Ours - CODE | Ours - IGS | CODE - IGS |",
         "|---|--:|--:|--:|",
-        *(
-            f"| {row.quantity}, {row.unit} | {row.code} | {row.igs} | {row.centres} |"
-            for row in headline_rows(metrics)
-        ),
+        *(f"| {row.quantity}, {row.unit} | {' | '.join(row.cells)} |" for row in headline_rows(metrics)),
         "",
         *(
             f"- **{f'{c.topic} (look here)' if c in marked else c.plain_topic}:** {_escaped(c.text)}"
@@ -150,9 +152,9 @@ def summary_markdown(metrics: dict[str, Any]) -> str:
         ),
         *(f"- **{label}:** {_escaped(name)}" for label, name in reference_names(metrics).items()),
     ]
-    models = dstec_models(metrics)
-    scores = [(name, f"{metrics['dstec'][key]:.2f}") for key, name in models.items()]
-    lines += _table("Model", "dSTEC at stations left out of its fit, TECU", scores)
+    if dstec := metrics["dstec"]:
+        scores = [(name, number(dstec.get(key))) for key, name in dstec_models(metrics).items()]
+        lines += _table("Model", "dSTEC at stations left out of its fit, TECU", scores)
     lines += _warnings_table("Notice about", [item for item in findings if item.severity == "notice"])
     if routine := routine_line(findings):
         lines += ["", _escaped(routine)]
@@ -175,10 +177,6 @@ def _warnings_table(heading: str, findings: list[Finding]) -> list[str]:
 def _table(left: str, right: str, rows: list[tuple[str, str]]) -> list[str]:
     lines = [f"| {_escaped(one)} | {_escaped(other)} |" for one, other in rows]
     return ["", f"| {left} | {right} |", "|---|---|", *lines] if rows else []
-
-
-def _published(values: tuple[float | None, ...]) -> str:
-    return " / ".join("-" if value is None else str(value) for value in values)
 
 
 def _escaped(text: str) -> str:

@@ -12,9 +12,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
-from typing import Any
+from typing import TypedDict, Unpack
 
 from ionocore.errors import IonogimError
+from ionocore.json_types import Metrics, Status
+from ionocore.validate.clues import grave_findings
 from ionogim.tasks.alert import messages
 from ionogim.tasks.alert.delivery import deliver, emit, receiver_key, receiver_label
 from ionogim.tasks.alert.ledger import Cause, DayState, Ledger
@@ -24,6 +26,14 @@ from ionogim.tasks.alert.settings import AlertSettings
 log = logging.getLogger(__name__)
 
 _PREFECT = "prefect"  # the ledger treats Prefect's event stream as one more receiver
+
+
+class _Details(TypedDict, total=False):
+    """What the payload of a day's event holds besides its title, its body and the day."""
+
+    status: Status  # of a published day
+    backfill: bool  # whether a backfill published it
+    cause: str  # the event that this one raises or clears
 
 
 @dataclass
@@ -61,7 +71,7 @@ class Alerts:
         self._holds_back = for_digest or gathered
         self._unrecorded: dict[str, dict[date, Message]] = {}  # by cause, what the ledger could not take
 
-    def day_done(self, metrics: dict[str, Any], report_location: str) -> Deliveries:
+    def day_done(self, metrics: Metrics, report_location: str) -> Deliveries:
         """Send the alerts and clearing notices of a day that has a map. Calling it again repeats none."""
         with _logged("The day's alerts could not be worded"):
             day = date.fromisoformat(metrics["day"])
@@ -134,19 +144,21 @@ class Alerts:
             return Deliveries(deliveries.sent + posted.sent, deliveries.failed + posted.failed)
         return deliveries
 
-    def _news(self, day: date, metrics: dict[str, Any], report: str) -> dict[str, Message]:
+    def _news(self, day: date, metrics: Metrics, report: str) -> dict[str, Message]:
         """For each cause, its alert or its clearing notice. Without CODE's map, an RMS alert stays as it is."""
         news = {FAILED: messages.cleared(FAILED, metrics, report)}
         hours = self._settings.unvalidated_after_hours
-        if metrics["status"] != "unvalidated":
+        if code := metrics["vtec"]["code"]:
             news[UNVALIDATED] = messages.cleared(UNVALIDATED, metrics, report)
             above = metrics["status"] == "alert"
             news[EXCEEDED] = (
-                messages.exceeded(metrics, report) if above else messages.cleared(EXCEEDED, metrics, report)
+                messages.exceeded(metrics, code, report)
+                if above
+                else messages.cleared(EXCEEDED, metrics, report)
             )
         elif (datetime.now(UTC) - datetime.combine(day, time(), UTC)).total_seconds() / 3600 - 24 >= hours:
             news[UNVALIDATED] = messages.unvalidated(metrics, report, hours)
-        if not messages.grave_findings(metrics):
+        if not grave_findings(metrics):
             news[GRAVE] = messages.cleared(GRAVE, metrics, report)
         elif metrics["status"] != "alert":  # the RMS alert leads with the grave warnings, so one message does
             news[GRAVE] = messages.grave(metrics, report)
@@ -233,7 +245,7 @@ class Alerts:
         return deliveries
 
 
-def _emit_for_day(day: date, message: Message, **details: Any) -> bool:
+def _emit_for_day(day: date, message: Message, **details: Unpack[_Details]) -> bool:
     return emit(message, f"ionogim.day.{day}", day=str(day), **details)
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import groupby
-from typing import Any
 
-from ionocore.findings import Finding, notable, routine_line
-from ionocore.validate.clues import findings_of, suspects
+from ionocore.findings import notable, routine_line
+from ionocore.json_types import MapAgainst, Metrics
+from ionocore.validate.clues import findings_of, grave_findings, suspects
 from ionocore.validate.summary import one_line, reference_names, verdict, worst
 
 PUBLISHED = "ionogim.day.published"
@@ -46,24 +46,20 @@ class Message:
     kinds: tuple[str, ...] = ()  # of the grave findings that it tells of
 
 
-TEST = Message("", "ionogim: test alert", "This is a test. Alerts from ionogim reach this receiver.")
+TEST = Message("", "ionogim: test alert", "This is a test. Alerts from ionogim reach this recipient.")
 
 
-def grave_findings(metrics: dict[str, Any]) -> list[Finding]:
-    return [finding for finding in findings_of(metrics) if finding.severity == "grave"]
-
-
-def grave_kinds(metrics: dict[str, Any]) -> tuple[str, ...]:
+def grave_kinds(metrics: Metrics) -> tuple[str, ...]:
     """In words, such as "coverage" or "bias drift"."""
     return tuple(dict.fromkeys(finding.kind.replace("_", " ") for finding in grave_findings(metrics)))
 
 
-def published(metrics: dict[str, Any], report: str) -> Message:
+def published(metrics: Metrics, report: str) -> Message:
     return _about_map(PUBLISHED, f"published, {metrics['status']}", metrics, report)
 
 
-def exceeded(metrics: dict[str, Any], report: str) -> Message:
-    rms_tecu, limit_tecu = metrics["vtec"]["code"]["rms_tecu"], metrics["threshold"]["limit_tecu"]
+def exceeded(metrics: Metrics, code: MapAgainst, report: str) -> Message:
+    rms_tecu, limit_tecu = code["rms_tecu"], metrics["threshold"]["limit_tecu"]
     headline = f"RMS against CODE is {rms_tecu:.2f} TECU, above {limit_tecu:g}"
     if kinds := grave_kinds(metrics):
         headline += f", with a grave warning on {' and '.join(kinds)}"
@@ -75,19 +71,19 @@ def exceeded(metrics: dict[str, Any], report: str) -> Message:
     return replace(message, kinds=kinds)
 
 
-def grave(metrics: dict[str, Any], report: str) -> Message:
+def grave(metrics: Metrics, report: str) -> Message:
     kinds = grave_kinds(metrics)
     headline = f"grave warning on {' and '.join(kinds)}"
     return replace(_about_map(GRAVE, headline, metrics, report, "The map is archived."), kinds=kinds)
 
 
-def unvalidated(metrics: dict[str, Any], report: str, hours: float) -> Message:
+def unvalidated(metrics: Metrics, report: str, hours: float) -> Message:
     headline = f"still unvalidated more than {hours:g} h after its end"
-    advice = f"'ionogim sources {metrics['day']}' shows which archives answer."
+    advice = f"'ionogim sources {metrics['day']}' shows which data centres answer."
     return _about_map(UNVALIDATED, headline, metrics, report, advice)
 
 
-def cleared(cause: str, metrics: dict[str, Any], report: str) -> Message:
+def cleared(cause: str, metrics: Metrics, report: str) -> Message:
     return _about_map(CLEARED, f"cleared, {_CLEARED_AS[cause]}", metrics, report)
 
 
@@ -139,16 +135,15 @@ def lost_digest(first: date, last: date) -> Message:
     return Message(DIGEST, f"ionogim backfill {first} to {last}: outcome unknown", body)
 
 
-def _about_map(event: str, headline: str, metrics: dict[str, Any], report: str, *more: str) -> Message:
+def _about_map(event: str, headline: str, metrics: Metrics, report: str, *more: str) -> Message:
     day = metrics["day"] + (" (simulated)" if metrics["simulated"] else "")
     findings = findings_of(metrics)
     lines = [f"Grave: {item.subject}: {item.cause}"[:_REASON_CHARACTERS] for item in grave_findings(metrics)]
-    lines[_GRAVE_LINES:] = [f"and {len(lines) - _GRAVE_LINES} more grave warnings"] * (
-        len(lines) > _GRAVE_LINES
-    )
+    if len(lines) > _GRAVE_LINES:
+        lines[_GRAVE_LINES:] = [f"and {len(lines) - _GRAVE_LINES} more grave warnings"]
     lines.append(f"{day}: {verdict(metrics)}")
-    if metrics["vtec"]["code"]:
-        epoch, region = worst(metrics)
+    if code := metrics["vtec"]["code"]:
+        epoch, region = worst(code, metrics["day"])
         lines += [f"Reference: {reference_names(metrics)['CODE map']}"]
         lines += [f"Worst epoch: {epoch}", f"Worst region: {region}"]
     lines += [

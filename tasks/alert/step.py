@@ -5,8 +5,9 @@ from datetime import date
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from ionocore.json_types import Metrics
 from ionogim.tasks.report import day_folder
-from ionogim.tasks.runtime.job import Job, Metrics
+from ionogim.tasks.runtime.job import Job
 
 
 @task(name="alert", task_run_name="alert {day}", cache_policy=NO_CACHE)

@@ -40,7 +40,7 @@ def write_index_page(job: Job) -> None:
     failed = noted_failures(job.store, except_on={record.day for record in stored.sound})
     failed |= {day: f"damaged: {cause}" for day, cause in stored.damaged.items()}
     if stored.sound or failed:
-        page = render_index([record.metrics for record in stored.sound if record.metrics], failed)
+        page = render_index([record.checked_metrics for record in stored.sound if record.metrics], failed)
         Folder(job.out).write("index.html", page.encode())
 
 

@@ -17,8 +17,6 @@ from ionogim.tasks.runtime.exclusions import Exclusion, excluded_on, is_satellit
 
 log = logging.getLogger("ionogim")
 
-Metrics = dict[str, Any]  # the content of a day's metrics.json
-
 
 class Job:
     """It is small, and can be pickled for Dask's workers.

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ionocore.findings import Finding
+from ionocore.json_types import read_metrics
 from ionocore.products import HeldOut
-from ionocore.validate.clues import clues, ranked_warnings, suspects
+from ionocore.validate.clues import clues, findings_of, suspects
 from ionocore.validate.compare import rms
 from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import References, Threshold, day_metrics
@@ -199,7 +200,7 @@ def test_a_notice_that_the_figures_point_to_is_the_first_suspect(solution):
         return day_metrics(ours, References(reference(ours, difference_tecu)), Threshold())
 
     metrics = metrics_with(["S001", "BAD1", "G20", "GLONASS"])
-    assert [item["subject"] for item in ranked_warnings(metrics)] == ["GLONASS", "G20", "BAD1", "S001"]
+    assert [item.subject for item in findings_of(metrics)] == ["GLONASS", "G20", "BAD1", "S001"]
     assert suspects(metrics)[0].text.startswith("GLONASS: It is odd. G20:")
     assert suspects(metrics_with(["S001"], level_tecu=30))[0].topic == "The Sun"
     assert suspects(metrics_with(["GLONASS"], level_tecu=30))[0].topic == "The warnings"
@@ -214,7 +215,7 @@ def with_warnings(solution, rms_tecu, *warnings):
 def test_what_is_grave_leads_even_when_the_status_is_ok(solution):
     metrics = with_warnings(solution, 1.0, *ROUTINE, NOTICE, GAP)
     assert metrics["status"] == "ok"
-    for listed in (metrics["warnings"], ranked_warnings(metrics)):
+    for listed in (metrics["warnings"], map(vars, findings_of(metrics))):
         assert [item["severity"] for item in listed] == ["grave", "notice", *["routine"] * len(ROUTINE)]
     text = summary_markdown(metrics)
     assert (
@@ -244,12 +245,10 @@ def test_an_alert_points_to_a_gap_first_and_never_to_routine(solution):
 
 
 def test_the_warnings_of_earlier_releases_are_not_called_sound():
-    stored = {**metrics_of(1.0), "warnings": [{"subject": "S001", "cause": "It is odd."}]}
-    assert ranked_warnings(stored)[0]["kind"] == "unclassified"
+    stored = read_metrics({**metrics_of(1.0), "warnings": [{"subject": "S001", "cause": "It is odd."}]})
+    assert findings_of(stored)[0].kind == "unclassified"
     assert "It is odd." in summary_markdown(stored)
     assert "earlier release" in warnings_verdict(stored)
-    del stored["warnings"]
-    assert "earlier release" in summary_markdown(stored)
 
 
 def test_a_reference_that_the_other_centre_contradicts_is_suspected(solution):

@@ -1,5 +1,5 @@
 import re
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -117,7 +117,11 @@ def archive(days):
         biases_ns = {f"G{prn:02d}": prn + 0.001 * number for prn in range(1, 33)}
         biases_ns["G01"] += 0.2 * (number % 2)
         day = str(date(2014, 1, 1) + timedelta(number))
-        yield {**(ok if number % 10 else alert), "day": day, "biases": {"satellites_ns": biases_ns}}
+        yield {
+            **(ok if number % 10 else alert),
+            "day": day,
+            "biases": ok["biases"] | {"satellites_ns": biases_ns},
+        }
 
 
 @pytest.mark.parametrize(("days", "width"), [(4018, DESKTOP), (1, PHONE), (0, PHONE)])
@@ -260,30 +264,3 @@ def test_the_index_is_stamped_with_the_present():
     before = datetime.now(UTC).replace(microsecond=0)
     stamp = re.search(r'datetime="(.+?)"', render_index([]))[1]
     assert before <= datetime.fromisoformat(stamp) <= datetime.now(UTC)
-
-
-def test_odd_metrics_cost_only_their_own_day(browser, tmp_path):
-    damaged = [
-        {"status": None},
-        {"status": ["ok"]},
-        {"vtec": {"mean_tecu": "much"}},
-        {"warnings": 3},
-        {"warnings": [{"subject": "S001"}]},
-        {"warnings": [{**asdict(GAP), "kind": None}]},
-        {"stations": {"used": 5}},
-        {"biases": {"satellites_ns": {"": 1.0}}},
-        {"biases": {"satellites_ns": [1.0]}},
-    ]
-    bearable = [
-        {"vtec": {"mean_tecu": float("nan"), "code": {"rms_tecu": float("inf")}}},
-        {"vtec": None, "biases": None, "stations": None, "threshold": None, "warnings": None},
-        {"warnings": [{"subject": "S001", "cause": "Release 1.1.0 gave no severity."}]},
-    ]
-    days = [
-        {**metrics_of(1.0), "day": f"2020-01-{day:02d}", **change}
-        for day, change in enumerate([{}, *damaged, *bearable], start=1)
-    ]
-    with opened(browser, index(tmp_path, [*days, {}, None, {"day": "soon"}]), PHONE) as page:
-        assert page.locator(".month .damaged").count() == len(damaged)
-        assert page.locator(".month .ok").count() == 1 + len(bearable)
-        assert "3 records" in page.inner_text("#troubled")

@@ -3,15 +3,11 @@
 from datetime import date
 
 from tests.solutions import make_solution
+from tests.validate.days import metrics_of
 
 RAPID, FINAL = make_solution(product_class="rapid", seed=1), make_solution(layers=True)
 WITHOUT_LAYERS = make_solution(date(2020, 1, 4), product_class="rapid")
 WARNINGS = [{"subject": f"S00{n}", "cause": "Its marker is \x1b[2J\nodd."} for n in range(5)]
-METRICS = {
-    "status": "alert",
-    "vtec": {"code": {"rms_tecu": 3.456}},
-    "stations": {"used": ["A", "B"]},
-    "warnings": WARNINGS,
-}
+METRICS = metrics_of(3.456) | {"stations": {"used": ["A", "B"]}, "warnings": WARNINGS}
 PLACE = {"lat": 50.0, "lon": 10.0}
 AT_NODE = [round(float(value), 1) for value in FINAL.maps.vtec_tecu[:, 15, 38]]

@@ -51,7 +51,7 @@ def test_a_failed_day_has_its_reason_in_text_and_in_json(url, tmp_path, capsys):
     days = json.loads(capsys.readouterr().out)
     assert [day["status"] for day in days] == ["alert", "missing", "failed", "unvalidated"]
     assert (days[0]["warnings"], days[0]["layers"], days[2]["reason"]) == (
-        WARNINGS,
+        [warning | {"kind": "unclassified", "severity": "notice"} for warning in WARNINGS],
         True,
         "no orbit was found",
     )
