@@ -199,7 +199,7 @@ class SolveSettings(TypedDict):
     non_negative: bool
     frame: Literal["geomagnetic", "geographic"]
     min_stations: int
-    exclude: NotRequired[list[str]]  # the stations and satellites that were left out on request
+    exclude: list[str]  # the stations and satellites that were left out on request
     stack: bool  # whether the neighbouring days were asked to enter
 
 

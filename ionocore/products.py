@@ -9,6 +9,7 @@ import numpy as np
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
 from ionocore.findings import Finding
+from ionocore.json_types import Diagnostics, SolveSettings
 
 # The IGS grid. The last column repeats the first.
 GRID_LAT_DEG: Floats = np.linspace(87.5, -87.5, 71)
@@ -127,7 +128,7 @@ class Provenance:
     solution_id: str
     product_class: ProductClass
     inputs: tuple[InputFile, ...]
-    settings: dict[str, Any]  # plain JSON; holds at least "preset" and "systems"
+    settings: SolveSettings
     software_version: str
     simulated: bool = False
     stacked_days: tuple[str, ...] = ()  # ISO dates of the neighbours that entered
@@ -177,7 +178,7 @@ class Solution:
     rejected: dict[str, str]  # station to reason
     pierce_points: Ints  # the day's count nearest to each grid node, (71, 73)
     provenance: Provenance
-    diagnostics: dict[str, Any] = field(default_factory=dict)  # plain JSON
+    diagnostics: Diagnostics = field(default_factory=lambda: Diagnostics())
     gps_only: Harmonics | None = None  # from the same normal equations
     held_out: HeldOut | None = None
     # ``biases`` has one row for each satellite, and one for each system of each station. These are all the

@@ -5,8 +5,9 @@ import json
 import logging
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
+from ionocore.json_types import SolveSettings
 from ionocore.products import Producer
 from ionocore.solve.method import Method
 from ionocore.validate.metrics import Threshold
@@ -71,9 +72,9 @@ class Job:
     def excluded_satellites(self, day: date) -> list[str]:
         return [name for name in self.excluded(day) if is_satellite(name)]
 
-    def settings(self, day: date) -> dict[str, Any]:
+    def settings(self, day: date) -> SolveSettings:
         """All that shapes the day's degree-15 map besides its input files."""
-        return {**vars(self.method), "exclude": self.excluded(day), "stack": self.stack}
+        return cast(SolveSettings, {**vars(self.method), "exclude": self.excluded(day), "stack": self.stack})
 
 
 def digest(*parts: Any) -> str:
