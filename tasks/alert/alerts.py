@@ -1,7 +1,7 @@
-"""Decides which receiver gets which message, and when.
+"""Decides which recipient gets which message, and when.
 
 A cause is a reason to alert about a day: it failed, it exceeded the threshold, it has a grave warning, or it
-stayed unvalidated. Each receiver is told once when a cause arises, and once when it clears. No method here
+stayed unvalidated. Each recipient is told once when a cause arises, and once when it clears. No method here
 raises an error, so that a fault in alerting never fails a day.
 """
 
@@ -25,7 +25,7 @@ from ionogim.tasks.alert.settings import AlertSettings
 
 log = logging.getLogger(__name__)
 
-_PREFECT = "prefect"  # the ledger treats Prefect's event stream as one more receiver
+_PREFECT = "prefect"  # the ledger treats Prefect's event stream as one more recipient
 
 
 class _Details(TypedDict, total=False):
@@ -38,7 +38,7 @@ class _Details(TypedDict, total=False):
 
 @dataclass
 class Deliveries:
-    """One entry for each message: the label of its receiver, which holds no secret."""
+    """One entry for each message: the label of its recipient, which holds no secret."""
 
     sent: list[str] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Deliveries:
 class Alerts:
     """The alerts of one archive.
 
-    ``delegated`` holds the keys of the receivers that a Prefect automation already tells of an exceeded
+    ``delegated`` holds the keys of the recipients that a Prefect automation already tells of an exceeded
     threshold; they get no second message from here.
     With ``for_digest``, days only record their causes, and :meth:`digest` tells of them all at once.
     With ``gathered`` they do the same, and :meth:`tell_gathered` sends one message for each cause.
@@ -90,41 +90,41 @@ class Alerts:
         return self._tell(day, {FAILED: messages.failed(day, reason)})
 
     def retry_pending(self) -> Deliveries:
-        """Send the undelivered messages. If a receiver refuses one, all its others wait for the next run."""
+        """Send the undelivered messages. If a recipient refuses one, all its others wait for the next run."""
         deliveries = Deliveries()
-        for receiver, url in self._urls.items():
+        for recipient, url in self._urls.items():
             with _logged("The alerts' outbox could not be emptied"):
                 ledger = Ledger(self._store_url)
-                if not ledger.topics(receiver):
+                if not ledger.topics(recipient):
                     continue
                 with ledger.emptying():
-                    for topic in ledger.topics(receiver):
-                        message = ledger.waiting(topic, receiver)
+                    for topic in ledger.topics(recipient):
+                        message = ledger.waiting(topic, recipient)
                         if message and not _send(url, message, deliveries):
                             break
-                        ledger.remove(topic, receiver)
+                        ledger.remove(topic, recipient)
         return deliveries
 
     def send_test(self) -> Deliveries:
         return self._send_unrecorded([messages.TEST])
 
     def digest(self, first: date, last: date, index_location: str = "") -> Deliveries:
-        """Send each receiver one message with all its news of these days, if there is any."""
+        """Send each recipient one message with all its news of these days, if there is any."""
         with _logged("The backfill's digest could not be made"):
             ledger = Ledger(self._store_url)
             states = {day: ledger.day(day) for day in ledger.held(first, last)}
             news: dict[str, list[Message]] = defaultdict(list)
             for state in states.values():
                 for cause in state.causes.values():
-                    for receiver in self._take_due(cause):
-                        news[receiver].append(cause.message)
-            for receiver, items in news.items():
+                    for recipient in self._take_due(cause):
+                        news[recipient].append(cause.message)
+            for recipient, items in news.items():
                 message = messages.digest(first, last, items, index_location)
-                if receiver == _PREFECT:
+                if recipient == _PREFECT:
                     emit(message, f"ionogim.backfill.{first}.{last}", first=str(first), last=str(last))
                 else:
                     content = hashlib.sha256(repr(items).encode()).hexdigest()[:8]
-                    ledger.post(f"{first}.digest-{content}", receiver, message)
+                    ledger.post(f"{first}.digest-{content}", recipient, message)
             for day, state in states.items():
                 ledger.save(day, state)
                 ledger.release(day)
@@ -132,7 +132,7 @@ class Alerts:
         return self._send_unrecorded([messages.lost_digest(first, last)])
 
     def tell_gathered(self, first: date, last: date, index_location: str = "") -> Deliveries:
-        """Send each receiver one message for each cause, however many of these days it has struck."""
+        """Send each recipient one message for each cause, however many of these days it has struck."""
         deliveries = self._tell_unrecorded(index_location)
         with _logged("The catch-up's alerts could not be sent"):
             ledger = Ledger(self._store_url)
@@ -208,18 +208,18 @@ class Alerts:
         changed = set()
         for day, state in states.items():
             for name, cause in state.causes.items():
-                for receiver in self._take_due(cause):
+                for recipient in self._take_due(cause):
                     changed.add(day)
-                    due[name, cause.message.event][receiver][day] = cause.message
-        for (name, event), by_receiver in due.items():
-            emitted = self._emit(name, event, by_receiver.pop(_PREFECT, {}), index)
+                    due[name, cause.message.event][recipient][day] = cause.message
+        for (name, event), by_recipient in due.items():
+            emitted = self._emit(name, event, by_recipient.pop(_PREFECT, {}), index)
             automated = self._delegated if emitted and event == EXCEEDED else frozenset()
-            for receiver, news in by_receiver.items():
-                if receiver not in automated:
+            for recipient, news in by_recipient.items():
+                if recipient not in automated:
                     # In the outbox, a clearing notice must sort after the alert that it clears.
                     several = f"_{event == CLEARED:d}_{max(news)}" if len(news) > 1 else ""
                     ledger.post(
-                        f"{min(news)}.{name}{several}", receiver, messages.together(name, news, index)
+                        f"{min(news)}.{name}{several}", recipient, messages.together(name, news, index)
                     )
         for day in changed:
             ledger.save(day, states[day])
@@ -232,7 +232,7 @@ class Alerts:
         return all(emitted)
 
     def _take_due(self, cause: Cause) -> set[str]:
-        """The receivers that still lack a cause's current message. The cause then counts them as served."""
+        """The recipients that still lack a cause's current message. The cause then counts them as served."""
         due = cause.due({_PREFECT, *self._urls})
         cause.told ^= due
         return due
@@ -253,7 +253,7 @@ def _send(url: str, message: Message, deliveries: Deliveries) -> bool:
     taken = deliver(url, message)
     (deliveries.sent if taken else deliveries.failed).append(receiver_label(url))
     if not taken:
-        log.warning("The alert receiver %s did not take '%s'", receiver_label(url), message.title)
+        log.warning("The alert recipient %s did not take '%s'", receiver_label(url), message.title)
     return taken
 
 
