@@ -2,7 +2,7 @@
 
 import calendar
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
@@ -50,19 +50,12 @@ class _Day:
 
 
 def render_index(
-    metrics: Sequence[Metrics],
-    failed: Mapping[date, str] | None = None,
-    link: Callable[[date], str] = lambda day: f"{day}/report.html",
-    *,
-    written: datetime | None = None,
+    metrics: Sequence[Metrics], failed: Mapping[date, str] | None = None, *, written: datetime | None = None
 ) -> str:
-    """``failed`` gives the reason for each day without a map; ``link`` the address of a day's report.
-
-    Any other day between the first and the last counts as missing. ``written`` is now by default.
-    """
+    """``failed`` says why a day has no map. Any other day between the first and the last counts as missing."""
     written = (written or datetime.now(UTC)).astimezone(UTC)
     days = {day: _Day(day, "failed", reason) for day, reason in (failed or {}).items()}
-    days |= {entry.day: entry for entry in (_made(item, link) for item in metrics)}
+    days |= {entry.day: entry for entry in map(_made, metrics)}
     known = sorted(days)
     newest_first = sorted([*days.values(), *_gaps(known)], key=lambda entry: entry.day, reverse=True)
     made = [entry for entry in reversed(newest_first) if entry.figures]
@@ -97,14 +90,14 @@ def render_index(
     )
 
 
-def _made(metrics: Metrics, link: Callable[[date], str]) -> _Day:
+def _made(metrics: Metrics) -> _Day:
     day, code = date.fromisoformat(metrics["day"]), metrics["vtec"]["code"]
     note = "There is no map of CODE's to compare with."
     if code:
         note = f"{code['rms_tecu']:.2f} TECU RMS from CODE's {code['product_class']} map."
     stations = counted(len(metrics["stations"]["used"]), "station")
     return _Day(
-        *(day, metrics["status"], note, link(day)),
+        *(day, metrics["status"], note, f"{day}/report.html"),
         facts=f"A {metrics['product_class']} solution from {stations}.",
         verdict=warnings_verdict(metrics),
         findings=tuple(findings_of(metrics)),

@@ -1,12 +1,13 @@
 """What the flows store has the declared types, key for key."""
 
 import json
+import shutil
 
 import pytest
 
-from ionocore.archive import records
+from ionocore.archive import damage, records
 from ionocore.json_types import Diagnostics, Metrics, SolveSettings
-from tests.flows.support import DAYS
+from tests.flows.support import DAYS, places
 from tests.validate.test_json_types import check
 
 
@@ -23,6 +24,16 @@ def check_run(folder):
 
 def test_a_classic_day(plain_run, simulated):
     check_run(plain_run(simulated, DAYS[1]))
+
+
+def test_a_rerun_mends_a_value_of_the_wrong_type(ionogim, plain_run, simulated, shared_cache, tmp_path):
+    folder = shutil.copytree(plain_run(simulated, DAYS[1]), tmp_path / "run")
+    [file] = folder.glob("gim.zarr/validation/*/*.json")
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"stations": {"used": 5}}))
+    assert f"{file} is damaged at stations.used" in ionogim("status", "--store", folder / "gim.zarr").out
+    assert ionogim("run", DAYS[1], *places(folder, simulated, shared_cache)).status == 0
+    assert damage.listing(folder / "gim.zarr").damaged == {}
+    check_run(folder)
 
 
 @pytest.mark.slow

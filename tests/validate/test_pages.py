@@ -140,10 +140,10 @@ def test_the_index_links_every_day(browser, tmp_path, days, width):
             assert (stability["G01"], stability["G02"]) == (0.2, 0)
 
 
-def test_a_day_with_a_map_is_not_failed_and_links_are_the_callers():
-    text = render_index([metrics_of(None)], {date(2020, 1, 1): "an old reason"}, lambda day: f"days/{day:%j}")
+def test_a_day_with_a_map_is_not_failed():
+    text = render_index([metrics_of(None)], {date(2020, 1, 1): "an old reason"})
     assert "an old reason" not in text
-    assert re.search(r'class="unvalidated" href="days/001"', text)
+    assert re.search(r'class="unvalidated" href="2020-01-01/report.html"', text)
 
 
 def test_a_day_with_layers_shows_the_fine_map_and_labels_its_test(browser, tmp_path):
