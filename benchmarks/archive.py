@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 
 from ionocore import open_archive
-from ionocore.archive import chunks, index, layout, records
+from ionocore.archive import chunks, layout, records
 from ionocore.archive.models import MODELS
 from ionocore.archive.writer import publish
 from ionocore.storage import Folder
@@ -64,7 +64,7 @@ def link_days(store):
                 shutil.copytree(source, store / key, copy_function=os.link)
             else:
                 os.link(source, store / key)
-    index.update(Folder(store), DAYS[0].year)
+    records.update(Folder(store), DAYS[0].year)
     return [file.stat().st_size for source in sources for file in files_under(source)]
 
 

@@ -23,7 +23,7 @@ from statistics import median
 
 import psutil
 
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 
 FIRST_DAY = date(2020, 1, 1)

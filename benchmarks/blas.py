@@ -20,7 +20,7 @@ from benchmarks.simulated import STATIONS
 from ionocore import parallel
 from ionocore.solve import linalg
 from ionocore.solve.method import OPERATIONAL
-from ionogim.deployments.cli.memory import reuse_freed_memory
+from ionogim.deployments.cli.main import reuse_freed_memory
 from tests.days import arcs_of
 
 # Fortran sees the transpose of a C array, so these pass transposes. SciPy then copies only what is a slice.

@@ -20,8 +20,8 @@ from benchmarks.scoring import (
 )
 from ionocore.formats.ionex import parse_ionex
 from ionocore.formats.published import ionex_text
+from ionocore.model.rays import slant_tec, vertical_tec
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
-from ionocore.shells.rays import slant_tec, vertical_tec
 from ionocore.solve.method import OPERATIONAL
 from ionocore.validate.compare import compare_biases
 from ionocore.validate.metrics import CODE_MAPPING_HEIGHT_KM

@@ -15,7 +15,7 @@ from benchmarks.scoring import (
     refined_days,
 )
 from benchmarks.simulated import dense_day
-from ionocore.shells.rays import vertical_tec
+from ionocore.model.rays import vertical_tec
 from ionocore.simulate.ionosphere import slant_tec
 from ionocore.solve.method import OPERATIONAL
 from ionocore.validate.compare import compare_biases

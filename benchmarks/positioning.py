@@ -9,7 +9,7 @@ import numpy as np
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack
 from ionocore.formats.identify import identify
-from ionocore.formats.stations import parse_stations
+from ionocore.formats.metadata import parse_stations
 
 
 def plain_copy(source: Path, target: Path) -> Path:

@@ -11,12 +11,12 @@ import numpy as np
 from benchmarks.scoring import print_rows, read
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
-from ionocore.formats.stations import parse_stations
+from ionocore.formats.metadata import parse_stations
 from ionocore.model.frames import frame_pole
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Harmonics
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario, StormFront
 from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.solve.network import build_network

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocore.formats.stations import parse_stations
+from ionocore.formats.metadata import parse_stations
 from ionocore.preprocess.arcs import SAMPLE_S
-from ionocore.simulate.day import Truth, simulate_day, truth_of
+from ionocore.simulate.files import Truth, simulate_day, truth_of
 from ionocore.simulate.geometry import SHELL_RADIUS_M, on_ellipsoid, unit
 from ionocore.simulate.ionosphere import slant_tec
 from ionocore.simulate.scenario import Scenario, StormFront, Volume

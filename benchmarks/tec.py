@@ -22,7 +22,7 @@ from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
 from ionocore.products import Provenance
 from ionocore.shells.refine import refine
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.recording import station_files
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL

@@ -11,7 +11,7 @@ from ionogim.deployments.server.orphans import HEARTBEAT_S, POOL, SERVE_PREFIX, 
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
 from ionogim.tasks.alert.messages import EXCEEDED, PUBLISHED
-from ionogim.tasks.alert.receivers import RMS_AUTOMATION
+from ionogim.tasks.alert.recipients import RMS_AUTOMATION
 
 SILENCE = timedelta(hours=36)
 

@@ -23,7 +23,7 @@ from ionogim.deployments.upkeep import upkeep
 from ionogim.flows.backfill import backfill
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
-from ionogim.tasks.alert.receivers import receiver_blocks, save_receiver
+from ionogim.tasks.alert.recipients import receiver_blocks, save_receiver
 from ionogim.tasks.runtime.settings import OFF, Settings
 
 _UPKEEP_CRON = "30 3 * * *"

@@ -18,8 +18,8 @@ from ionogim.flows.facts import plan_for
 from ionogim.flows.plan import Request
 from ionogim.flows.runs import Outcome, attempt, no_map, revisit
 from ionogim.tasks.alert.messages import grave_kinds
+from ionogim.tasks.job import Job, log
 from ionogim.tasks.runtime import progress
-from ionogim.tasks.runtime.job import Job, log
 
 _NAMED_DAYS = 5
 

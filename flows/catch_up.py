@@ -11,9 +11,9 @@ from ionocore.storage import Folder
 from ionocore.times import days_between, parse_day, today
 from ionogim.flows import facts, plan, runs
 from ionogim.flows.batch import Row, concluded, for_each_day, tend
-from ionogim.tasks.runtime.job import Job, log
-from ionogim.tasks.runtime.owed import OwedDays
+from ionogim.tasks.job import Job, log
 from ionogim.tasks.runtime.settings import load_settings
+from ionogim.tasks.state.owed import OwedDays
 
 
 @flow(name="ionogim-catch-up", flow_run_name=runs.run_name("catch-up to", "end"), persist_result=False)

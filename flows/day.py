@@ -9,15 +9,15 @@ from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import archive, retrieve, update_archive
 from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.step import download
+from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import preprocess_stations
 from ionogim.tasks.refine import refine
 from ionogim.tasks.report import report
 from ionogim.tasks.runtime.failures import reason_of
-from ionogim.tasks.runtime.job import Job
-from ionogim.tasks.runtime.lock import day_lock
-from ionogim.tasks.runtime.results import Absent, required
 from ionogim.tasks.runtime.sharing import kept_in_cache, once_per_run
 from ionogim.tasks.solve import ReducedDay, days_to_stack, reduce, stack
+from ionogim.tasks.state.leases import day_lock
+from ionogim.tasks.state.results import Absent, required
 from ionogim.tasks.validate import validate
 
 

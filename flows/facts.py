@@ -13,14 +13,14 @@ from ionogim.flows import plan
 from ionogim.flows.plan import Offered, Plan, Request, Stored
 from ionogim.tasks.archive import lacks_coverage
 from ionogim.tasks.download.holdings import Held, held_references, survey
-from ionogim.tasks.download.public import PublicArchives
+from ionogim.tasks.download.public.centres import PublicArchives
+from ionogim.tasks.job import Job
 from ionogim.tasks.report import outputs_are_current
 from ionogim.tasks.runtime.exclusions import is_satellite
-from ionogim.tasks.runtime.job import Job
-from ionogim.tasks.runtime.lock import day_lock
-from ionogim.tasks.runtime.made_from import MadeFrom, read_note, write_note
 from ionogim.tasks.runtime.sharing import kept_in_cache
 from ionogim.tasks.solve import days_to_stack
+from ionogim.tasks.state.leases import day_lock
+from ionogim.tasks.state.made_from import MadeFrom, read_note, write_note
 
 
 def request_of(job: Job, *, backfill: bool = False, force: bool = False) -> Request:

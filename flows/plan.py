@@ -9,7 +9,7 @@ from datetime import date
 from typing import Literal
 
 from ionogim.tasks.download.holdings import FINAL_GRADE, Files, Holdings, better_files, lost_files
-from ionogim.tasks.runtime.made_from import MadeFrom
+from ionogim.tasks.state.made_from import MadeFrom
 
 Action = Literal["make", "replace", "validate", "complete", "skip"]
 Question = Literal["nothing", "references", "everything"]

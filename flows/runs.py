@@ -20,18 +20,17 @@ from ionocore.validate.clues import grave_findings
 from ionocore.validate.summary import one_line, verdict
 from ionogim.flows.day import make_day, validate_day
 from ionogim.tasks.alert import Alerts
-from ionogim.tasks.alert.receivers import deployed_receivers
+from ionogim.tasks.alert.recipients import deployed_receivers
 from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import restore
-from ionogim.tasks.download.failures import OutOfReachError
+from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.job import Job, log, make_job
 from ionogim.tasks.report import write_index
 from ionogim.tasks.runtime.failures import reason_of, record_failure
-from ionogim.tasks.runtime.job import Job, log
-from ionogim.tasks.runtime.lock import day_lock
 from ionogim.tasks.runtime.logs import send_logs_to_prefect
 from ionogim.tasks.runtime.runners import check_runner, task_runner
 from ionogim.tasks.runtime.settings import Settings
-from ionogim.tasks.runtime.setup import make_job
+from ionogim.tasks.state.leases import day_lock
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.archive import layout, records, writer
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from ionocore.errors import NoMapError
 from ionocore.findings import Finding
 from ionocore.json_types import Metrics, stored_findings
@@ -18,10 +18,10 @@ from ionocore.products import Solution
 from ionocore.times import today
 from ionocore.validate.clues import findings_of
 from ionocore.version import __version__
-from ionogim.tasks.runtime.job import Job, log
-from ionogim.tasks.runtime.made_from import Displaced, MadeFrom, read_note, write_note
-from ionogim.tasks.runtime.results import Absent, Cached
+from ionogim.tasks.job import Job, log
 from ionogim.tasks.solve import ReducedDay
+from ionogim.tasks.state.made_from import Displaced, MadeFrom, read_note, write_note
+from ionogim.tasks.state.results import Absent, Cached
 from ionogim.tasks.validate import Validated, validate
 
 _MUCH_FEWER = 2 / 3  # a solution with less than this share of another's stations is much poorer

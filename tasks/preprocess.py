@@ -19,18 +19,18 @@ from ionocore.errors import ArchiveError, IonogimError
 from ionocore.findings import Finding
 from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs
-from ionocore.preprocess.channels import agreed_channels
+from ionocore.preprocess.carriers import agreed_channels
 from ionocore.preprocess.station import preprocess_files
 from ionocore.products import InputFile
-from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.files import Offer, StationFiles
 from ionogim.tasks.download.holdings import Holdings, held_products
 from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.step import DayFiles, day_files
+from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.job import Job, digest, log
 from ionogim.tasks.runtime import progress
-from ionogim.tasks.runtime.job import Job, digest, log
-from ionogim.tasks.runtime.results import Cached
 from ionogim.tasks.runtime.sharing import turn_to_read
+from ionogim.tasks.state.results import Cached
 
 # Many threads wait for downloads, but only these few decode files, so that their memory is used again.
 _DECODERS = ThreadPoolExecutor(CORES, "decoder")

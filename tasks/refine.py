@@ -10,10 +10,10 @@ from ionocore.findings import Finding
 from ionocore.products import Solution
 from ionocore.shells import refine as shells
 from ionocore.solve.network import Network
-from ionogim.tasks.runtime.job import Job, log
-from ionogim.tasks.runtime.results import Cached
+from ionogim.tasks.job import Job, log
 from ionogim.tasks.runtime.sharing import SOLVING
 from ionogim.tasks.solve import ReducedDay
+from ionogim.tasks.state.results import Cached
 
 
 @task(name="refine", task_run_name="refine {own.day}", cache_policy=NO_CACHE)

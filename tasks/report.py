@@ -18,8 +18,8 @@ from ionocore.json_types import Metrics
 from ionocore.storage import Folder
 from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
+from ionogim.tasks.job import Job, log
 from ionogim.tasks.runtime.failures import write_index_page
-from ionogim.tasks.runtime.job import Job, log
 from ionogim.tasks.validate import Validated
 
 _HEADER_BYTES = 4096  # enough to hold the name of the program that wrote a file

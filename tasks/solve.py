@@ -19,7 +19,7 @@ from ionocore.errors import DayError
 from ionocore.findings import Finding, gravest_first
 from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.products import Bias, InputFile, OrbitNodes, ProductClass, Provenance, Solution
-from ionocore.solve.day import reduce_day
+from ionocore.solve.adjustment import reduce_day
 from ionocore.solve.findings import lost_stations_findings
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network
@@ -30,16 +30,16 @@ from ionocore.solve.stack import stack_days
 from ionocore.tec.orbits import orbit_nodes
 from ionocore.times import today
 from ionocore.version import __version__
-from ionogim.tasks.download.choice import EXCLUDED, letters
-from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.products import DayProducts
+from ionogim.tasks.download.stations import EXCLUDED, letters
 from ionogim.tasks.download.step import DayFiles
+from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.job import Job, digest, log
 from ionogim.tasks.preprocess import StationResult, holdings_of
 from ionogim.tasks.runtime.failures import reason_of
-from ionogim.tasks.runtime.job import Job, digest, log
-from ionogim.tasks.runtime.results import Absent, Cached
 from ionogim.tasks.runtime.sharing import SOLVING
+from ionogim.tasks.state.results import Absent, Cached
 
 
 @dataclass(frozen=True)

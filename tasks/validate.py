@@ -16,8 +16,8 @@ from ionocore.validate.metrics import Reference, References, day_metrics
 from ionogim.tasks.download.files import Fetched, ReferenceFiles
 from ionogim.tasks.download.holdings import Files, held_references
 from ionogim.tasks.download.products import parsed
-from ionogim.tasks.runtime.job import Job, digest, log
-from ionogim.tasks.runtime.results import Cached
+from ionogim.tasks.job import Job, digest, log
+from ionogim.tasks.state.results import Cached
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ from datetime import date
 import numpy as np
 
 from ionocore.errors import IonogimError
-from ionocore.preprocess.channels import agreed_channels
+from ionocore.preprocess.carriers import agreed_channels
 from ionocore.preprocess.station import preprocess_files
-from ionocore.solve.day import reduce_day
+from ionocore.solve.adjustment import reduce_day
 from ionocore.solve.signal_biases import needed_pairs
 from ionocore.solve.stack import stack_days
 from ionocore.tec.orbits import orbit_nodes
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.settings import DownloadSettings
 from ionogim.tasks.download.step import day_files
-from ionogim.tasks.runtime.job import Job
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.tables import DownloadSettings
 
 
 @dataclass(frozen=True)

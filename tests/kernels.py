@@ -12,7 +12,7 @@ import hatanaka
 
 import ionocore
 from ionocore.shells.refine import refine
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days

@@ -48,7 +48,7 @@ from pathlib import Path
 import numpy, xarray
 from ionocore import ArchiveError
 from ionocore.archive.netcdf import write_netcdf
-from ionocore.tec.table import write_table
+from ionocore.tec.output import write_table
 
 store, disk, day = sys.argv[1], Path(sys.argv[2]), date(2020, 1, 1)
 table = xarray.Dataset({"stec_tecu": ("row", numpy.arange(1e5))})

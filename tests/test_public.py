@@ -23,7 +23,7 @@ from ionocore.archive.writer import publish
 from ionocore.model.geometry import earth_fixed
 from ionocore.products import OrbitNodes
 from ionocore.simulate.constellations import constellation
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from tests.solutions import make_solution
 

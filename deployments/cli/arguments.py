@@ -13,7 +13,7 @@ from ionogim.deployments.cli.options import day_argument
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
-    from ionogim.deployments.cli.sources import Source
+    from ionogim.deployments.cli.models import Source
 
 Model = Literal["harmonic", "fine", "layered"]  # the archive's own list would import numpy
 
@@ -42,7 +42,7 @@ def source_argument(config: Path | None, store: str | None, ionex: str | None, m
     is_file = bool(ionex) or ("://" not in location and Path(location).expanduser().is_file())
     if is_file and model != "harmonic":
         raise UsageError(f"--model chooses within an archive, but {location} is read as one IONEX file")
-    from ionogim.deployments.cli.sources import ArchiveSource, IonexSource
+    from ionogim.deployments.cli.models import ArchiveSource, IonexSource
 
     return IonexSource(location) if is_file else ArchiveSource(location, model)
 

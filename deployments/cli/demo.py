@@ -22,7 +22,7 @@ def demo(*, folder: Path = Path("ionogim-demo")) -> None:
     for name in [name for name in os.environ if name.upper().startswith("IONOGIM_")]:
         del os.environ[name]  # simulated days must reach neither the user's archive nor their alert receivers
     with starting_server(always=True) as starting, prefect_api(starting, always=True) as server:
-        from ionocore.simulate.day import simulate_day
+        from ionocore.simulate.files import simulate_day
 
         print(
             f"The data are SIMULATED: a day of observations from a known ionosphere goes to {folder}/",

@@ -13,10 +13,9 @@ from ionocore.storage import Folder
 from ionocore.times import days_between, today
 from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.alert import Alerts
+from ionogim.tasks.job import Job, make_job
 from ionogim.tasks.runtime.failures import record_failure, write_index_page
-from ionogim.tasks.runtime.job import Job
 from ionogim.tasks.runtime.settings import Settings
-from ionogim.tasks.runtime.setup import make_job
 
 
 def check_day(settings: Settings, day: date) -> None:

@@ -81,7 +81,7 @@ def _days_with(store: str, first: date, last: date, model: Model) -> list[date]:
 
 def _write_ionex(settings: "Settings", day: date, model: Model | None, solution_id: str | None) -> None:
     from ionocore.archive.files import product_files
-    from ionocore.archive.load import load_solution
+    from ionocore.archive.group import load_solution
     from ionocore.errors import NoMapError
     from ionocore.storage import Folder
 

@@ -1,8 +1,10 @@
 """The command line. Exit status: 0 for success, 1 for a failure, 2 for a wrong call."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from cyclopts import App, CycloptsError
 
@@ -22,9 +24,23 @@ from ionogim.deployments.cli import (
     tec,
     vtec,
 )
-from ionogim.deployments.cli.memory import reuse_freed_memory
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.variables import PREFIX
+from ionogim.tasks.runtime.settings import PREFIX
+
+_TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # glibc's malloc.h
+_KEPT_BYTES = 2**31 - 1
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep one heap for all threads, in place of asking the kernel for each large array.
+
+    The kernel clears every fresh page, which is slow. Call it before any thread starts.
+    """
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        for option, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, _KEPT_BYTES)):
+            mallopt(option, value)
+
 
 app = App(
     name="ionogim",

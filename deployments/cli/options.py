@@ -67,8 +67,7 @@ def applied(options: Options | None) -> Iterator["Settings"]:
     from ionocore.storage import Folder
     from ionogim.tasks.alert import check_urls
     from ionogim.tasks.download.inputs import Inputs
-    from ionogim.tasks.runtime.settings import load_settings
-    from ionogim.tasks.runtime.variables import flags_in_environment
+    from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
     flags = asdict(options or Options())
     if flags["config"]:

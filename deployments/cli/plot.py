@@ -18,7 +18,7 @@ from ionogim.deployments.cli.arguments import (
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
-    from ionogim.deployments.cli.sources import Source
+    from ionogim.deployments.cli.models import Source
 
 _KINDS = ("png", "pdf", "svg", "gif")
 _MOST_FRAMES = 400
@@ -117,7 +117,7 @@ def _span(start: str, end: str | None) -> tuple[datetime, datetime]:
 def _series(sources: list["Source"], times: list[datetime], lat: float, lon: float, kind: str) -> bytes:
     import numpy as np
 
-    from ionogim.deployments.cli.sources import report_gaps
+    from ionogim.deployments.cli.models import report_gaps
 
     instants, curves_tecu = np.array(times, "datetime64[us]"), []
     for source in sources:
@@ -125,8 +125,7 @@ def _series(sources: list["Source"], times: list[datetime], lat: float, lon: flo
         report_gaps(instants, np.isnan(values), partial(source.why_missing, lat, lon))
         curves_tecu.append((source.title(), values))
 
-    from ionocore.pictures.page import file_bytes
-    from ionocore.pictures.series import series_figure
+    from ionocore.pictures import file_bytes, series_figure
 
     return file_bytes(series_figure(instants, curves_tecu, lat, lon), kind)
 
@@ -135,7 +134,7 @@ def _maps(sources: list["Source"], times: list[datetime], limit_tecu: float | No
     import numpy as np
 
     from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps
-    from ionogim.deployments.cli.sources import report_gaps
+    from ionogim.deployments.cli.models import report_gaps
 
     instants, grids_tecu = np.array(times, "datetime64[us]"), []
     for source in sources:
@@ -146,7 +145,7 @@ def _maps(sources: list["Source"], times: list[datetime], limit_tecu: float | No
     if np.isnan(shown_tecu).all():
         raise NoMapError(f"{title}: the two have no time and place in common")
 
-    from ionocore.pictures.world import Style, animation, map_picture
+    from ionocore.pictures import Style, animation, map_picture
 
     maps = Maps(instants, GRID_LAT_DEG, GRID_LON_DEG, shown_tecu)
     style = Style(title, len(sources) > 1, limit_tecu)

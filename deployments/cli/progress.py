@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
 from ionogim.deployments.cli.terminal import printable
+from ionogim.tasks.job import log
 from ionogim.tasks.runtime import progress
-from ionogim.tasks.runtime.job import log
 
 _SPEED_WINDOW_S = 3600  # a day of a backfill takes minutes, so the time left needs a long memory
 

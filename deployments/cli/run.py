@@ -1,6 +1,7 @@
 """``ionogim run``, ``ionogim backfill``, ``ionogim catch-up`` and ``ionogim restore``."""
 
 import gc
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -8,11 +9,49 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from ionocore.findings import notable, routine_line
+from ionocore.json_types import Metrics
+from ionocore.storage import Folder
 from ionocore.times import days_between
+from ionocore.validate.clues import findings_of, grave_findings
+from ionocore.validate.summary import verdict
 from ionogim.deployments.cli.options import Options, applied, day_argument
 from ionogim.deployments.cli.terminal import printable
 from ionogim.deployments.server.temporary import TemporaryServer, prefect_api, starting_server
 from ionogim.tasks.runtime.errors import UsageError
+from ionogim.tasks.runtime.settings import Settings
+
+_WARNINGS_SHOWN = 8
+_LONGEST_CAUSE = 200
+
+
+def day_summary(settings: Settings, metrics: Metrics) -> str:
+    day, used, rejected = metrics["day"], metrics["stations"]["used"], metrics["stations"]["rejected"]
+    simulated = " from simulated data" if metrics["simulated"] else ""
+    findings, grave = findings_of(metrics), grave_findings(metrics)
+    notices = [item for item in notable(findings) if item not in grave and item.subject not in rejected]
+    more = f", of which the report shows all and these are the first {_WARNINGS_SHOWN}"
+    heading = "Other warnings" if grave else "Warnings"
+    lines = [
+        f"{day}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
+        *(f"GRAVE: {finding.subject}: {finding.cause}" for finding in grave),
+        verdict(metrics).replace("CODE's final map", "the simulated truth")
+        if simulated
+        else verdict(metrics),
+        f"Stations: {len(used)} used, {len(rejected)} rejected",
+        *(_item(name, reason) for name, reason in rejected.items()),
+        f"{heading}: {len(notices)}{more if len(notices) > _WARNINGS_SHOWN else ''}",
+        *(_item(finding.subject, finding.cause) for finding in notices[:_WARNINGS_SHOWN]),
+        *filter(None, [routine_line(findings)]),
+        f"Files:    {Folder(settings.out).url_of(day)}",
+        f"Archive:  {Folder(settings.store).url}",
+    ]
+    return "\n".join(map(printable, lines))
+
+
+def _item(subject: str, cause: str) -> str:
+    return f"  {subject}: {textwrap.shorten(cause, _LONGEST_CAUSE)}"
+
 
 if TYPE_CHECKING:
     from ionogim.flows.batch import Row
@@ -114,7 +153,6 @@ def restore(date: str, solution: str | None = None, /, *, options: Options | Non
     day = day_argument(date)
     with starting_server() as starting, applied(options) as settings:
         from ionogim.deployments.cli.early import check_writable
-        from ionogim.deployments.cli.summary import day_summary
 
         check_writable(settings.out)
         with prefect_api(starting) as server, _ready(settings, server):
@@ -125,7 +163,6 @@ def restore(date: str, solution: str | None = None, /, *, options: Options | Non
 
 
 def run_day(settings: "Settings", server: TemporaryServer | None, day: date) -> None:
-    from ionogim.deployments.cli.summary import day_summary
 
     with _ready(settings, server, day):
         from ionogim.flows.daily import daily
@@ -140,9 +177,8 @@ def _ready(settings: "Settings", server: TemporaryServer | None, first: date | N
     import ionogim.flows.daily  # noqa: F401  (imported now, while the server is still starting)
     from ionogim.deployments.cli.progress import hide_prefect_lines, showing_progress
     from ionogim.deployments.server.lasting import require_server
+    from ionogim.tasks.job import log, make_job
     from ionogim.tasks.preprocess import read_ahead
-    from ionogim.tasks.runtime.job import log
-    from ionogim.tasks.runtime.setup import make_job
 
     gc.freeze()  # what the imports made will stay, so the garbage collector need not walk it again and again
     hide_prefect_lines()
@@ -177,7 +213,7 @@ def _print_table(rows: Sequence["Row"]) -> None:
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
     from ionocore.archive.writer import check_store
     from ionogim.flows.facts import plan_for, request_of
-    from ionogim.tasks.runtime.setup import make_job
+    from ionogim.tasks.job import make_job
 
     job = make_job(settings)
     check_store(job.store)

@@ -40,7 +40,7 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
 
         from ionocore.archive.writer import check_store
         from ionogim.deployments.server.lasting import lasting_server, require_server
-        from ionogim.tasks.runtime.variables import flags_in_environment
+        from ionogim.tasks.runtime.settings import flags_in_environment
 
         check_store(settings.store)
         home = _made(get_current_settings().home.absolute() / "ionogim")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ionocore.constants import DELAY_M_HZ2_PER_TECU, carrier_hz
 from ionogim.deployments.cli.arguments import Model, check_place, store_argument, time_argument, time_series
-from ionogim.deployments.cli.table import Column, Format, print_table
+from ionogim.deployments.cli.terminal import Column, Format, print_table
 from ionogim.tasks.runtime.errors import UsageError
 
 _UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
@@ -67,7 +67,7 @@ def slant(
 
     import numpy as np
 
-    from ionogim.deployments.cli.sources import ArchiveSource, report_gaps
+    from ionogim.deployments.cli.models import ArchiveSource, report_gaps
 
     source, instants = ArchiveSource(store_argument(config, store), model), np.array(times, "datetime64[us]")
     ray = {"azimuth_deg": azimuth, "elevation_deg": elevation, "height_m": height}

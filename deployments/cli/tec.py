@@ -52,8 +52,8 @@ def tec(
     from ionocore.archive.reader import open_archive
 
     archive = open_archive(settings.store)
+    from ionocore.tec.output import write_table
     from ionocore.tec.station import tec_table
-    from ionocore.tec.table import write_table
 
     table = tec_table(
         files, archive, partial(_orbit_files, settings) if settings.source else None, cutoff, step

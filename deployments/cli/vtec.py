@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from ionogim.deployments.cli.arguments import Model, check_place, source_argument, time_argument, time_series
-from ionogim.deployments.cli.table import Column, Format, print_table
+from ionogim.deployments.cli.terminal import Column, Format, print_table
 
 
 def vtec(
@@ -51,7 +51,7 @@ def vtec(
 
     import numpy as np
 
-    from ionogim.deployments.cli.sources import report_gaps
+    from ionogim.deployments.cli.models import report_gaps
 
     instants = np.array(times, "datetime64[us]")
     vtec_tecu = source.vtec(lat, lon, instants)

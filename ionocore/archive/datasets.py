@@ -1,5 +1,11 @@
-"""Stored solutions as xarray datasets."""
+"""Stored solutions as xarray datasets, with attributes that a NetCDF file can hold.
 
+NetCDF has no nested values. Release 1.0.0 gave a solution's attributes and a day's metrics as dictionaries,
+and programs index them, so they cannot simply be turned into text beforehand.
+"""
+
+import json
+import numbers
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
@@ -8,17 +14,44 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ionocore.archive import chunks, cube, parts
-from ionocore.archive.group import BIAS_ARRAYS, read_arrays
-from ionocore.archive.load import locate
+from ionocore.archive.group import BIAS_ARRAYS, locate, read_arrays
 from ionocore.archive.models import Model, map_epochs, read_maps, require_model
-from ionocore.archive.nested import Nested, storable
 from ionocore.archive.records import DayRecord
 from ionocore.arrays import Times
 from ionocore.findings import Finding
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionocore.storage import Folder
+
+
+class Nested(dict[str, Any]):
+    """An ordinary dictionary whose text, and whose form as an array, is its JSON. It equals that text."""
+
+    def __str__(self) -> str:
+        return json.dumps(self)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(str(self), dtype)
+
+    def __eq__(self, other: object) -> bool:
+        return other == str(self) if isinstance(other, str) else super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+# xarray hands an attribute to the NetCDF library only if it is text, a number or a sequence.
+numbers.Number.register(Nested)
+
+
+def storable(value: Any) -> Any:
+    """A JSON value as an attribute: a dictionary becomes ``Nested``, in a list too."""
+    if isinstance(value, list):
+        return [storable(item) for item in value]
+    return Nested(value) if isinstance(value, dict) else value
+
 
 _ENCODING = ("scale_factor", "_FillValue", "calendar")
 _STATION_OR_SATELLITE = re.compile(r"[A-Z0-9_]{3,4}")

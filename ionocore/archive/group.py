@@ -1,4 +1,4 @@
-"""A solution as a Zarr group of its own, written once, and back."""
+"""A solution as a Zarr group of its own: written once, found again, and read back as it was published."""
 
 import hashlib
 import io
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ionocore.archive import chunks, encoding, layout, parts, records
 from ionocore.archive.cube import HOUR, ORIGIN, day_epochs
+from ionocore.errors import NoMapError
 from ionocore.findings import Finding
 from ionocore.products import (
     GRID_LAT_DEG,
@@ -25,7 +26,7 @@ from ionocore.products import (
     Solution,
     StationFit,
 )
-from ionocore.storage import Folder
+from ionocore.storage import Folder, Url
 
 BIAS_FIELDS = tuple(name for name in parts.BIAS_FIELDS if f"bias_{name}" in chunks.ARRAYS)
 BIAS_ARRAYS = tuple(f"bias_{name}" for name in BIAS_FIELDS)
@@ -178,3 +179,21 @@ def _harmonics(arrays: dict[str, Any], prefix: str) -> Harmonics | None:
     if f"{prefix}.frame" not in arrays:
         return None
     return Harmonics(*(arrays[f"{prefix}.{field.name}"] for field in fields(Harmonics)))
+
+
+def load_solution(url: Url, day: date, solution_id: str | None = None) -> Solution:
+    """A day's current solution, or an earlier one. The maps come back in steps of 0.1 TECU."""
+    store = Folder(url)
+    layout.require_archive(store)
+    return read_group(store, day, locate(store, day, solution_id))
+
+
+def locate(store: Folder, day: date, solution_id: str | None) -> str:
+    """The group of a day's current solution, or of the one named."""
+    if solution_id is not None:
+        if group := records.find_group(store, day, solution_id):
+            return group
+        raise NoMapError(f"{store.url} has no solution {solution_id!r} for {day}")
+    if record := records.read_current(store, day):
+        return record.group
+    raise NoMapError(f"{store.url} has no map for {day}")

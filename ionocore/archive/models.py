@@ -33,7 +33,7 @@ class DayModel:
     def vertical_tec(self, times: Times, lat_deg: Floats, lon_deg: Floats) -> Floats:
         if not self.shells:
             return interpolate(self.maps, times, lat_deg, lon_deg)
-        from ionocore.shells import rays
+        from ionocore.model import rays
 
         return rays.vertical_tec(self.maps, self.shells, times, lat_deg, lon_deg)
 
@@ -51,7 +51,7 @@ class DayModel:
             point = pierce_point(position_m, np.radians(azimuth_deg), elevation_rad, self.maps.height_km)
             factor = mapping(elevation_rad, self.geometry.mapping_height_km)
             return factor * interpolate(self.maps, times, *point)
-        from ionocore.shells import rays
+        from ionocore.model import rays
 
         ray = (lat_deg, lon_deg, azimuth_deg, elevation_deg, height_m)
         return rays.slant_tec(self.maps, self.geometry, self.shells, times, *ray)

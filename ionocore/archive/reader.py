@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ionocore.archive import layout, records
 from ionocore.archive.arguments import Day, Instants, as_day, as_times, require_choice, within, written_time
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from ionocore.archive.models import MODELS, DayModel, Model
 from ionocore.archive.points import Missing, evaluate, solution_for
 from ionocore.arrays import Floats

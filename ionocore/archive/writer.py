@@ -7,9 +7,8 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 
-from ionocore.archive import cube, damage, index, layout, parts, records
-from ionocore.archive.group import read_group, write_group
-from ionocore.archive.load import locate
+from ionocore.archive import cube, damage, layout, parts, records
+from ionocore.archive.group import locate, read_group, write_group
 from ionocore.errors import ArchiveError
 from ionocore.json_types import Metrics
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Solution
@@ -59,7 +58,7 @@ def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
     if not is_named:
         _write_record(store, solution, group, layers)
     filled = cube.fill(store, day)
-    indexed = index.update(store, day.year)
+    indexed = records.update(store, day.year)
     record = records.read_current(store, day)
     return Published(
         changed=not stored or not is_named or filled or indexed,
@@ -100,7 +99,7 @@ def repair(url: Url, day: date) -> bool:
     if marker is None:
         return False
     _prepare(store, day, marker["simulated"])
-    index.mend(store, day)
+    records.mend(store, day)
     return cube.fill(store, day)
 
 

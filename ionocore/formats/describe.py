@@ -12,10 +12,9 @@ from ionocore.arrays import Floats, Times
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.identify import identify
 from ionocore.formats.ionex import parse_ionex
+from ionocore.formats.metadata import parse_satellite_metadata, station_list
 from ionocore.formats.navigation import parse_navigation
-from ionocore.formats.satellites import parse_satellite_metadata
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.formats.stations import station_list
 from ionocore.products import Bias
 
 Facts = dict[str, Any]

@@ -1,10 +1,12 @@
-"""Numbers, times and labels as the text formats write them.
+"""Numbers, times, labels and free text as the text formats write them.
 
 Everything here raises ValueError with the cause alone; ``refusing`` adds the file's name.
 """
 
 import math
 import re
+import textwrap
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
@@ -136,3 +138,13 @@ def skipped(causes: Sequence[str]) -> tuple[str, ...]:
         return ()
     more = f"; and {len(causes) - _MOST_NAMED} more" if len(causes) > _MOST_NAMED else ""
     return (f"unreadable records left out: {len(causes)} ({'; '.join(causes[:_MOST_NAMED])}{more})",)
+
+
+def wrapped(paragraphs: Iterable[str], width: int) -> list[str]:
+    """Lines of printable ASCII, so that no text can shift a column or start a record of its own."""
+    lines = []
+    for paragraph in paragraphs:
+        letters = unicodedata.normalize("NFKD", " ".join(paragraph.split()))
+        plain = "".join(x if " " <= x <= "~" else "?" for x in letters if not unicodedata.combining(x))
+        lines += textwrap.wrap(plain, width, break_on_hyphens=False)
+    return lines

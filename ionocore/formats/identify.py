@@ -11,16 +11,14 @@ from typing import Literal
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import fields, text
-from ionocore.formats.biases import bias_file
-from ionocore.formats.code_dcb import table_start
+from ionocore.formats.biases import CLASSICAL_PAIRS, bias_file, rinex3_pair, table_start
 from ionocore.formats.compression import unpack_head
 from ionocore.formats.ionex_header import ionex_header
+from ionocore.formats.metadata import Position, is_station_list
 from ionocore.formats.names import station_name
 from ionocore.formats.navigation import is_navigation, navigation_header
 from ionocore.formats.observations.header import HEAD_BYTES, peek_observations
-from ionocore.formats.signals import CLASSICAL_PAIRS, rinex3_pair
 from ionocore.formats.sp3 import FIRST_LINE, sp3_header
-from ionocore.formats.stations import Position, is_station_list
 
 Kind = Literal["observations", "orbit", "navigation", "ionex", "bias", "stations", "metadata", "bundle"]
 

@@ -1,15 +1,141 @@
 """Ionosphere maps: IONEX 1.0 and 1.1 with a single layer, as one file or as several joined end to end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
+from itertools import islice, pairwise
 
 import numpy as np
 
+from ionocore.arrays import Floats
 from ionocore.formats import fields, text
-from ionocore.formats.ionex_body import ionex_maps
-from ionocore.formats.ionex_header import ionex_header
+from ionocore.formats.ionex_header import IonexHeader, exponent, grid_numbers, ionex_header
 from ionocore.products import Bias, Maps
+
+MISSING = 9999
+VALUES_PER_LINE = 16
+_WIDTH = 5
+
+
+def ionex_maps(header: IonexHeader, lines: Sequence[str]) -> tuple[Maps, list[str]]:
+    """The maps in the ``lines`` of a whole file, and warnings about them."""
+    rest = islice(lines, header.line_count, None)
+    body = _Body(header, rest)
+    body.read()
+    warnings = []
+    if len(body.tec) != header.map_count:
+        warnings.append(f"the header promises {header.map_count} maps and the file holds {len(body.tec)}")
+    if any("START OF TEC MAP" in line for line in rest):
+        warnings.append("the maps after END OF FILE have no header of their own, and were left out")
+    return _maps(header, body), warnings
+
+
+class _Body:
+    """Walks through the maps. An exponent holds until the next one, inside a map or between two."""
+
+    def __init__(self, header: IonexHeader, lines: Iterator[str]) -> None:
+        self.tec: list[tuple[datetime, Floats]] = []
+        self.rms: list[tuple[datetime, Floats]] = []
+        self.closed = False
+        self._header = header
+        self._lines = lines
+        self._exponent = header.exponent
+        self._lat_of_record: dict[str, float] = {}
+
+    def read(self) -> None:
+        for line in self._lines:
+            label = fields.label(line)
+            if label == "EXPONENT":
+                self._exponent = exponent(line)
+            elif label in ("START OF TEC MAP", "START OF RMS MAP"):
+                kind = label[9:12]
+                found = self.tec if kind == "TEC" else self.rms
+                try:
+                    found.append(self._map())
+                except ValueError as error:
+                    raise ValueError(f"{kind} map {len(found) + 1}: {error}") from None
+            elif label in ("END OF TEC MAP", "END OF RMS MAP"):
+                raise ValueError(f"{label} comes without its start")
+            elif label == "END OF FILE":
+                self.closed = True
+                return
+
+    def _map(self) -> tuple[datetime, Floats]:
+        epoch = None
+        rows: list[str] = []
+        exponents = []
+        for line in self._lines:
+            label = fields.label(line)
+            if label.startswith("LAT/LON1"):
+                self._check_position(line, len(rows))
+                rows.append(self._row())
+                exponents.append(self._exponent)
+            elif label == "EPOCH OF CURRENT MAP":
+                epoch = fields.epoch(line[:60])
+            elif label == "EXPONENT":
+                self._exponent = exponent(line)
+            elif label.startswith("END OF"):
+                if epoch is None or len(rows) != len(self._header.lat_deg):
+                    raise ValueError("its epoch or some of its latitudes are missing")
+                return epoch, _values(rows, exponents)
+            elif line.strip() and label != "COMMENT":
+                raise ValueError(f"the line {line.strip()[:40]!r} is damaged or cut off")
+        raise ValueError("the file is cut off")
+
+    def _check_position(self, line: str, row: int) -> None:
+        lat_deg, lon_deg = self._header.lat_deg, self._header.lon_deg
+        if line not in self._lat_of_record:
+            lat, first_lon, last_lon = grid_numbers(line, 3)
+            if (first_lon, last_lon) != (lon_deg[0], lon_deg[-1]):
+                raise ValueError("its longitudes are not those of the header")
+            self._lat_of_record[line] = lat
+        if row >= len(lat_deg) or abs(self._lat_of_record[line] - lat_deg[row]) > 0.051:
+            raise ValueError("its latitudes are not those of the header")
+
+    def _row(self) -> str:
+        count = len(self._header.lon_deg)
+        row = "".join([line.rstrip() for line in islice(self._lines, -(-count // VALUES_PER_LINE))])
+        if len(row) != count * _WIDTH:
+            raise ValueError(f"a latitude lacks its {count} values: the file is damaged or cut off")
+        return row
+
+
+def _values(rows: list[str], exponents: list[int]) -> Floats:
+    """Fields of five columns, which may touch. Fortran fills one that overflows with stars."""
+    packed = np.frombuffer("".join(rows).encode("ascii", "replace"), f"S{_WIDTH}")
+    try:
+        counts = np.where(packed == b"*****", b"%d" % MISSING, packed).astype(np.int32).reshape(len(rows), -1)
+    except ValueError:
+        raise ValueError("a value is not a whole number") from None
+    powers = np.array(exponents)[:, None]
+    # Negative exponents divide, since 3 / 10 is exactly the number 0.3 and 3 * 0.1 is not.
+    scaled = counts * 10.0 ** np.maximum(powers, 0) / 10.0 ** np.maximum(-powers, 0)
+    return np.where(counts == MISSING, np.nan, scaled)
+
+
+def _maps(header: IonexHeader, body: _Body) -> Maps:
+    if not body.tec:
+        raise ValueError("the file has an IONEX header but no maps")
+    epochs = [epoch for epoch, _ in body.tec]
+    if not body.closed and (len(epochs) < header.map_count or 0 < len(body.rms) < len(epochs)):
+        raise ValueError(f"the file is cut off after {len(epochs)} TEC and {len(body.rms)} RMS maps")
+    if any(later <= earlier for earlier, later in pairwise(epochs)):
+        raise ValueError("the maps' epochs do not ascend")
+    lat, lon = np.argsort(-header.lat_deg), np.argsort(header.lon_deg)
+
+    def cube(grids: list[Floats]) -> Floats:
+        return np.stack(grids).take(lat, axis=1).take(lon, axis=2)
+
+    rms = dict(body.rms)
+    absent = np.full_like(body.tec[0][1], np.nan)
+    return Maps(
+        epochs=np.array(epochs, "datetime64[s]"),
+        lat_deg=header.lat_deg[lat],
+        lon_deg=header.lon_deg[lon],
+        vtec_tecu=cube([grid for _, grid in body.tec]),
+        rms_tecu=cube([rms.get(epoch, absent) for epoch in epochs]) if rms else None,
+        height_km=header.height_km,
+    )
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from ionocore.arrays import Floats
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.formats import fields
+from ionocore.formats.biases import rinex3_pair
 from ionocore.formats.names import product_in_name
-from ionocore.formats.signals import rinex3_pair
 from ionocore.products import Bias
 
 MAX_AXIS_NODES = 3601  # a tenth of a degree

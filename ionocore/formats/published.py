@@ -8,7 +8,7 @@ from math import isqrt
 
 from ionocore.constants import BASE_RADIUS_KM
 from ionocore.errors import NoMapError
-from ionocore.formats.bias_sinex_writer import format_bias_sinex
+from ionocore.formats.bias_writers import format_bias_sinex
 from ionocore.formats.ionex_writer import format_ionex
 from ionocore.products import Producer, Refinement, Solution
 

@@ -15,7 +15,7 @@ from ionocore.constants import DAY_S
 from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
 from ionocore.orbits import dynamics, vote
-from ionocore.orbits.tracks import Tracks
+from ionocore.orbits.vote import Tracks
 from ionocore.times import gps_minus_utc_s, gps_week
 
 _WEEK_S = 7 * DAY_S

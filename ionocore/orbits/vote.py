@@ -1,14 +1,25 @@
-"""Which of a satellite's states belong to its orbit, decided by the rest of its day.
+"""What one orbit file gives, and which of a satellite's states belong to its orbit.
 
 Each state is carried to noon by the laws of motion. States of one orbit arrive at the same place, whatever
 their epochs; a damaged one, or one filed under the wrong satellite, arrives somewhere else.
 """
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
+from ionocore.findings import Finding
 from ionocore.orbits.dynamics import integrated_m
+
+
+@dataclass(frozen=True)
+class Tracks:
+    position_m: dict[str, Floats] = field(default_factory=dict)  # by satellite: (time, 3), NaN where unknown
+    warnings: tuple[Finding, ...] = ()  # about records that were found wrong
+    unhealthy: frozenset[str] = frozenset()  # satellites that are flagged so for some of the day
+
 
 # Sound broadcast records arrive within 10 km of each other; the rest is room for a small manoeuvre.
 # Seen from the ground, 100 km is 0.3 degrees.

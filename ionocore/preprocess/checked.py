@@ -10,15 +10,12 @@ from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import StationError
 from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations, SystemRecords
-from ionocore.preprocess.carriers import Carriers, check_carriers
-from ionocore.preprocess.channels import station_channels
+from ionocore.preprocess.carriers import Carriers, check_carriers, station_channels
 from ionocore.preprocess.columns import WORTH_ADDING, Columns, read_columns
-from ionocore.preprocess.context import DayContext
-from ionocore.preprocess.levelling import Levels, level_arcs
 from ionocore.preprocess.place import Place, Position, check_place
 from ionocore.preprocess.signals import Pair, choose_pairs
-from ionocore.preprocess.sky import Sky
-from ionocore.preprocess.tracks import Tracks, cut_tracks
+from ionocore.preprocess.sky import DayContext, Sky
+from ionocore.preprocess.tracks import Levels, Tracks, cut_tracks, level_arcs
 
 _LOWEST_SINE = np.sin(np.radians(5.0))  # below it slips are many and the arcs gain nothing
 _BELOW_HORIZON_SINE = np.sin(np.radians(-5.0))

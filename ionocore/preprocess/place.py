@@ -19,7 +19,7 @@ from ionocore.errors import StationError
 from ionocore.findings import Note, clock
 from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import geodetic
-from ionocore.orbits.table import Orbits
+from ionocore.orbits.positions import Orbits
 from ionocore.preprocess.signals import Pair
 from ionocore.preprocess.sky import orbit_columns, positions_m
 

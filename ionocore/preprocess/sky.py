@@ -1,13 +1,31 @@
-"""A station's view of the day's satellites."""
+"""The orbits and settings that all stations share, and one station's view of the satellites."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.model.geometry import zenith
-from ionocore.orbits.table import Orbits
+from ionocore.orbits.positions import Orbits
 from ionocore.preprocess.columns import PRN_LIMIT
+
+
+@dataclass(frozen=True)
+class DayContext:
+    """A GLONASS channel comes from the first of these that has it: the station's own data,
+    ``glonass_channels``, ``network_glonass_channels``, the station's header, ``spare_glonass_channels``."""
+
+    orbits: Orbits
+    cutoff_deg: float
+    systems: str
+    glonass_channels: Mapping[str, int] = field(default_factory=dict)  # as broadcast
+    spare_glonass_channels: Mapping[str, int] = field(default_factory=dict)  # from the satellite metadata
+    listed_positions_m: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    reader: Literal["native", "georinex"] = "native"
+    network_glonass_channels: Mapping[str, int] = field(default_factory=dict)  # by the stations' majority
+
 
 # BeiDou's geosynchronous satellites, at 42,000 km, are left out: their slowly changing geometry cannot
 # tell a code error from TEC, and their multipath does not average out.

@@ -7,15 +7,15 @@ import numpy as np
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.constants import SHELL_HEIGHT_KM, SPEED_OF_LIGHT_M_S
 from ionocore.errors import StationError
-from ionocore.formats.observations.day import read_day
+from ionocore.formats.observations.joining import read_day
 from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import pierce_direction
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
 from ionocore.preprocess.checked import CheckedStation, LevelledPair, check_station
 from ionocore.preprocess.columns import PRN_LIMIT
-from ionocore.preprocess.context import DayContext
 from ionocore.preprocess.place import is_on_earth
 from ionocore.preprocess.signals import MAIN_SHARE, REFERENCE_SIGNALS, is_wanted, preference
+from ionocore.preprocess.sky import DayContext
 
 __all__ = ["DayContext", "level_station", "preprocess_files", "preprocess_station", "system_arcs"]
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.extent import Window
+from ionocore.model.rays import crossings, grid_cell
 from ionocore.parallel import each
 from ionocore.products import Maps, Shell
 from ionocore.shells.prior import ShellPrior
-from ionocore.shells.rays import crossings, grid_cell
 from ionocore.shells.recipe import STEP_S, Layer
 from ionocore.shells.sights import Sights
 

@@ -11,8 +11,8 @@ from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.extent import Grid, Window
 from ionocore.model.frames import Pole
 from ionocore.model.geometry import unit_vector
+from ionocore.model.rays import cell, grid_cell
 from ionocore.products import Maps
-from ionocore.shells.rays import cell, grid_cell
 from ionocore.shells.recipe import STEP_S, Layer, Pattern, activity
 
 _NEGLIGIBLE = 1e-3  # of the strongest mode's variance

@@ -10,11 +10,11 @@ from ionocore.arrays import Bools, Floats, Times
 from ionocore.extent import Window
 from ionocore.model.geometry import mapping
 from ionocore.model.harmonics import on_grid
+from ionocore.model.rays import QUANTUM_TECU
 from ionocore.parallel import each, own_threads
 from ionocore.products import Harmonics, HeldOut, Refinement, Shell, Solution
 from ionocore.shells.fit import Fit, Fitted, Projection
 from ionocore.shells.prior import ShellPrior
-from ionocore.shells.rays import QUANTUM_TECU
 from ionocore.shells.recipe import FINE, LAYERED, STEP_S, Layer, Recipe
 from ionocore.shells.sights import (
     Sights,

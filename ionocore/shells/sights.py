@@ -15,10 +15,10 @@ from ionocore.constants import BASE_RADIUS_KM
 from ionocore.extent import Window
 from ionocore.model.frames import sun_fixed_axes
 from ionocore.model.geometry import unit_vector
+from ionocore.model.rays import along
 from ionocore.parallel import each, pieces
 from ionocore.preprocess.arcs import SAMPLE_S
 from ionocore.products import Geometry, HeldOut, Maps, Shell, Solution
-from ionocore.shells.rays import along
 from ionocore.shells.recipe import STEP_S, Noise, activity
 from ionocore.solve.network import Network
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ionocore.arrays import Floats
+from ionocore.model.rays import vertical_tec
 from ionocore.products import Maps
 from ionocore.shells.fit import Fitted
-from ionocore.shells.rays import vertical_tec
 
 _NEARBY_NODES = (2.0, 1.5, 1.0)  # half an hour, and some 400 km to the north and to the east
 _HALVING_RAYS = 0.05  # so many rays for each node and epoch nearby halve the degree-15 map's variance

@@ -16,9 +16,8 @@ import numpy as np
 from ionocore.arrays import Floats
 from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.simulate.constellations import elapsed_s
-from ionocore.simulate.front import front_tecu
 from ionocore.simulate.geometry import MAGNETIC_POLE, direction, dot, unit
-from ionocore.simulate.scenario import Scenario, StormFront, Volume
+from ionocore.simulate.scenario import Scenario, StormFront, Volume, front_tecu
 
 # The slabs' boundaries: close together where the density peaks, and ending just below the lowest orbit.
 EDGES_KM: Floats = np.r_[90:600:30, 600:1000:80, 1000:2000:250, np.geomspace(2000, 19_000, 10)]

@@ -12,9 +12,8 @@ from ionocore.arrays import Floats, Ints
 from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps
 from ionocore.simulate.constellations import elapsed_s
-from ionocore.simulate.front import front_tecu
 from ionocore.simulate.geometry import MAGNETIC_POLE, direction, dot, pierce, slant_factor, zenith
-from ionocore.simulate.scenario import Scenario
+from ionocore.simulate.scenario import Scenario, front_tecu
 
 _YEAR_DAYS = 365.2422
 
@@ -40,7 +39,7 @@ def slant_tec(scenario: Scenario, day: date, time_s: Floats, position_m: Floats,
 
 
 def _through_volume(scenario: Scenario, day: date, time_s: Floats, start_m: Floats, sight: Floats) -> Floats:
-    from ionocore.simulate.rays import integrate  # imports numba, which a thin shell does not need
+    from ionocore.simulate.integration import integrate  # imports numba, which a thin shell does not need
 
     return integrate(scenario, day, time_s, start_m, sight)
 

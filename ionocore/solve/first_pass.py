@@ -9,14 +9,12 @@ import numpy as np
 from ionocore.arrays import Floats
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.solve.fit import Residuals, residuals, solve
-from ionocore.solve.jumps import find_jumps
 from ionocore.solve.method import Method
-from ionocore.solve.network import Network
+from ionocore.solve.network import Network, Steps, merged
 from ionocore.solve.normals import Normals, Weights
-from ionocore.solve.parts import Steps, merged
 from ionocore.solve.prior import EstimatedPrior, Prior
 from ionocore.solve.screening import require_stations, screen
-from ionocore.solve.shifts import confirmed, outages, satellite_shifts
+from ionocore.solve.steps import confirmed, find_jumps, outages, satellite_shifts
 from ionocore.solve.weights import estimated_weights, first_weights
 
 COARSE_STEP_S = 7200

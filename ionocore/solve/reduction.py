@@ -14,9 +14,8 @@ from ionocore.parallel import pieces
 from ionocore.products import Bias, Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
-from ionocore.solve.network import Network, Receiver, Satellite
+from ionocore.solve.network import Network, Receiver, Satellite, Step
 from ionocore.solve.normals import Normals, node_columns, node_shares
-from ionocore.solve.parts import Step
 from ionocore.solve.prior import EstimatedPrior, Prior
 
 HOURS = 25

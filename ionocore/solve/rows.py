@@ -11,8 +11,7 @@ import numpy as np
 from ionocore.arrays import Floats, Ints
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.products import Bias
-from ionocore.solve.network import Network, Receiver, Satellite
-from ionocore.solve.parts import Step
+from ionocore.solve.network import Network, Receiver, Satellite, Step
 from ionocore.solve.signal_biases import ESTIMATED, SignalBiases, SignalSources, same_band_pairs
 
 # With fewer receivers than this, a system's second signal pair is among the further rows only.

@@ -15,7 +15,7 @@ from ionocore.arrays import Ints
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import own_threads
 from ionocore.products import Geometry, Provenance, Solution
-from ionocore.solve import grid
+from ionocore.solve import gridding
 from ionocore.solve.linalg import inverse
 from ionocore.solve.method import Method
 from ionocore.solve.reduction import Reduction, Shared, at_hours
@@ -30,7 +30,7 @@ def stack_days(
     by_offset = {(other.day - own.day).days: other.shared for other in neighbours if other.shared}
     day = _with_neighbours(own, own.shared, by_offset) if own.shared and by_offset else own
     harmonics = (
-        grid.non_negative(day.harmonics, day.hourly_covariance) if method.non_negative else day.harmonics
+        gridding.non_negative(day.harmonics, day.hourly_covariance) if method.non_negative else day.harmonics
     )
     gps_only = None
     if day.gps_only_change_tecu is not None:
@@ -39,14 +39,16 @@ def stack_days(
     return Solution(
         day=day.day,
         harmonics=harmonics,
-        maps=grid.hourly_maps(harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share),
+        maps=gridding.hourly_maps(
+            harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share
+        ),
         geometry=Geometry(method.cutoff_deg, method.mapping_height_km),
         biases=day.biases,
         stations=day.stations,
         rejected=day.rejected,
         pierce_points=day.pierce_points,
         provenance=provenance,
-        diagnostics=day.diagnostics | {"negative_share": grid.negative_share(harmonics)},
+        diagnostics=day.diagnostics | {"negative_share": gridding.negative_share(harmonics)},
         gps_only=gps_only,
         held_out=day.held_out,
         further_biases=day.further_biases,

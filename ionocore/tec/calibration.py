@@ -12,10 +12,10 @@ from ionocore.findings import clock
 from ionocore.formats.observations.types import SAME_PLACE_M
 from ionocore.model.geometry import geocentric_deg
 from ionocore.model.interpolation import interpolate
+from ionocore.model.rays import along
 from ionocore.preprocess.checked import CheckedStation
 from ionocore.products import Bias, Solution
-from ionocore.shells.rays import along
-from ionocore.tec.rays import Rays, north_and_east, station_rays
+from ionocore.tec.observed import Rays, north_and_east, station_rays
 from ionocore.tec.receiver import Samples, estimate_biases
 
 _SAMPLE_S = 600  # for the estimate; a model's errors change more slowly than this

@@ -13,7 +13,7 @@ from ionocore.errors import FormatError
 from ionocore.formats.identify import identify
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.table import STEP_S, Orbits, day_orbits
+from ionocore.orbits.positions import STEP_S, Orbits, day_orbits
 from ionocore.products import OrbitNodes
 
 _HEAD_BYTES = 1 << 20

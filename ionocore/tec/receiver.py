@@ -17,7 +17,7 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
 from ionocore.preprocess.columns import PRN_LIMIT
-from ionocore.tec.rays import Rays
+from ionocore.tec.observed import Rays
 
 _NODE_STEP_S = 3600
 _CORRELATION_S = 3 * 3600  # of the model's error

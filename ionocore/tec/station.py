@@ -15,20 +15,20 @@ from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError, IonogimError, NoMapError, StationError
 from ionocore.findings import clock
 from ionocore.formats.identify import identify
-from ionocore.formats.observations.day import read_day
+from ionocore.formats.observations.joining import read_day
 from ionocore.formats.observations.selection import selected
 from ionocore.formats.observations.types import SAME_PLACE_M, Observations
 from ionocore.model.geometry import geodetic
-from ionocore.orbits.table import Orbits
+from ionocore.orbits.positions import Orbits
 from ionocore.preprocess.checked import check_station
-from ionocore.preprocess.context import DayContext
 from ionocore.preprocess.place import is_on_earth
 from ionocore.preprocess.signals import is_wanted
+from ionocore.preprocess.sky import DayContext
 from ionocore.products import Bias, Solution
 from ionocore.storage import Url
 from ionocore.tec.calibration import calibrate
 from ionocore.tec.orbits import orbit_files, orbits_between, orbits_from_files
-from ionocore.tec.table import as_dataset, day_columns
+from ionocore.tec.output import as_dataset, day_columns
 from ionocore.version import __version__
 
 FilePath = str | os.PathLike[str]

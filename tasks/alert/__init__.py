@@ -2,6 +2,6 @@
 
 from ionogim.tasks.alert.alerts import Alerts, Deliveries
 from ionogim.tasks.alert.delivery import check_urls, receiver_key
-from ionogim.tasks.alert.settings import AlertSettings
+from ionogim.tasks.runtime.tables import AlertSettings
 
 __all__ = ["AlertSettings", "Alerts", "Deliveries", "check_urls", "receiver_key"]

@@ -21,7 +21,7 @@ from ionogim.tasks.alert import messages
 from ionogim.tasks.alert.delivery import deliver, emit, receiver_key, receiver_label
 from ionogim.tasks.alert.ledger import Cause, DayState, Ledger
 from ionogim.tasks.alert.messages import CLEARED, EXCEEDED, FAILED, GRAVE, UNVALIDATED, Message
-from ionogim.tasks.alert.settings import AlertSettings
+from ionogim.tasks.runtime.tables import AlertSettings
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.json_types import Metrics
+from ionogim.tasks.job import Job
 from ionogim.tasks.report import day_folder
-from ionogim.tasks.runtime.job import Job
 
 
 @task(name="alert", task_run_name="alert {day}", cache_policy=NO_CACHE)

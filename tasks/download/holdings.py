@@ -10,10 +10,9 @@ from pydantic import BaseModel
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError, FormatError, StationError
 from ionocore.formats.identify import identify
-from ionogim.tasks.download.failures import OutOfReachError
-from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles
-from ionogim.tasks.download.preference import standing
-from ionogim.tasks.runtime.job import Job
+from ionogim.tasks.download.files import Fetched, Offer, Products, ReferenceFiles, standing
+from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.job import Job
 
 _GRADES = {"predicted": 0, "broadcast": 1, "rapid": 2}  # any other class is as good as final
 FINAL_GRADE = 3

@@ -8,14 +8,8 @@ from datetime import date
 
 from ionocore.errors import ArchiveError, DayError, FormatError, StationError
 from ionocore.findings import Finding
-from ionocore.formats.stations import parse_stations
-from ionogim.tasks.download import catalogue
-from ionogim.tasks.download.cache import Cache
-from ionogim.tasks.download.choice import letters, nearest, plan_stations, unmatched
-from ionogim.tasks.download.client import Client
-from ionogim.tasks.download.contents import holds_whole_day
-from ionogim.tasks.download.downloads import Downloads
-from ionogim.tasks.download.failures import OutOfReachError
+from ionocore.formats.metadata import parse_stations
+from ionogim.tasks.download.fetch import Downloads, holds_whole_day
 from ionogim.tasks.download.files import (
     Fetched,
     Offer,
@@ -26,11 +20,16 @@ from ionogim.tasks.download.files import (
     StationFiles,
     StationPlan,
 )
-from ionogim.tasks.download.given import GivenFolders
-from ionogim.tasks.download.logins import Logins
-from ionogim.tasks.download.public import PublicArchives
-from ionogim.tasks.download.settings import DownloadSettings
-from ionogim.tasks.download.urls import folder_url, is_local
+from ionogim.tasks.download.folders.supplier import GivenFolders
+from ionogim.tasks.download.public import catalogue
+from ionogim.tasks.download.public.centres import PublicArchives
+from ionogim.tasks.download.stations import letters, nearest, plan_stations, unmatched
+from ionogim.tasks.download.transport.addresses import folder_url, is_local
+from ionogim.tasks.download.transport.client import Client
+from ionogim.tasks.download.transport.logins import Logins
+from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.runtime.tables import DownloadSettings
+from ionogim.tasks.state.cache import Cache
 
 _log = logging.getLogger(__name__)
 

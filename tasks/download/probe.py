@@ -9,21 +9,17 @@ from ionocore.errors import DayError, FormatError
 from ionocore.formats.compression import unpack_head
 from ionocore.formats.names import station_name
 from ionocore.formats.text import normalised
-from ionogim.tasks.download import catalogue
-from ionogim.tasks.download.catalogue import Product, Source
-from ionogim.tasks.download.client import Client
-from ionogim.tasks.download.contents import is_web_page
-from ionogim.tasks.download.downloads import unreadable
-from ionogim.tasks.download.failures import DownloadError, Outcome
-from ionogim.tasks.download.given import GivenFolders
-from ionogim.tasks.download.hosts import in_background
+from ionogim.tasks.download.fetch import is_web_page, unreadable
+from ionogim.tasks.download.folders.scan import survey, with_earlier_files
+from ionogim.tasks.download.folders.supplier import GivenFolders, why_unused
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.public import PublicArchives, asked_for, is_too_early
-from ionogim.tasks.download.report import dated
-from ionogim.tasks.download.survey import survey, with_earlier_files
-from ionogim.tasks.download.transfer import Wanted
-from ionogim.tasks.download.unused import why_unused
-from ionogim.tasks.download.urls import child_url, name_of
+from ionogim.tasks.download.public import catalogue
+from ionogim.tasks.download.public.catalogue import Product, Source
+from ionogim.tasks.download.public.centres import PublicArchives, asked_for, dated, is_too_early
+from ionogim.tasks.download.transport.addresses import child_url, name_of
+from ionogim.tasks.download.transport.client import Client
+from ionogim.tasks.download.transport.hosts import in_background
+from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, Wanted
 
 OK = "ok"
 NOT_ASKED = "not asked"

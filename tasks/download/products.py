@@ -9,17 +9,15 @@ from typing import Literal, TypeVar
 
 from ionocore.errors import FormatError
 from ionocore.findings import Finding
-from ionocore.formats.bias_file import BiasFile
-from ionocore.formats.biases import parse_biases
+from ionocore.formats.biases import BiasFile, parse_biases
+from ionocore.formats.metadata import parse_satellite_metadata, station_list
 from ionocore.formats.navigation import parse_navigation
-from ionocore.formats.satellites import parse_satellite_metadata
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.formats.stations import station_list
-from ionocore.orbits.table import day_orbits
+from ionocore.orbits.positions import day_orbits
 from ionocore.preprocess.station import DayContext
 from ionocore.solve.signal_biases import SignalBiases
 from ionogim.tasks.download.files import Fetched, Products
-from ionogim.tasks.runtime.job import Job, digest
+from ionogim.tasks.job import Job, digest
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")

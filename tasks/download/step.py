@@ -9,8 +9,8 @@ from prefect.cache_policies import NO_CACHE
 from ionocore.errors import DayError
 from ionogim.tasks.download.files import StationPlan
 from ionogim.tasks.download.products import DayProducts
-from ionogim.tasks.runtime.job import Job
-from ionogim.tasks.runtime.results import Absent
+from ionogim.tasks.job import Job
+from ionogim.tasks.state.results import Absent
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
 from ionocore.errors import IonogimError
+from ionogim.tasks.job import log
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.job import log
 
 
 def cluster_runner(address: str) -> DaskTaskRunner:

@@ -8,8 +8,8 @@ from datetime import date
 from ionocore.archive import damage, writer
 from ionocore.errors import ArchiveError, IonogimError
 from ionocore.storage import Folder
-from ionogim.tasks.runtime.job import Job, log
-from ionogim.tasks.runtime.lock import day_lock
+from ionogim.tasks.job import Job, log
+from ionogim.tasks.state.leases import day_lock
 
 _FAILURES = "operations/failed"
 

@@ -6,8 +6,8 @@ from prefect.context import FlowRunContext, TaskRunContext
 from prefect.logging.handlers import APILogHandler
 
 from ionocore.errors import IonogimError
+from ionogim.tasks.job import log
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.job import log
 
 _TO_PREFECT = APILogHandler()
 _TO_PREFECT.addFilter(lambda _: bool(FlowRunContext.get() or TaskRunContext.get()))

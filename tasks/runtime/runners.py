@@ -6,8 +6,8 @@ from typing import Any
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ionocore.parallel import CORES
+from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.job import Job
 
 _DOWNLOAD_THREADS = 14  # they mostly wait for servers, so they come on top of one thread for each core
 

@@ -12,8 +12,8 @@ from functools import wraps
 from typing import Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
-from ionogim.tasks.runtime.job import Job
-from ionogim.tasks.runtime.results import Absent
+from ionogim.tasks.job import Job
+from ionogim.tasks.state.results import Absent
 
 SOLVING = threading.Lock()  # a solve takes every core and most of the memory, so solves take turns
 _READING = threading.Lock()

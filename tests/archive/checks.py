@@ -10,7 +10,7 @@ import xarray as xr
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore
 
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 
 DAY = date(2020, 1, 1)
 ROUNDING_TECU = 0.05 + 1e-9

@@ -6,7 +6,7 @@ import pytest
 
 from ionocore import open_archive
 from ionocore.archive.files import product_files
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from ionocore.archive.writer import publish
 from ionocore.formats.ionex import parse_ionex
 from ionocore.products import Producer

@@ -21,7 +21,7 @@ import zarr
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import layout, records
 from ionocore.archive.files import product_files
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from ionocore.archive.writer import publish
 from ionocore.findings import Finding
 from ionocore.formats.ionex import parse_ionex

@@ -10,7 +10,7 @@ import xarray as xr
 from ionocore import NoMapError, open_archive
 from ionocore.archive.models import MODELS
 from ionocore.archive.writer import publish
-from ionocore.shells import rays
+from ionocore.model import rays
 from tests.archive.checks import DAY, ROUNDING_TECU, assert_rounded
 from tests.solutions import make_solution
 

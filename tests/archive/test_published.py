@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 from ionocore import ArchiveError, NoMapError, open_archive
-from ionocore.archive import index, records
-from ionocore.archive.load import load_solution
+from ionocore.archive import records
+from ionocore.archive.group import load_solution
 from ionocore.archive.writer import check_store, publish, repair
 from ionocore.storage import Folder
 from tests.archive.bucket_policy import serve_readable
@@ -136,9 +136,9 @@ def test_a_prefix_made_in_a_web_console_is_an_empty_folder(monkeypatch):
 def test_the_first_new_day_indexes_an_old_archive_whole(store):
     shutil.unpack_archive(Path(__file__).with_name("format1.zip"), store)
     repair(store, DAY)
-    assert index.indexed_days(Folder(store)) == []
+    assert records.indexed_days(Folder(store)) == []
     publish(store, SOLUTIONS[0], {})
-    assert index.indexed_days(Folder(store)) == [SOLUTIONS[0].day, DAY]
+    assert records.indexed_days(Folder(store)) == [SOLUTIONS[0].day, DAY]
 
 
 @pytest.mark.parametrize("left", [b'{"days":[]}', b'{"da', b'{"days":[1]}'])
@@ -146,7 +146,7 @@ def test_repair_mends_the_index(store, left):
     publish(store, SOLUTIONS[2], {})
     (store / "current/2020.json").write_bytes(left)
     repair(store, SOLUTIONS[2].day)
-    assert index.indexed_days(Folder(store)) == [SOLUTIONS[2].day]
+    assert records.indexed_days(Folder(store)) == [SOLUTIONS[2].day]
 
 
 def test_a_writer_that_is_overtaken_leaves_no_day_out_of_the_index(store, monkeypatch):
@@ -159,4 +159,6 @@ def test_a_writer_that_is_overtaken_leaves_no_day_out_of_the_index(store, monkey
 
     monkeypatch.setattr(Folder, "write", overtaken)
     publish(store, make_solution(), {})
-    assert index.indexed_days(Folder(store)) == records.stored_days(Folder(store)) == [DAY, SOLUTIONS[2].day]
+    assert (
+        records.indexed_days(Folder(store)) == records.stored_days(Folder(store)) == [DAY, SOLUTIONS[2].day]
+    )

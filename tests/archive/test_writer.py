@@ -7,7 +7,7 @@ import pytest
 
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import records
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from ionocore.archive.writer import Published, check_store, publish, record_metrics, repair
 from ionocore.products import OrbitNodes
 from ionocore.storage import Folder

@@ -11,7 +11,7 @@ from ionogim.flows import runs
 from ionogim.tasks.alert import receiver_key
 from ionogim.tasks.alert.delivery import deliver
 from ionogim.tasks.alert.messages import EXCEEDED, Message
-from ionogim.tasks.alert.receivers import Receivers, deployed_receivers, receiver_blocks
+from ionogim.tasks.alert.recipients import Receivers, deployed_receivers, receiver_blocks
 from ionogim.tasks.runtime.settings import load_settings
 from tests.tasks.alert.conftest import Mailbox
 

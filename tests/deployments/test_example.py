@@ -1,9 +1,8 @@
 import re
 import tomllib
 
-from ionogim.tasks.alert.settings import AlertSettings
-from ionogim.tasks.download.settings import DownloadSettings, SourceSettings
 from ionogim.tasks.runtime.settings import ProducerSettings, ScheduleSettings, Settings, load_settings
+from ionogim.tasks.runtime.tables import AlertSettings, DownloadSettings, SourceSettings
 from tests.flows.support import ROOT
 
 EXAMPLE = ROOT / "deployments/ionogim.example.toml"

@@ -9,7 +9,7 @@ from datetime import date
 import psutil
 import pytest
 
-from ionogim.tasks.runtime.lock import day_lock
+from ionogim.tasks.state.leases import day_lock
 from tests.deployments.support import BRISK, QUIET, Api, serving
 from tests.flows.support import (
     IONOGIM,

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocore.simulate.day import simulate_day
 from ionocore.simulate.faults import FAULTS
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.hardware import station_positions
 from ionocore.simulate.recording import day_copy
 from ionocore.simulate.scenario import Scenario

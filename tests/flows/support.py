@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -66,7 +66,7 @@ def maps_of(store):
     import xarray
 
     from ionocore.archive import records
-    from ionocore.archive.load import load_solution
+    from ionocore.archive.group import load_solution
     from tests.archive.checks import zarr_store
 
     maps = {record.day: load_solution(store, record.day).maps for record in records.history(store)}
@@ -89,7 +89,7 @@ def assert_same_layered_days(store, other, days):
     """The degree-15 maps, the layers and the fine maps are there, and the same bit for bit."""
     import numpy as np
 
-    from ionocore.archive.load import load_solution
+    from ionocore.archive.group import load_solution
 
     assert_same_maps(store, other, days)
     for day in days:

@@ -7,7 +7,7 @@ from logging.handlers import BufferingHandler
 import time_machine
 
 from ionocore.archive import records
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from ionocore.storage import Folder
 from tests.flows.support import actions, metrics_of, places, simulate
 

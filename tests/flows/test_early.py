@@ -10,10 +10,10 @@ from datetime import date
 
 import pytest
 
+from ionogim.tasks.job import make_job
 from ionogim.tasks.preprocess import read_ahead
 from ionogim.tasks.runtime.failures import noted_failures
 from ionogim.tasks.runtime.settings import load_settings
-from ionogim.tasks.runtime.setup import make_job
 from tests.flows.support import IONOGIM, environment, places
 
 WITHOUT_PREFECT = (

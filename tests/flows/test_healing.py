@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from ionocore.archive import damage, records
-from ionocore.formats.dcb_writer import format_p1c1
+from ionocore.formats.bias_writers import format_p1c1
 from ionogim.tasks.download.holdings import Held, Holdings
 from tests.flows.soak.releases import Publisher, releases
 from tests.flows.support import ROOT, actions, maps_of, metrics_of, places, simulate

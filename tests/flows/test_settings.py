@@ -4,8 +4,7 @@ import re
 import pytest
 
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.settings import load_settings
-from ionogim.tasks.runtime.variables import flags_in_environment
+from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
 TEXT = '# Zürich\nstore = "file.zarr"\nout = "file"\nexclude = ["algo"]\n[download]\nretries = 5\npin = ["KOKB"]\n'
 

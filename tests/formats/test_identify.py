@@ -85,7 +85,7 @@ def test_refusals(data, cause):
 def test_identifying_and_channels_load_no_heavy_library():
     script = (
         "import sys; from tests.formats.product_files import *\n"
-        "from ionocore.formats import identify, navigation as module; import ionocore.orbits.table\n"
+        "from ionocore.formats import identify, navigation as module; import ionocore.orbits.positions\n"
         "data = encoded(navigation(ephemeris('R01', 0))); identify.identify(data, 'x')\n"
         "module.parse_navigation(data, 'x').glonass_channels(DAY)\n"
         "print(*{'georinex', 'numba', 'pandas', 'scipy', 'xarray'} & set(sys.modules), end='')"

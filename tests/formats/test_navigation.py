@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ionocore.errors import FormatError
+from ionocore.formats.metadata import parse_satellite_metadata
 from ionocore.formats.navigation import parse_navigation
-from ionocore.formats.satellites import parse_satellite_metadata
 from tests.formats.product_files import DAY, encoded, ephemeris, navigation, read
 
 

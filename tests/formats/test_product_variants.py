@@ -19,12 +19,11 @@ from ionocore.formats.biases import parse_biases
 from ionocore.formats.describe import describe
 from ionocore.formats.identify import identify
 from ionocore.formats.ionex import Ionex, parse_ionex
+from ionocore.formats.metadata import parse_satellite_metadata, parse_stations
 from ionocore.formats.navigation import Navigation, parse_navigation
-from ionocore.formats.satellites import parse_satellite_metadata
 from ionocore.formats.sp3 import Sp3, parse_sp3
-from ionocore.formats.stations import parse_stations
 from ionocore.model.interpolation import interpolate
-from ionocore.orbits.table import day_orbits
+from ionocore.orbits.positions import day_orbits
 from tests.formats import product_files as files
 from tests.formats.mutations import mutated
 

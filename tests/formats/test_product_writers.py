@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ionocore.formats import text
-from ionocore.formats.bias_sinex_writer import format_bias_sinex
+from ionocore.formats.bias_writers import format_bias_sinex
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.compression import unpack
 from ionocore.formats.identify import identify

@@ -16,7 +16,7 @@ import pytest
 from benchmarks.positioning import plain_copy, positions_m
 from ionocore.archive.files import product_files
 from ionocore.formats.ionex import parse_ionex
-from ionocore.formats.ionex_biases import rows_for_ionex
+from ionocore.formats.ionex_writer import rows_for_ionex
 from ionocore.formats.published import ionex_text
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Bias, Producer

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from ionocore.errors import FormatError
-from ionocore.formats.satellites import parse_satellite_metadata
+from ionocore.formats.metadata import parse_satellite_metadata
 from tests.formats.product_files import DAY, encoded, metadata, stations_sinex
 
 

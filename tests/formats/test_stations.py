@@ -3,7 +3,7 @@ import math
 import pytest
 
 from ionocore.errors import FormatError
-from ionocore.formats.stations import parse_stations, station_list
+from ionocore.formats.metadata import parse_stations, station_list
 from tests.formats.product_files import STATIONS, encoded, read, stations_csv, stations_json, stations_sinex
 
 

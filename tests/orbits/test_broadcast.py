@@ -8,7 +8,7 @@ import pytest
 from ionocore.findings import Finding
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.table import day_orbits
+from ionocore.orbits.positions import day_orbits
 from tests.formats.product_files import DAY, circle_m, encoded, ephemeris, navigation, read, sp3
 
 TIME_S = np.arange(0, 86400, 30)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.table import day_orbits
+from ionocore.orbits.positions import day_orbits
 from tests.formats.product_files import DAY, circle_m, encoded, read, sp3
 
 TIME_S = np.arange(0, 86400, 30)

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ionocore.pictures.coastlines import coastlines
-from ionocore.pictures.world import Style, WorldMap, animation
+from ionocore.pictures import Style, WorldMap, animation, coastlines
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps
 
 EPOCHS = np.array(["2020-01-01T00", "2020-01-01T01"], "datetime64[s]")

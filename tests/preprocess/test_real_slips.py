@@ -9,13 +9,12 @@ import pytest
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.table import day_orbits
+from ionocore.orbits.positions import day_orbits
 from ionocore.preprocess.carriers import check_carriers
 from ionocore.preprocess.columns import read_columns
-from ionocore.preprocess.levelling import level_arcs
 from ionocore.preprocess.signals import choose_pairs, is_wanted
 from ionocore.preprocess.sky import Sky
-from ionocore.preprocess.tracks import cut_tracks
+from ionocore.preprocess.tracks import cut_tracks, level_arcs
 
 HIGH = np.sin(np.radians(20))
 # Cycles on the two bands: equal ones hide from the wide lane, (9, 7) and (5, 4) from the geometry-free phase.

@@ -13,12 +13,12 @@ from ionocore.errors import StationError
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.observations.types import Change
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.table import day_orbits
+from ionocore.orbits.positions import day_orbits
 from ionocore.preprocess.arcs import without_satellites
-from ionocore.preprocess.channels import agreed_channels
+from ionocore.preprocess.carriers import agreed_channels
 from ionocore.preprocess.sky import orbit_columns
 from ionocore.preprocess.station import DayContext, level_station
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 
 DAY = date(2020, 1, 1)

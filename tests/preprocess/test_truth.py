@@ -8,7 +8,7 @@ import pytest
 from ionocore.constants import carrier_hz
 from ionocore.model.geometry import mapping
 from ionocore.preprocess import tracks
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.ionosphere import vertical_tec
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL

@@ -6,8 +6,8 @@ import numpy as np
 
 from ionocore.extent import IGS_GRID, Window
 from ionocore.model.geometry import earth_fixed
+from ionocore.model.rays import line_of_sight
 from ionocore.products import Maps
-from ionocore.shells.rays import line_of_sight
 from ionocore.shells.recipe import STEP_S
 from ionocore.shells.sights import Sights
 

@@ -3,10 +3,10 @@ import pytest
 import scipy.linalg
 
 from ionocore.extent import Grid
+from ionocore.model.rays import correction_tecu, crossings
 from ionocore.products import Shell
 from ionocore.shells.fit import Fit, Projection
 from ionocore.shells.prior import ShellPrior
-from ionocore.shells.rays import correction_tecu, crossings
 from ionocore.shells.recipe import STEP_S, Layer, Pattern
 from ionocore.shells.sights import crowding, roughness_tecu2
 from tests.shells.made import POLE, WINDOW, make_maps, make_rays

@@ -6,8 +6,8 @@ from scipy.interpolate import RegularGridInterpolator
 
 from ionocore.model.geometry import earth_fixed, mapping, pierce_point, unit_vector
 from ionocore.model.interpolation import interpolate
+from ionocore.model.rays import slant_tec, vertical_tec
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Geometry, Maps, Shell
-from ionocore.shells.rays import slant_tec, vertical_tec
 
 MIDNIGHT = np.datetime64("2020-01-02", "s")
 GEOMETRY = Geometry(10.0, 506.7)

@@ -11,9 +11,9 @@ from benchmarks.layers_real import FOLDS
 from benchmarks.scoring import LeftOut, read, refined_days
 from ionocore import parallel
 from ionocore.formats.ionex import parse_ionex
-from ionocore.shells.rays import QUANTUM_TECU, vertical_tec
+from ionocore.model.rays import QUANTUM_TECU, vertical_tec
 from ionocore.shells.refine import refine
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario, Volume
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days

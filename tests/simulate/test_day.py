@@ -17,7 +17,7 @@ from ionocore.constants import EARTH_ROTATION_RAD_S, SPEED_OF_LIGHT_M_S, carrier
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.geometry import direction
 from ionocore.simulate.ionosphere import vertical_tec
 from ionocore.simulate.scenario import Scenario

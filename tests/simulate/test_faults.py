@@ -10,7 +10,7 @@ import pytest
 
 from ionocore.formats.biases import parse_biases
 from ionocore.simulate import faults
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.recording import day_copy, read_recording, station_files
 from ionocore.simulate.scenario import Scenario
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ionocore.formats.rinex_writer import Records, format_rinex
-from ionocore.formats.sp3_writer import format_sp3
+from ionocore.formats.sp3 import format_sp3
 
 DAY = date(2021, 3, 4)
 

@@ -3,7 +3,7 @@ from datetime import date
 
 import pytest
 
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from ionocore.model.frames import frame_pole
 from ionocore.model.harmonics import SIZE, basis
 from ionocore.solve.fit import residuals, solve
-from ionocore.solve.grid import nearest_non_negative
+from ionocore.solve.gridding import nearest_non_negative
 from ionocore.solve.network import build_network
 from ionocore.solve.normals import Normals, Weights, node_shares
 from ionocore.solve.prior import EstimatedPrior

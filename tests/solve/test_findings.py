@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ionocore.preprocess.arcs import without_satellites
-from ionocore.solve.day import reduce_day
+from ionocore.solve.adjustment import reduce_day
 from ionocore.solve.findings import (
     lost_stations_findings,
     lost_system_findings,

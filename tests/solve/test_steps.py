@@ -8,10 +8,9 @@ import pytest
 
 from ionocore import codec
 from ionocore.solve.fit import Residuals
-from ionocore.solve.jumps import find_jumps
 from ionocore.solve.reduction import CLASSES
-from ionocore.solve.shifts import outages, satellite_shifts
 from ionocore.solve.stack import stack_days
+from ionocore.solve.steps import find_jumps, outages, satellite_shifts
 from tests.days import difference_tecu, rms
 from tests.solve.support import QUICK, causes, changed, parts, step
 

@@ -9,8 +9,8 @@ from datetime import date
 import pytest
 
 from ionocore.storage import Folder
-from ionogim.tasks.runtime import lock
-from ionogim.tasks.runtime.lock import day_lock
+from ionogim.tasks.state import leases
+from ionogim.tasks.state.leases import day_lock
 from tests.flows.support import environment
 from tests.s3 import bucket, s3_server  # noqa: F401
 
@@ -19,7 +19,7 @@ DAY = date(2020, 1, 1)
 
 @pytest.fixture(autouse=True)
 def _brisk(monkeypatch):
-    monkeypatch.setattr(lock, "_PAUSE_S", (0.0, 0.2))
+    monkeypatch.setattr(leases, "_PAUSE_S", (0.0, 0.2))
 
 
 @pytest.mark.parametrize("on_s3", [False, True])
@@ -27,7 +27,7 @@ def _brisk(monkeypatch):
 def test_runs_of_a_day_never_overlap(request, tmp_path, monkeypatch, on_s3, machines):
     store = request.getfixturevalue("bucket") if on_s3 else str(tmp_path / "store")
     local, steps = threading.local(), []
-    monkeypatch.setattr(lock, "_private_folder", lambda: local.folder)
+    monkeypatch.setattr(leases, "_private_folder", lambda: local.folder)
 
     def run(number):
         local.folder = tmp_path / f"machine-{number % machines}"
@@ -50,7 +50,7 @@ def test_other_days_do_not_wait(tmp_path):
 
 def test_a_killed_run_blocks_nobody_on_its_machine(tmp_path, caplog):
     code = (
-        "import datetime, os, sys; from ionogim.tasks.runtime.lock import day_lock\n"
+        "import datetime, os, sys; from ionogim.tasks.state.leases import day_lock\n"
         "with day_lock(sys.argv[1], datetime.date(2020, 1, 1)): os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", code, tmp_path], env=environment()).returncode == -9

@@ -8,7 +8,7 @@ import pytest
 
 from ionocore.archive.writer import publish
 from ionocore.products import Provenance
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.recording import station_files
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL

@@ -14,9 +14,9 @@ from ionocore import FormatError, IonogimError, NoMapError, open_archive, statio
 from ionocore.model.geometry import earth_fixed, mapping, pierce_point
 from ionocore.products import Bias
 from ionocore.simulate import faults
-from ionocore.simulate.day import simulate_day
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.recording import day_copy, station_files
-from ionocore.tec.archived import satellite_biases_ns
+from ionocore.tec.observed import satellite_biases_ns
 from ionocore.tec.orbits import orbit_files, orbit_nodes, orbits_between, orbits_from_files
 from ionogim.deployments.cli.main import main
 from tests.days import rms

@@ -6,8 +6,7 @@ import pytest
 
 from ionocore.errors import IonogimError, NoMapError
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Bias, Maps
-from ionocore.validate.compare import compare_biases, compare_maps
-from ionocore.validate.regions import BANDS, boxes
+from ionocore.validate.compare import BANDS, boxes, compare_biases, compare_maps
 from ionogim.deployments.cli.compare import compare
 
 EPOCHS = np.datetime64("2020-01-01", "s") + np.arange(25) * np.timedelta64(1, "h")

@@ -8,7 +8,7 @@ from threading import Thread
 
 import pytest
 
-from ionocore.archive.load import load_solution
+from ionocore.archive.group import load_solution
 from tests.flows.support import IONOGIM, environment, places, simulate
 from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, spot
 

@@ -7,7 +7,7 @@ RINEX 3's fields lie ``shift`` = 3 columns to the right of RINEX 2's.
 import numpy as np
 
 from ionocore.arrays import Bytes, Ints, kernel
-from ionocore.formats.observations.fields import AMPERSAND, BLANK, NINE, POINT, ZERO, number
+from ionocore.formats.observations.decoding import AMPERSAND, BLANK, NINE, POINT, ZERO, number
 
 END, EVENT, CUT, DAMAGE = range(4)  # why a scan stopped
 TIME_NS, FLAG, FIRST_RECORD, FIRST_LINE = range(4)  # columns of the table of epochs

@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocore.arrays import Bytes, Floats, Ints, Times
 from ionocore.errors import FormatError
-from ionocore.formats.observations import fields, selection
+from ionocore.formats.observations import decoding, selection
 from ionocore.formats.observations.epochs import CONTINUED, EPOCH, FLAG, LINE, SATELLITE, TIME_NS
 from ionocore.formats.observations.header import Layout, behind_gps_s
 from ionocore.formats.observations.structure import Structure
@@ -97,9 +97,9 @@ def _decode(
 ) -> tuple[int, int, int]:
     text, starts, old = structure.characters, structure.starts, structure.header.version < 3
     if not structure.header.compact:
-        return fields.decode_plain(text, starts, records[LINE], columns, old, values, lli)
+        return decoding.decode_plain(text, starts, records[LINE], columns, old, values, lli)
     prns, continued = records[SATELLITE] % 100, records[CONTINUED] > 0
-    return fields.decode_compact(
+    return decoding.decode_compact(
         text, structure.words, starts, records[LINE], prns, continued, columns, old, values, lli
     )
 

@@ -13,8 +13,8 @@ from georinex.obs3 import rinexobs3
 
 from ionocore.arrays import Bytes, Floats, Ints
 from ionocore.errors import FormatError
+from ionocore.formats.observations.decoding import FIELD_WIDTH, VALUE_WIDTH
 from ionocore.formats.observations.epochs import LINE
-from ionocore.formats.observations.fields import FIELD_WIDTH, VALUE_WIDTH
 from ionocore.formats.observations.header import Layout
 from ionocore.formats.observations.structure import Structure
 

@@ -9,7 +9,7 @@ import numpy as np
 from ionocore.arrays import Bytes, Ints
 from ionocore.errors import FormatError
 from ionocore.formats.observations import epochs as scanner
-from ionocore.formats.observations.fields import FIELD_WIDTH, VALUE_WIDTH
+from ionocore.formats.observations.decoding import FIELD_WIDTH, VALUE_WIDTH
 from ionocore.formats.observations.header import (
     EVERY_SYSTEM,
     Layout,

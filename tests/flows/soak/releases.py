@@ -6,8 +6,8 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import ncompress
 
-from ionocore.formats.dcb_writer import format_p1c1
-from ionocore.simulate.day import simulate_day
+from ionocore.formats.bias_writers import format_p1c1
+from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from ionocore.times import gps_week
 

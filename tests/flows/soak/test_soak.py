@@ -21,7 +21,7 @@ import time_machine
 from ionocore.archive import records
 from ionocore.errors import IonogimError
 from ionocore.times import days_between
-from ionogim.deployments.server.history import forget_runs
+from ionogim.deployments.upkeep import forget_runs
 from ionogim.flows.backfill import backfill
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily

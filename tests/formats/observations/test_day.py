@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ionocore.errors import FormatError, StationError
-from ionocore.formats.observations import day as day_module
-from ionocore.formats.observations.day import read_day
+from ionocore.formats.observations import joining as day_module
+from ionocore.formats.observations.joining import read_day
 from ionocore.formats.observations.reader import parse_observations
 from tests.formats.observations.files import (
     CODES,

@@ -21,7 +21,7 @@ from ionocore.formats.bundles import is_bundle, members
 from ionocore.formats.compression import unpack, unpack_head
 from ionocore.formats.identify import identify, with_true_days
 from ionocore.formats.observations.dataset import _dataset
-from ionocore.formats.observations.day import read_day
+from ionocore.formats.observations.joining import read_day
 from tests.formats import test_bundles, test_compression
 from tests.formats.mutations import mutated
 from tests.formats.observations import test_damage

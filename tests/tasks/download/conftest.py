@@ -3,7 +3,7 @@ import socket
 import pytest
 
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.s3 import bucket, s3_server  # noqa: F401
 from tests.tasks.download.mirrors import QUICK, Mirrors, assert_loopback, forget_hosts
 

@@ -12,8 +12,9 @@ from urllib.parse import urlsplit
 
 import ncompress
 
-from ionogim.tasks.download import catalogue, hosts
-from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.public import catalogue
+from ionogim.tasks.download.transport import hosts
+from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.tasks.download.servers import FtpServer, WebServer
 
 LISTINGS = {"aiub": None, "cddis": "cddis", "ga": "s3"}

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ionogim.tasks.download.cache import Cache
+from ionogim.tasks.state.cache import Cache
 
 DAYS = [date(2020, 1, number) for number in (1, 2, 3)]
 BLOCK = bytes(1000)
@@ -58,7 +58,7 @@ def test_a_users_files_are_never_evicted(tmp_path):
 
 def test_a_killed_process_holds_its_day_only_for_a_while(tmp_path):
     code = (
-        "import os, sys, datetime; from ionogim.tasks.download.cache import Cache\n"
+        "import os, sys, datetime; from ionogim.tasks.state.cache import Cache\n"
         "with Cache(sys.argv[1], 0).holding(datetime.date(2020, 1, 1)): os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path], check=True)

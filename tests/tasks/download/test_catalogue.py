@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 from pydantic import ValidationError
 
-from ionogim.tasks.download import catalogue
-from ionogim.tasks.download.preference import is_daily_name
-from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.download.files import is_daily_name
+from ionogim.tasks.download.public import catalogue
+from ionogim.tasks.runtime.tables import DownloadSettings
 
 AIUB = "https://www.aiub.unibe.ch/download/"
 CDDIS = "https://cddis.nasa.gov/archive/gnss/"

@@ -3,10 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ionocore.formats.stations import parse_stations
+from ionocore.formats.metadata import parse_stations
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
-from ionogim.tasks.download.choice import plan_stations
 from ionogim.tasks.download.files import Offer, Offers
+from ionogim.tasks.download.stations import plan_stations
 from tests.tasks.download.stubs import DAY
 
 

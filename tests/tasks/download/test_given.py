@@ -10,10 +10,10 @@ from functools import partial
 import pytest
 
 from ionocore.errors import DayError, StationError
-from ionogim.tasks.download import sightings
+from ionogim.tasks.download.folders import inspection
 from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.probe import probe
-from ionogim.tasks.download.settings import DownloadSettings
+from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.tasks.download.servers import LOGIN_PAGE, FtpServer, WebServer
 from tests.tasks.download.stubs import (
     DAY,
@@ -109,8 +109,10 @@ def test_a_target_counts_only_when_the_user_sets_it(given, tmp_path):
 def test_of_years_only_the_days_files_are_opened_and_only_once(given, folder, monkeypatch):
     for offset in range(2, 1100):
         (folder / "later" / long_name("AAAA", DAY + timedelta(offset))).touch()
-    opened, read = [], sightings.read_local
-    monkeypatch.setattr(sightings, "read_local", lambda path, *size: opened.append(path) or read(path, *size))
+    opened, read = [], inspection.read_local
+    monkeypatch.setattr(
+        inspection, "read_local", lambda path, *size: opened.append(path) or read(path, *size)
+    )
     assert len(stations(given(folder))) == 5
     assert len(set(opened)) == 8
     opened.clear()

@@ -13,8 +13,8 @@ import pytest
 
 from ionocore.errors import DayError
 from ionocore.formats import compression
-from ionocore.formats.observations.day import read_day
-from ionogim.tasks.download import sightings
+from ionocore.formats.observations.joining import read_day
+from ionogim.tasks.download.folders import inspection
 from ionogim.tasks.download.probe import probe
 from tests.formats.bundling import tarred, zipped
 from tests.tasks.download.servers import WebServer
@@ -68,8 +68,8 @@ def test_every_way_of_cutting_and_naming_gives_the_whole_day(inputs, root):
 
 
 def test_only_an_earlier_file_that_is_needed_is_read_to_its_end(given, root, monkeypatch):
-    read, whole = [], sightings.with_true_days
-    monkeypatch.setattr(sightings, "with_true_days", lambda *a: read.append(a[2]) or whole(*a))
+    read, whole = [], inspection.with_true_days
+    monkeypatch.setattr(inspection, "with_true_days", lambda *a: read.append(a[2]) or whole(*a))
     for day in (BEFORE - timedelta(1), BEFORE, DAY):
         write(root, long_name("GOOD", day), observations("GOOD", day))
     write(root, long_name("LIAR", BEFORE), observations("LIAR", hours=range(-24, 24)))
@@ -95,8 +95,8 @@ def test_a_bundle_gives_stations_and_products_and_no_name_becomes_a_path(inputs,
 
 
 def test_a_bundle_is_read_once_unless_it_changes_or_its_files_are_evicted(given, root, monkeypatch):
-    opened, members = [], sightings.members
-    monkeypatch.setattr(sightings, "members", lambda *a: opened.append(a[1]) or members(*a))
+    opened, members = [], inspection.members
+    monkeypatch.setattr(inspection, "members", lambda *a: opened.append(a[1]) or members(*a))
     (root / "a.tar").write_bytes(tarred({"a": observations("AAAA").encode()}))
     offer = given(root).stations(DAY).chosen[0]
     assert (given(root).stations(NEXT).chosen, len(hours_by_station(given(root))), len(opened)) == ((), 1, 1)

@@ -13,12 +13,13 @@ from pathlib import Path
 import pytest
 
 from ionocore.errors import DayError, StationError
-from ionogim.tasks.download import catalogue, listings
-from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.settings import DownloadSettings
-from ionogim.tasks.download.urls import name_of
-from ionogim.tasks.download.web import next_hop, retry_after_s
+from ionogim.tasks.download.public import catalogue
+from ionogim.tasks.download.transport import listings
+from ionogim.tasks.download.transport.addresses import name_of
+from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.download.transport.web import next_hop, retry_after_s
+from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.tasks.download.mirrors import Mirrors, assert_loopback
 from tests.tasks.download.servers import earthdata, redirect, stall, stall_midway, status
 from tests.tasks.download.stubs import DAY, best, long_name, observations, orbit, write, write_stations

@@ -9,9 +9,9 @@ import pytest
 
 from ionocore.errors import DayError, StationError
 from ionocore.times import today
-from ionogim.tasks.download.failures import OutOfReachError
 from ionogim.tasks.download.files import ReferenceFiles
 from ionogim.tasks.download.probe import probe
+from ionogim.tasks.download.transport.transfer import OutOfReachError
 from tests.tasks.download.servers import login_page, status
 from tests.tasks.download.stubs import (
     DAY,
@@ -137,7 +137,7 @@ def test_a_recent_day_sees_rewritten_files_and_keeps_withdrawn_ones(mirrors, pub
     assert public(recheck_s=0).products(RECENT, "GR") == second
 
     write(root, f"CODE/{RECENT:%Y}/P1C1{RECENT:%y%m}.DCB.Z", dcb("P1-C1", RECENT))
-    monkeypatch.setattr("ionogim.tasks.download.public.today", lambda: RECENT + timedelta(days=32))
+    monkeypatch.setattr("ionogim.tasks.download.public.centres.today", lambda: RECENT + timedelta(days=32))
     assert public().products(RECENT, "GR").code_biases[0].origin.product_class == "monthly"
 
 

@@ -1,0 +1,238 @@
+"""Maps, animations and series as picture files, drawn by matplotlib without a display."""
+
+import io
+import os
+from pathlib import Path
+
+from ionocore.storage import spare_folder
+
+# With a read-only home, matplotlib would warn and search the system's fonts anew in every run.
+if "MPLCONFIGDIR" not in os.environ and not os.access(Path.home(), os.W_OK):
+    os.environ["MPLCONFIGDIR"] = str(spare_folder("matplotlib"))
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Literal
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, to_rgb
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from PIL import Image
+
+from ionocore.arrays import Floats, Times
+from ionocore.products import Maps
+
+WIDTH_IN = 7.2  # both columns of a journal's page
+_PRINT_DPI = 300
+
+
+def new_page(height_in: float) -> tuple[Figure, Axes]:
+    figure = Figure((WIDTH_IN, height_in), layout="constrained")
+    axes = figure.add_subplot()
+    axes.tick_params(labelsize=9)
+    return figure, axes
+
+
+def set_headings(axes: Axes, title: str, remark: str) -> None:
+    """Write above the axes. A title may hold a file's name, so a dollar sign must not start a formula."""
+    axes.set_title(title, loc="left", fontsize=10, parse_math=False)
+    axes.set_title(remark, loc="right", fontsize=9, parse_math=False)
+
+
+def file_bytes(figure: Figure, kind: str) -> bytes:
+    """The figure as a file of that kind: png, pdf or svg."""
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=_PRINT_DPI)
+    return file.getvalue()
+
+
+def coastlines() -> list[Floats]:
+    """Each line's points as (longitude, latitude).
+
+    The file is an SVG path in quarter degrees from 180 W, 90 N. A line starts with ``M`` and its first
+    point, and each further pair of numbers is a step.
+    """
+    drawing = (files("ionocore.validate.pages") / "coastlines.svg").read_text("utf-8")
+    path = drawing.partition(' d="')[2].partition('"')[0]
+    steps = (np.array(re.findall(r"-?\d+", line), float).reshape(-1, 2) for line in path.split("M")[1:])
+    return [np.cumsum(line, axis=0) * [0.25, -0.25] + [-180, 90] for line in steps]
+
+
+_SCREEN_DPI = 140
+_FRAME_MS = 200
+_NO_VALUE = "#b4b4b4"
+# Values beyond the scale get colours that the scale does not hold.
+_VTEC_COLOURS = matplotlib.colormaps["viridis"].with_extremes(bad=_NO_VALUE, under="black", over="#f03b20")
+_DIFFERENCE_COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(
+    bad=_NO_VALUE, under="#00e5ff", over="#ffd400"
+)
+
+
+@dataclass(frozen=True)
+class Style:
+    title: str
+    difference: bool = False  # the scale is then centred on zero
+    limit_tecu: float | None = None  # the scale's end; by default it holds every value of every epoch
+
+    @property
+    def colours(self) -> Colormap:
+        return _DIFFERENCE_COLOURS if self.difference else _VTEC_COLOURS
+
+    @property
+    def coast_colour(self) -> str:
+        return "0.2" if self.difference else "white"
+
+
+class WorldMap:
+    """One figure with one colour scale, which shows the maps' epochs in turn."""
+
+    def __init__(self, maps: Maps, style: Style) -> None:
+        self._maps, self._style = maps, style
+        self.figure, self._axes = new_page(3.55)
+        low, high = _scale_tecu(maps.vtec_tecu, style)
+        half_lat, half_lon = (np.diff(axis[:2]).item() / 2 for axis in (maps.lat_deg, maps.lon_deg))
+        self._image = self._axes.imshow(
+            maps.vtec_tecu[0],
+            style.colours,
+            vmin=low,
+            vmax=high,
+            interpolation="bilinear",
+            interpolation_stage="data",
+            extent=(
+                *(maps.lon_deg[0] - half_lon, maps.lon_deg[-1] + half_lon),
+                *(maps.lat_deg[-1] + half_lat, maps.lat_deg[0] - half_lat),
+            ),
+        )
+        self._draw_world()
+        bar = self.figure.colorbar(
+            self._image,
+            cax=self._axes.inset_axes((1.02, 0, 0.025, 1)),
+            extend=_overflow(maps.vtec_tecu, low, high),
+        )
+        bar.set_label("Difference (TECU)" if style.difference else "Vertical TEC (TECU)", fontsize=9)
+        bar.ax.tick_params(labelsize=9)
+        self.show(0)
+
+    def _draw_world(self) -> None:
+        self._axes.add_collection(
+            LineCollection(coastlines(), colors=self._style.coast_colour, linewidths=0.45)
+        )
+        lon_deg, lat_deg = range(-180, 181, 60), range(-60, 61, 30)
+        self._axes.set_xticks(lon_deg, [degrees_text(lon, "EW") for lon in lon_deg])
+        self._axes.set_yticks(lat_deg, [degrees_text(lat, "NS") for lat in lat_deg])
+        self._axes.set(xlim=(-180, 180), ylim=(-87.5, 87.5))
+
+    def show(self, epoch: int) -> None:
+        values = self._maps.vtec_tecu[epoch]
+        self._image.set_data(values)
+        known = values[np.isfinite(values)]
+        span = f"{known.min():.1f} to {known.max():.1f} TECU" if known.size else "no map"
+        time = f"{self._maps.epochs[epoch].astype('datetime64[s]').item():%Y-%m-%d %H:%M:%S}".removesuffix(
+            ":00"
+        )
+        set_headings(self._axes, f"{self._style.title}\n{time} UTC", span.replace("-", "\N{MINUS SIGN}"))
+
+
+def degrees_text(degrees: float, sides: str) -> str:
+    """Such as 30°N; ``sides`` names the positive side, then the negative one."""
+    return f"{abs(degrees):g}°{sides[degrees < 0] if degrees % 180 else ''}"
+
+
+def _scale_tecu(values: Floats, style: Style) -> tuple[float, float]:
+    largest = max(float(np.nanmax(np.abs(values))), 0.1)
+    high = style.limit_tecu or float(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, largest)[-1])
+    return -high if style.difference else 0.0, high
+
+
+def _overflow(values: Floats, low: float, high: float) -> Literal["neither", "min", "max", "both"]:
+    """The ends of the colour bar that get an arrow, because values lie beyond them."""
+    if (values < low).any():
+        return "both" if (values > high).any() else "min"
+    return "max" if (values > high).any() else "neither"
+
+
+def map_picture(maps: Maps, style: Style, kind: str) -> bytes:
+    """The first epoch as a png, pdf or svg file."""
+    return file_bytes(WorldMap(maps, style).figure, kind)
+
+
+def animation(maps: Maps, style: Style) -> bytes:
+    """All epochs as a GIF that repeats."""
+    world = WorldMap(maps, style)
+    world.figure.set_dpi(_SCREEN_DPI)
+    canvas = FigureCanvasAgg(world.figure)
+
+    def drawn(epoch: int) -> Image.Image:
+        world.show(epoch)
+        canvas.draw()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    # All frames share one layout and one palette, so that nothing jumps or flickers.
+    canvas.draw()
+    world.figure.set_layout_engine("none")
+    palette = _palette(style)
+    first, *others = (
+        drawn(epoch).quantize(palette=palette, dither=Image.Dither.NONE) for epoch in range(len(maps.epochs))
+    )
+    file = io.BytesIO()
+    first.save(file, "GIF", save_all=True, append_images=others, duration=_FRAME_MS, loop=0)
+    return file.getvalue()
+
+
+def _palette(style: Style) -> Image.Image:
+    """The 256 colours that a GIF may hold: the scale, its blends with the coastlines, and greys for the text."""
+    colours, coast = style.colours, to_rgb(style.coast_colour)
+    shades = [
+        colours(np.linspace(0, 1, 160))[:, :3],
+        colours(np.array([-1.0, 2.0, np.nan]))[:, :3],
+        (colours(np.linspace(0, 1, 60))[:, :3] + coast) / 2,
+        np.linspace([0, 0, 0], [1, 1, 1], 33),
+    ]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.rint(255 * np.vstack(shades)).astype(np.uint8).tobytes())
+    return palette
+
+
+# Told apart in print and by colour-blind readers too.
+_LINES = (("#0072b2", "solid"), ("#d55e00", "dashed"))
+
+
+def series_figure(
+    times: Times, curves_tecu: Sequence[tuple[str, Floats]], lat_deg: float, lon_deg: float
+) -> Figure:
+    """One or two curves with their names. A line breaks where values are missing."""
+    figure, axes = new_page(3.2)
+    names, curves = zip(*curves_tecu, strict=True)
+    lines = [
+        axes.plot(times, values, color=colour, linestyle=dashes, marker=".", markevery=_alone(values))[0]
+        for values, (colour, dashes) in zip(curves, _LINES, strict=False)
+    ]
+    legend = figure.legend(lines, names, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    place = f"{degrees_text(lat_deg, 'NS')}, {degrees_text((lon_deg + 180) % 360 - 180, 'EW')}"
+    start, end = (f"{time.item():%Y-%m-%d %H:%M}" for time in times[[0, -1]].astype("datetime64[s]"))
+    set_headings(axes, f"Vertical TEC at {place}", f"{start} to {end}")
+    locator = AutoDateLocator()
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+    axes.set_xlim(times[0], times[-1])
+    axes.set_ylim(0, 1.08 * max(np.nanmax(curves), 1.0))
+    axes.set_xlabel("Time (UTC)", fontsize=9)
+    axes.set_ylabel("Vertical TEC (TECU)", fontsize=9)
+    axes.grid(color="0.9", linewidth=0.6)
+    return figure
+
+
+def _alone(values: Floats) -> list[int]:
+    """The values without a neighbour, which need a dot because no line passes through them."""
+    known = np.pad(np.isfinite(values), 1)
+    return np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:]).tolist()

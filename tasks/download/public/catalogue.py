@@ -1,0 +1,93 @@
+"""The catalogue with the user's changes applied, and the URLs that it gives for a day."""
+
+from calendar import monthrange
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache
+from typing import Literal
+
+from ionogim.tasks.download.transport.addresses import child_url, folder_url
+from ionogim.tasks.runtime.tables import (
+    DownloadSettings,
+    Listing,
+    SourceSettings,
+    Table,
+    Template,
+    Templates,
+    packaged_catalogue,
+)
+
+
+class Product(Table):
+    name: str
+    kind: str
+    group: str = ""
+    product_class: str = ""
+    systems: str = ""
+    earliest_days: int = 0
+    due_days: int = 0
+    span: Literal["day", "month", "all", "sliding"] = "day"
+    names: Templates = ()
+
+    def first_possible(self, day: date) -> date:
+        """The date before which the day's file cannot exist."""
+        if self.span == "month":
+            day = day.replace(day=monthrange(day.year, day.month)[1])
+        return day + timedelta(days=self.earliest_days) if self.earliest_days else date.min
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    base_url: str  # ends in "/"
+    enabled: bool
+    first: bool
+    listing: Listing
+    login_url: str | None
+    token_variable: str | None
+    paths: dict[str, tuple[Template, ...]]
+
+    def urls(self, product: Product, day: date) -> list[str]:
+        """The product's candidates here, best first; the folders, for a product without names."""
+        found = []
+        paths = _filled(self.paths.get(product.name, self.paths.get(product.group, ())), day)
+        for name in _filled(product.names, day) if product.names else [""]:
+            found += [path + name for path in paths if path.endswith("/")]
+        found += [path for path in paths if not path.endswith("/")]
+        relative = (path.removeprefix("./").lstrip("/") for path in found)
+        return list(dict.fromkeys(child_url(self.base_url, path) for path in relative))
+
+
+def _filled(templates: tuple[Template, ...], day: date) -> list[str]:
+    return [template.filled(day) for template in templates if template.since <= day <= template.until]
+
+
+@cache
+def products() -> dict[str, Product]:
+    return {name: Product(name=name, **table) for name, table in packaged_catalogue()["products"].items()}
+
+
+def sources(settings: DownloadSettings) -> list[Source]:
+    """Every source, switched on or not, in the order of preference."""
+    packaged = {name: SourceSettings(**table) for name, table in packaged_catalogue()["sources"].items()}
+    blank = SourceSettings()
+    names = sorted({**packaged, **settings.sources}, key=lambda n: not settings.sources.get(n, blank).first)
+    return [_merged(name, packaged.get(name, blank), settings.sources.get(name, blank)) for name in names]
+
+
+def _merged(name: str, default: SourceSettings, user: SourceSettings) -> Source:
+    paths = default.paths | user.paths
+    paths["observations"] = tuple(
+        template.model_copy(update={"path": f"{template.path.rstrip('/')}/"})
+        for template in paths.get("observations", ())
+    )
+    return Source(
+        name=name,
+        base_url=folder_url(user.base_url or default.base_url or ""),
+        enabled=user.enabled,
+        first=user.first,
+        listing=user.listing or default.listing or "index",
+        login_url=default.login_url if user.login_url is None else user.login_url,
+        token_variable=user.token_variable or default.token_variable,
+        paths=paths,
+    )

@@ -1,0 +1,74 @@
+"""Reads the archives' kinds of folder listing. Only plain names of the folder's own children come out."""
+
+import html
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from urllib.parse import unquote, urljoin, urlsplit
+
+from ionocore.storage import Entry
+from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, TransientError
+
+_LINK = re.compile(r"""<a\s[^<>]*?href\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))""", re.IGNORECASE)
+_PASSWORD_FIELD = re.compile(r"""type\s*=\s*["']?password""", re.IGNORECASE)
+_UNIX = re.compile(r"([-dl])\S{9}.*?\s\d+\s+(?:\w{3}\s+\d+\s+[\d:]+|\d{4}-\d\d-\d\d\s+[\d:]+)\s(.+)")
+_DOS = re.compile(r"[\d-]+\s+[\d:]+[AP]?M?\s+(<DIR>|\d+)\s+(.+)")
+
+
+def harmless(entries: Iterable[Entry]) -> list[Entry]:
+    """The entries, less hidden files, repeats, and names that are really paths or hold control characters."""
+    return list(
+        {
+            e.name: e for e in entries if e.name.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", e.name)
+        }.values()
+    )
+
+
+def from_index(page: str, folder_urls: Iterable[str]) -> list[Entry]:
+    """An HTML index, whose links are taken relative to the folder's URL before and after redirects."""
+    links = [html.unescape("".join(groups)) for groups in _LINK.findall(page)]
+    entries = []
+    for folder in dict.fromkeys(folder_urls):
+        base = urlsplit(folder)
+        prefix = unquote(base.path).rstrip("/") + "/"
+        for link in links:
+            with suppress(ValueError):
+                target = urlsplit(urljoin(folder, link))
+                path = unquote(target.path)
+                if target.netloc == base.netloc and path.startswith(prefix):
+                    entries.append(Entry(path.removeprefix(prefix).removesuffix("/"), path.endswith("/")))
+    entries = harmless(entries)
+    if _PASSWORD_FIELD.search(page) and not any(re.search(r"\d{4}", entry.name) for entry in entries):
+        raise DownloadError(Outcome.LOGIN, "a login page came instead of the listing")
+    return entries
+
+
+def from_cddis(text: str) -> list[Entry]:
+    """Lines of ``name size``, then totals that start with ``#``."""
+    if text.lstrip().startswith("<"):
+        raise DownloadError(Outcome.LOGIN, "a web page came instead of the listing")
+    return harmless(Entry(line.split()[0]) for line in text.splitlines() if line.strip() and line[0] != "#")
+
+
+def from_s3(text: str, prefix: str) -> tuple[list[Entry], str]:
+    """A page of ListObjectsV2, and the token of the next page, if there is one."""
+    if "<ListBucketResult" not in text:
+        raise DownloadError(Outcome.LOGIN, "a web page came instead of the listing")
+    if "</ListBucketResult>" not in text:
+        raise TransientError("the transfer was cut off")
+    keys = [html.unescape(key) for key in re.findall(r"<Key>([^<]*)</Key>", text)]
+    token = re.search(r"<NextContinuationToken>([^<]*)<", text)
+    entries = harmless(Entry(key.removeprefix(prefix)) for key in keys if key.startswith(prefix))
+    return entries, html.unescape(token[1]) if token else ""
+
+
+def from_ftp(text: str) -> list[Entry]:
+    """The long form of Unix or DOS. A link counts as a folder where its name has no dot."""
+    entries = []
+    for line in text.splitlines():
+        if match := _UNIX.match(line):
+            name = match[2].strip().partition(" -> ")[0]
+            entries.append(Entry(name, match[1] == "d" or (match[1] == "l" and "." not in name)))
+        elif match := _DOS.match(line):
+            entries.append(Entry(match[2], match[1] == "<DIR>"))
+    return harmless(entries)

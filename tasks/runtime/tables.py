@@ -1,0 +1,134 @@
+"""The ``[download]`` and ``[alerts]`` tables of the configuration."""
+
+import re
+import tomllib
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from ionocore.times import day_of_year, gps_week
+
+Listing = Literal["index", "s3", "cddis"]
+
+
+@cache
+def packaged_catalogue() -> dict[str, Any]:
+    return tomllib.loads(
+        (Path(__file__).parents[1] / "download/public/catalogue.toml").read_text(encoding="utf-8")
+    )
+
+
+class Table(BaseModel):
+    # A refused URL may hold a password, so errors never quote their input.
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+
+class Template(Table):
+    """A path with date placeholders, and the days (both included) for which it holds."""
+
+    path: str
+    since: date = date.min
+    until: date = date.max
+
+    @field_validator("path")
+    @classmethod
+    def _only_known_placeholders(cls, path: str) -> str:
+        if re.search(r"[{}]", re.sub(r"\{(Y|yy|mm|D|W|d|T)\}", "", path)):
+            raise ValueError("the placeholders are {Y}, {yy}, {mm}, {D}, {W}, {d} and {T}")
+        return path
+
+    def filled(self, day: date) -> str:
+        week, weekday = gps_week(day)
+        year, number = f"{day.year}", f"{day_of_year(day):03d}"
+        return self.path.format(
+            Y=year, yy=year[2:], mm=f"{day:%m}", D=number, W=f"{week:04d}", d=weekday, T=f"{year}{number}0000"
+        )
+
+
+def _as_templates(value: Any) -> Any:
+    entries = value if isinstance(value, list | tuple) else [value]
+    return [{"path": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
+Templates = Annotated[tuple[Template, ...], BeforeValidator(_as_templates)]
+
+
+class SourceSettings(Table):
+    """A new archive, or changes to one of the catalogue's: what is left out stays as it is there."""
+
+    enabled: bool = True
+    base_url: str | None = None
+    first: bool = False
+    listing: Listing | None = None
+    login_url: str | None = None
+    token_variable: str | None = None
+    paths: dict[str, Templates] = {}
+
+    @field_validator("base_url", "login_url")
+    @classmethod
+    def _plain_url(cls, url: str | None) -> str | None:
+        if url is not None and "://" in url:
+            parts = urlsplit(url)
+            if parts.scheme not in ("http", "https", "ftp", "s3", "file"):
+                raise ValueError("use a folder, or a URL with https://, http://, ftp:// or s3://")
+            if "@" in parts.netloc or parts.query:
+                raise ValueError("a URL here holds no login or query; put the password in .netrc")
+        return url
+
+    @field_validator("paths")
+    @classmethod
+    def _known_products(cls, paths: dict[str, Templates]) -> dict[str, Templates]:
+        products = packaged_catalogue()["products"]
+        known = {*products, *(product["group"] for product in products.values() if "group" in product)}
+        if unknown := sorted(paths.keys() - known):
+            raise ValueError(f"{unknown[0]!r} is no product; choose from {', '.join(sorted(known))}")
+        return paths
+
+
+class DownloadSettings(Table):
+    stations: int | None = Field(default=None, ge=1)  # None: 250 of the archives', all of a --source
+    pin: tuple[str, ...] = ()
+    cache_limit_gb: float = Field(default=20.0, ge=0, allow_inf_nan=False)
+    connections_per_host: int = Field(default=4, ge=1)
+    timeout_s: float = Field(default=15.0, gt=0, le=3600)
+    retries: int = Field(default=3, ge=0, le=10)
+    backoff_s: float = Field(default=0.5, ge=0, le=600)
+    recheck_s: float = Field(default=900.0, ge=0, allow_inf_nan=False)
+    settled_days: int = Field(default=45, ge=0)
+    sources: dict[str, SourceSettings] = {}
+
+    @property
+    def target(self) -> int:
+        """How many stations to take from the public archives."""
+        return self.stations or 250
+
+    @field_validator("pin", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        return value.replace(",", " ").split() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _new_sources_are_whole(self) -> Self:
+        for name, source in self.sources.items():
+            known = packaged_catalogue()["sources"]
+            if name not in known and not (source.base_url and source.paths):
+                raise ValueError(
+                    f"source {name!r} is not one of {', '.join(known)}, so it needs base_url and paths"
+                )
+        return self
+
+
+class AlertSettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    threshold_tecu: float = Field(3.0, ge=0, description="A day alerts above this plain RMS against CODE.")
+    relative_threshold: float | None = Field(
+        None, gt=0, le=1, description="If set, the RMS must also exceed this share of CODE's mean VTEC."
+    )
+    unvalidated_after_hours: float = Field(
+        72.0, ge=0, description="A day alerts if it has no CODE map this long after its end."
+    )

@@ -1,0 +1,149 @@
+"""Downloads and intermediate results, on disk or on S3, under one size limit.
+
+Entries lie on shelves: one per day, one per month and one for undated files. Every name ends in a
+checksum of itself, which is how eviction tells its own files from anyone else's. Processes coordinate
+through claim files alone, so they need share nothing but the folder.
+"""
+
+import hashlib
+import re
+import time
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import date, timedelta
+
+from ionocore.errors import ArchiveError
+from ionocore.storage import Entry, ListedFolder
+from ionocore.times import today
+from ionogim.tasks.state.leases import renewed
+
+FOLDER_NAME = "ionogim-cache"
+UNDATED = "undated"
+_CLAIMS = "claims"
+_RECORD_BYTES = 2048
+_RENEW_S = 30.0
+_STALE_S = 300.0  # a claim that is not renewed for this long was left by a killed process
+
+Shelf = date | str
+
+
+def month_shelf(day: date) -> str:
+    return f"{day:%Y-%m}"
+
+
+class Cache:
+    def __init__(self, url: str, limit_bytes: int, settled_days: int = 0) -> None:
+        self._folder = ListedFolder(ListedFolder(url).url_of(FOLDER_NAME))
+        self.limit_bytes, self._settled_days = limit_bytes, settled_days
+
+    def get(self, day: Shelf, key: str) -> bytes | None:
+        """What ``put`` stored; None where it is missing or damaged."""
+        stored = self.load(day, key)
+        if not stored or _checksum(stored[:-4]) != stored[-4:]:
+            return None
+        return stored[:-4]
+
+    def put(self, day: Shelf, key: str, data: bytes) -> None:
+        self.store(day, key, data + _checksum(data))
+
+    def load(self, shelf: Shelf, key: str) -> bytes | None:
+        return self._folder.read(_path(shelf, key))
+
+    def store(self, shelf: Shelf, key: str, data: bytes) -> None:
+        """Keep a file as it is, to be read from its ``location``."""
+        self._folder.write(_path(shelf, key), data)
+
+    def has(self, shelf: Shelf, key: str) -> bool:
+        return bool(self._folder.stamp(_path(shelf, key)))
+
+    def location(self, shelf: Shelf, key: str) -> str:
+        return self._folder.url_of(_path(shelf, key))
+
+    @contextmanager
+    def holding(self, day: date) -> Iterator[None]:
+        """Keep the day's shelves from eviction by any process, and evict to the limit afterwards.
+
+        A process that holds and one that evicts each write a claim, and only then look for the other's.
+        So at least one of them sees the other.
+        """
+        try:
+            with self._claim("hold", str(day)):
+                while _shelves_of(day) & self._claimed("evict"):
+                    time.sleep(0.1)
+                for shelf in _shelves_of(day):
+                    self.store(shelf, "last-used", b"")
+                yield
+        finally:
+            with suppress(ArchiveError):  # a made day must not fail over tidying up
+                self.evict()
+
+    def evict(self) -> None:
+        """Delete down to the limit: the shelf unused for longest first, and on it the largest files first.
+
+        The small records of days that are not yet settled go last of all. They tell whether a file on a
+        server has changed, which spares downloading it again.
+        """
+        shelves = {
+            folder.name: [entry for entry in self._folder.entries(folder.name) if _is_ours(entry)]
+            for folder in self._folder.entries()
+            if folder.is_folder and folder.name != _CLAIMS
+        }
+        excess = sum(entry.size for entries in shelves.values() for entry in entries) - self.limit_bytes
+        by_age = sorted(filter(shelves.get, shelves), key=lambda s: max(e.modified_s for e in shelves[s]))
+        recent = {str(today() - timedelta(days=age)) for age in range(self._settled_days + 2)}
+        records = {s: [e for e in shelves[s] if s in recent and e.size <= _RECORD_BYTES] for s in by_age}
+        others = {s: [e for e in shelves[s] if s not in recent or e.size > _RECORD_BYTES] for s in by_age}
+        for shelf, entries in (*others.items(), *records.items()):
+            if excess > 0 and entries:
+                with self._claim("evict", shelf):
+                    held = (_shelves_of(date.fromisoformat(day)) for day in self._claimed("hold"))
+                    if shelf not in set[str]().union(*held):
+                        excess = self._clear(shelf, entries, excess)
+
+    def _clear(self, shelf: str, entries: list[Entry], excess: int) -> int:
+        for entry in sorted(entries, key=lambda entry: -entry.size):
+            if excess <= 0 < entry.size:
+                return excess
+            self._folder.delete(f"{shelf}/{entry.name}")
+            excess -= entry.size
+        return excess
+
+    def _claim(self, purpose: str, subject: str) -> AbstractContextManager[None]:
+        return renewed(self._folder, _path(_CLAIMS, f"{purpose}_{subject}_{uuid.uuid4().hex}"), _RENEW_S)
+
+    def _claimed(self, purpose: str) -> set[str]:
+        """The caller has a claim of its own, so the newest one tells the time by the storage's clock."""
+        subjects, claims = set(), list(filter(_is_ours, self._folder.entries(_CLAIMS)))
+        now_s = max((entry.modified_s for entry in claims), default=0.0)
+        for entry in claims:
+            if now_s - entry.modified_s > _STALE_S:
+                self._folder.delete(f"{_CLAIMS}/{entry.name}")
+            elif entry.name.startswith(f"{purpose}_"):
+                subjects.add(entry.name.split("_")[1])
+        return subjects
+
+
+def _shelves_of(day: date) -> set[str]:
+    return {str(day), month_shelf(day), UNDATED}
+
+
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(4)
+
+
+def _path(shelf: Shelf, key: str) -> str:
+    """Any key becomes one harmless file name: its readable end, its digest, and a checksum of the two."""
+    readable = re.sub(r"[^A-Za-z0-9_.-]", "_", key.rpartition("/")[2])[-80:].lstrip(".")
+    stem = f"{readable}.{hashlib.sha256(key.encode(errors='backslashreplace')).hexdigest()[:24]}"
+    return f"{shelf}/{stem}{_checksum(stem.encode()).hex()}"
+
+
+def _is_ours(entry: Entry) -> bool:
+    name = entry.name
+    if partial := re.fullmatch(r"\.(.+)\.[0-9a-f]{32}\.part", name):  # of a writer that may have been killed
+        if time.time() - entry.modified_s < _STALE_S:
+            return False
+        name = partial[1]
+    return not entry.is_folder and name.isascii() and name[-8:] == _checksum(name[:-8].encode()).hex()
