@@ -15,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 from scipy import linalg as scipy_linalg
 
-from benchmarks.repeated import repeated_day
+from benchmarks.repeated import admit_copies, repeated_day
 from benchmarks.simulated import STATIONS
 from ionocore import parallel
 from ionocore.solve import linalg
@@ -74,6 +74,7 @@ def with_libraries(stack, own_threads):
 
 
 def main():
+    admit_copies()
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("real", type=Path, help="the folder of 2020-001")
     reuse_freed_memory()

@@ -15,6 +15,7 @@ Every run starts with an empty cache and an empty archive. The parts are:
 """
 
 import argparse
+import json
 import subprocess
 import sys
 import tempfile
@@ -37,6 +38,12 @@ from benchmarks.usage import Usage, measured
 USUAL_PARTS = ("day", "backfill", "simulated")
 BACKFILL_DAYS = 5
 IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
+WITH_COPIES = """
+from benchmarks.repeated import admit_copies
+from ionogim.deployments.cli.main import main
+admit_copies()
+raise SystemExit(main())
+"""
 PYGNSS_TEC = """
 import sys, time, gnss_tec
 config, start_s = gnss_tec.TECConfig(constellations="G", rx_bias=None), time.perf_counter()
@@ -76,7 +83,7 @@ class Bench:
         """What a command used, and the folder of its output files."""
         work = Path(tempfile.mkdtemp(dir=self.scratch))
         places = [f"--{name}={work / name}" for name in ("store", "out", "cache")]
-        command = [*IONOGIM, *arguments, f"--source={source}", *places]
+        command = [sys.executable, "-c", WITH_COPIES, *arguments, f"--source={source}", *places]
         return measured(command, self.scratch, IONOGIM_LAYERS=str(layers)), work / "out"
 
     @cached_property
@@ -95,8 +102,10 @@ class Bench:
 
     def rows(self, label, usage, source, out, *, compared=True):
         """A day and its stages, each beside its floor."""
+        metrics_path = next(out.glob("*/metrics.json"))
+        label += f", {len(json.loads(metrics_path.read_text())['stations']['used'])} stations used"
         self.row(f"**{label}**", usage, compared=compared)
-        floors_s = floors.floors_s(source, next(out.glob("*/metrics.json")).parent)
+        floors_s = floors.floors_s(source, metrics_path.parent)
         for stage, part in usage.stages.items():
             share = f"{stage}, {100 * part.wall_s / usage.wall_s:.0f} %"
             self.row(f"- {share}", part, compared=compared, floor_s=floors_s[stage])

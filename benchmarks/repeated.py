@@ -9,6 +9,12 @@ import shutil
 from isal import igzip
 
 from ionocore.formats.compression import unpack
+from ionocore.solve import admission
+
+
+def admit_copies():
+    """The solve counts copies of a station once. After this it still compares them, but finds none alike."""
+    admission._SAME_TECU = 0.0
 
 
 def redated(path, number):
