@@ -19,7 +19,7 @@ from ionocore.simulate.geometry import direction, on_ellipsoid
 from ionocore.simulate.ionosphere import slant_tec, vertical_tec
 from ionocore.simulate.scenario import Scenario
 from ionogim.deployments.cli.main import app
-from tests.flows.support import IONOGIM, environment, metrics_of
+from tests.flows.support import IONOGIM, environment, grave_warnings, metrics_of
 
 TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
 DAY, HALF_PAST_NOON_S = date(2020, 1, 1), np.array(45_000.0)
@@ -60,6 +60,10 @@ def test_the_demo_needs_no_server_and_ignores_the_users_settings(followed):
     metrics = metrics_of(folder, "2020-01-01")
     assert (metrics["status"], metrics["simulated"], metrics["preset"]) == ("ok", True, "operational")
     assert not metrics["stations"]["rejected"]
+
+
+def test_the_demo_has_no_grave_warning(followed):
+    assert grave_warnings(followed[0], DAY) == []
 
 
 def test_vertical_tec_is_near_the_truth(followed):

@@ -1,4 +1,4 @@
-"""Production goes on after a worker is stopped or killed in the middle of a run."""
+"""Production goes on after a worker is stopped or killed in the middle of a run with the default settings."""
 
 import signal
 import sys
@@ -9,6 +9,7 @@ from datetime import date
 import psutil
 import pytest
 
+from ionocore.archive.group import load_solution
 from ionogim.tasks.state.leases import day_lock
 from tests.deployments.support import BRISK, QUIET, Api, serving
 from tests.flows.support import (
@@ -32,7 +33,7 @@ FIRST, SECOND = date(2020, 1, 1), date(2020, 1, 2)
 def variables(tmp_path):
     for day in (FIRST, SECOND):
         simulate(tmp_path / "source", day)
-    return environment(PREFECT_HOME=tmp_path / "prefect", IONOGIM_PRESET="classic", **QUIET)
+    return environment(PREFECT_HOME=tmp_path / "prefect", **QUIET)
 
 
 @contextmanager
@@ -59,7 +60,6 @@ def assert_production_resumes(api, folder, interrupted):
     assert not (folder / "out" / str(FIRST) / "metrics.json").exists()
 
 
-@long_check
 def test_serve_is_killed_and_then_stopped(variables, tmp_path):
     port, log, interrupted = free_port(), tmp_path / "serve.log", []
     command = [*IONOGIM, "serve", "--port", port, *places(tmp_path, tmp_path / "source")]
@@ -76,7 +76,11 @@ def test_serve_is_killed_and_then_stopped(variables, tmp_path):
     with serving(command, log, port, env=variables) as api:
         assert_production_resumes(api, tmp_path, interrupted)
         assert api.ending(api.start("catch-up", days=2, end=str(SECOND)))["state_name"] == "Completed"
-        assert metrics_of(tmp_path, FIRST)["simulated"]
+    for day, neighbour in ((FIRST, SECOND), (SECOND, FIRST)):
+        solution = load_solution(tmp_path / "gim.zarr", day)
+        assert solution.provenance.stacked_days == (str(neighbour),)
+        assert solution.refinement.shells
+        assert metrics_of(tmp_path, day)["preset"] == "operational"
 
 
 @long_check

@@ -1,13 +1,24 @@
-"""The real 2020-01-01 with the classic preset, through the command line and the flow."""
+"""Real days through the command line and the flows: three by default, and the first with the classic preset."""
 
 import gzip
+from datetime import date
 
 import numpy as np
 import pytest
 
 import ionocore
+from ionocore.archive.group import load_solution
 from ionocore.storage import Folder
-from tests.flows.support import assert_same_maps, fingerprint, maps_of, metrics_of, places
+from tests.flows.support import (
+    DAYS,
+    actions,
+    assert_same_maps,
+    fingerprint,
+    grave_warnings,
+    maps_of,
+    metrics_of,
+    places,
+)
 from tests.tasks.download.mirrors import Mirrors
 from tests.tasks.download.servers import cut, login_page, redirect, stall, status
 
@@ -19,10 +30,22 @@ def plain(plain_run, real_days):
     return plain_run(real_days, DAY)
 
 
+@pytest.mark.timeout(900)
+def test_three_days_by_default_are_sound_and_have_no_grave_warning(by_default, real_days, tmp_path):
+    result = by_default("backfill", DAYS[0], DAYS[2], *places(tmp_path, real_days))
+    assert (result.status, actions(result)) == (0, [["make", "ok"]] * 3)
+    assert {day: grave_warnings(tmp_path, day) for day in DAYS} == {day: [] for day in DAYS}
+    assert max(metrics_of(tmp_path, day)["vtec"]["code"]["rms_tecu"] for day in DAYS) <= 2.4
+    middle = load_solution(tmp_path / "gim.zarr", date(2020, 1, 2))
+    assert middle.provenance.stacked_days == (DAYS[0], DAYS[2])
+    assert middle.refinement.shells
+
+
 def test_it_agrees_with_code(plain):
     metrics = metrics_of(plain, DAY)
     biases = metrics["biases"]["code"]
     assert (len(metrics["stations"]["used"]), metrics["stations"]["rejected"]) == (33, {})
+    assert grave_warnings(plain, DAY) == []
     assert metrics["vtec"]["code"]["rms_tecu"] <= 3.2
     assert biases["G"]["satellites"]["rms_ns"] <= 0.10
     assert biases["R"]["satellites"]["rms_ns"] <= 0.25
@@ -44,6 +67,7 @@ def test_a_rerun_changes_nothing(ionogim, plain, real_days, shared_cache):
     assert fingerprint(plain) == before
 
 
+@pytest.mark.slow
 def test_neither_codes_products_nor_bad_files_change_the_map(ionogim, plain, real_days, tmp_path):
     source, folder = tmp_path / "source", real_days / "2020-001"
     source.mkdir()
@@ -71,6 +95,7 @@ def test_neither_codes_products_nor_bad_files_change_the_map(ionogim, plain, rea
     assert_same_maps(tmp_path / "gim.zarr", plain / "gim.zarr", [DAY])
 
 
+@pytest.mark.slow
 def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(ionogim, plain, real_days, tmp_path):
     folder, config = real_days / "2020-001", tmp_path / "mirrors.toml"
     some = ("aiub", "bkg", "cas", "ga", "whu", "ign", "igs")
@@ -104,6 +129,7 @@ def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(ionogim, plai
         assert any(line.split()[:3] == ["ga", "observations", "ok"] for line in result.out.splitlines())
 
 
+@pytest.mark.slow
 def test_store_output_and_cache_on_s3(ionogim, plain, real_days, bucket, tmp_path):
     flags = [f"--{name}={bucket}/{name}" for name in ("store", "out", "cache")]
     assert ionogim("run", DAY, "--source", real_days, *flags).status == 0
