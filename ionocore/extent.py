@@ -1,5 +1,6 @@
 """When and where a model holds: a window of time, and a grid of latitudes and longitudes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
@@ -30,6 +31,18 @@ class Window:
         """The day on which the window starts."""
         return self.start.date()
 
+    def __str__(self) -> str:
+        """A calendar day goes by its date."""
+        return str(self.day) if self.is_day else f"{self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"
+
+    @property
+    def is_day(self) -> bool:
+        return self == Window.of_day(self.day)
+
+    @property
+    def middle(self) -> datetime:
+        return self.start + timedelta(seconds=self.length_s / 2)
+
     @property
     def end(self) -> datetime:
         return self.start + timedelta(seconds=self.length_s)
@@ -47,6 +60,18 @@ class Window:
         """The same nodes as dates and times."""
         epochs: Times = np.datetime64(self.start, "s") + self.nodes_s(step_s)
         return epochs
+
+    def places(self, others: Iterable["Window"]) -> dict["Window", int]:
+        """Those that join up with this window without a gap: -1 is the one before it, 1 the one after, and so on."""
+        places = {self: 0}
+        by_start = sorted(others, key=lambda other: other.start)
+        first = last = self
+        for later, earlier in zip(by_start, reversed(by_start), strict=True):
+            if later.start == last.end:
+                places[later], last = places[last] + 1, later
+            if earlier.end == first.start:
+                places[earlier], first = places[first] - 1, earlier
+        return {window: place for window, place in places.items() if place}
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,15 @@ from itertools import takewhile
 from prefect import task, unmapped
 from prefect.cache_policies import NO_CACHE
 
+from ionocore import pipeline
 from ionocore.errors import ArchiveError, IonogimError
 from ionocore.findings import Finding
 from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs
-from ionocore.preprocess.carriers import agreed_channels
-from ionocore.preprocess.station import preprocess_files
 from ionocore.products import InputFile
 from ionogim.tasks.download.files import Offer, StationFiles
 from ionogim.tasks.download.holdings import Holdings, held_products
-from ionogim.tasks.download.products import DayProducts
+from ionogim.tasks.download.products import DayProducts, readable
 from ionogim.tasks.download.step import DayFiles, day_files
 from ionogim.tasks.download.transport.transfer import OutOfReachError
 from ionogim.tasks.job import Job, digest, log
@@ -66,6 +65,11 @@ def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
     products, plan = files.products, files.plan
     results: dict[str, StationResult] = {}
     offers = list(plan.chosen)
+
+    def read_again(names: Sequence[str], channels: dict[str, int]) -> dict[str, StationResult]:
+        second = _map(job, products, [results[name].offer for name in names], channels)
+        return {result.offer.station: result for result in second if not result.reason}
+
     with turn_to_read(job):
         log.info("%s: reading %d stations", products.day, len(offers))
         while offers:
@@ -74,10 +78,7 @@ def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
             offers = [
                 spare for result in batch if result.reason and (spare := plan.replacement(result.offer))
             ]
-        claims = {name: (result.glonass_channels, result.without_channel) for name, result in results.items()}
-        channels, again = agreed_channels(claims)
-        second = _map(job, products, [results[name].offer for name in again], channels)
-        results |= {result.offer.station: result for result in second if not result.reason}
+        results = pipeline.with_second_reading(results, read_again)
     for station, result in results.items():
         if result.key in _READ_AHEAD:
             _READ_AHEAD.discard(result.key)
@@ -177,8 +178,7 @@ def _from_files(
     cached = Cached[StationArcs](products.day, f"arcs-{station}-{key}")
 
     def decode() -> StationArcs:
-        pieces = [(file.read(), file.origin.name) for file in fetched.files]
-        return preprocess_files(station, pieces, replace(products.context, network_glonass_channels=channels))
+        return pipeline.preprocess_station(products.contents, station, readable(fetched.files), channels)
 
     arcs = found = cached.find(job)
     if arcs is None:
@@ -191,7 +191,7 @@ def _from_files(
         was_cached=found is not None,
         warnings=tuple(fetched.warnings),
         out_of_reach=fetched.out_of_reach,
-        systems=frozenset([*(part.system for part in arcs.systems), *arcs.unused_systems]),
+        systems=arcs.observed_systems,
         glonass_channels=arcs.glonass_channels,
         without_channel=arcs.without_channel,
     )

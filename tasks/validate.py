@@ -11,11 +11,12 @@ from ionocore.findings import Finding
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
 from ionocore.json_types import Metrics
+from ionocore.pipeline import parsed
 from ionocore.products import Solution
 from ionocore.validate.metrics import Reference, References, day_metrics
 from ionogim.tasks.download.files import Fetched, ReferenceFiles
 from ionogim.tasks.download.holdings import Files, held_references
-from ionogim.tasks.download.products import parsed
+from ionogim.tasks.download.products import readable
 from ionogim.tasks.job import Job, digest, log
 from ionogim.tasks.state.results import Cached
 
@@ -49,14 +50,14 @@ def _read(files: ReferenceFiles, day: date) -> References:
     warnings: list[Finding] = []
 
     def maps(file: Fetched | None) -> Reference | None:
-        if not file or not (found := parsed(parse_ionex, [file], warnings)):
+        if not file or not (found := parsed(parse_ionex, readable([file]), warnings)):
             return None
         [(name, ionex)] = found.items()
         warnings.extend(Finding(name, text, "reference", "notice") for text in ionex.warnings)
         return Reference(name, file.origin.product_class or "final", ionex.maps, ionex.biases_of(day))
 
     def biases(file: Fetched | None) -> Reference | None:
-        if not file or not (found := parsed(partial(parse_biases, day=day), [file], warnings)):
+        if not file or not (found := parsed(partial(parse_biases, day=day), readable([file]), warnings)):
             return None
         [(name, monthly)] = found.items()
         warnings.extend(Finding(name, text, "reference", "notice") for text in monthly.warnings)

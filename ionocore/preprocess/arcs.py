@@ -70,6 +70,11 @@ class StationArcs:
     unused_systems: dict[str, str] = field(default_factory=dict)  # why a system in the files gave no arcs
     marker: str = ""  # the name in the header, which a renamed file keeps
 
+    @property
+    def observed_systems(self) -> frozenset[str]:
+        """Those in the station's files, whether they could be used or not."""
+        return frozenset([*(arcs.system for arcs in self.systems), *self.unused_systems])
+
 
 def without_satellites(station: StationArcs, prns: Collection[str]) -> StationArcs:
     """The station's day without the arcs of satellites named like G20. It may be left with no system."""

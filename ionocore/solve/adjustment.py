@@ -15,6 +15,7 @@ import numpy as np
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import DAY_S
 from ionocore.errors import DayError
+from ionocore.extent import Window
 from ionocore.model.frames import Pole, frame_pole
 from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
@@ -57,7 +58,7 @@ def reduce_day(
     """
     stations, turned_away = admitted(stations)
     reasons = {name: note.cause for name, note in turned_away.items()}
-    require_stations(day, len(stations), method.min_stations, reasons)
+    require_stations(Window.of_day(day), len(stations), method.min_stations, reasons)
     pole, sources = frame_pole(method.frame, day), sources or {}
     stations, signal_biases = _with_checked_signals(stations, published)
     prior: Prior = (

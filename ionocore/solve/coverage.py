@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,6 +10,7 @@ from scipy.spatial.distance import cdist
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
 from ionocore.findings import Finding, clock
+from ionocore.json_types import HourlyCoverage
 from ionocore.model.geometry import unit_vector
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
 from ionocore.solve.network import Network
@@ -37,7 +37,7 @@ class Coverage:
     has_gps: Bools
     globe_share: Floats  # from 0 to 1; every line of sight adds to it, though less where there are many
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> HourlyCoverage:
         return {
             "stations": self.has_data.sum(axis=1).tolist(),
             "globe_share": self.globe_share.round(4).tolist(),

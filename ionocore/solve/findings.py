@@ -2,12 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.findings import Finding, Note, clock
+from ionocore.extent import Window
+from ionocore.findings import Finding, Note, clock, gravest_first
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.products import Bias
 from ionocore.solve.first_pass import FirstPass
@@ -138,6 +140,42 @@ def lost_system_findings(
             "missing_system",
             "grave" if system == "G" else "notice",
         )
+
+
+def rejected_findings(
+    reasons: Mapping[str, str], used: int, lost: int, excluded: Collection[str] = ()
+) -> Iterator[Finding]:
+    """The stations that were left out before the solve. One that the user has excluded is no news."""
+    yield from lost_stations_findings(used, lost)
+    for name, reason in sorted(reasons.items()):
+        if name in excluded:
+            yield Finding(name, f"left out: {reason}", "excluded", "routine")
+        else:
+            yield Finding(name, f"left out: {reason}", "station_left_out", "notice")
+
+
+def excluded_satellite_findings(
+    excluded_prns: Sequence[str], orbit_prns: Collection[str], why: str
+) -> Iterator[Finding]:
+    for prn in excluded_prns:
+        cause = f"left out: {why}" if prn in orbit_prns else f"{why}, but the day has no such satellite"
+        yield Finding(prn, cause, "excluded", "routine")
+
+
+def not_stacked(neighbour: Window, fault: str) -> Finding:
+    why = f"which failed: {fault}" if fault else "whose files do not make a day"
+    cause = f"the map is made without this neighbouring day, {why}"
+    return Finding(str(neighbour), cause, "neighbour", "notice" if fault else "routine")
+
+
+def each_system_once(findings: Sequence[Finding]) -> tuple[Finding, ...]:
+    """Each step that misses a system says so. The first knows the cause, and the gravest sets the severity."""
+    merged: dict[object, Finding] = {}
+    for finding in findings:
+        key = finding.subject if finding.kind == "missing_system" else finding
+        first = merged.get(key, finding)
+        merged[key] = replace(first, severity=gravest_first([first, finding])[0].severity)
+    return tuple(merged.values())
 
 
 def _prns(network: Network) -> set[str]:

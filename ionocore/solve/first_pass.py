@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from ionocore.arrays import Floats
+from ionocore.extent import Window
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.solve.fit import Residuals, residuals, solve
 from ionocore.solve.method import Method
@@ -59,7 +60,9 @@ def first_pass(
     for rounds_left in reversed(range(_SCREENING_ROUNDS)):
         verdict = screen(network, rough.left, patient=rounds_left >= _SCREENING_ROUNDS // 2)
         rejected |= verdict.stations
-        require_stations(day, len(np.unique(network.station[verdict.keep])), method.min_stations, rejected)
+        require_stations(
+            Window.of_day(day), len(np.unique(network.station[verdict.keep])), method.min_stations, rejected
+        )
         samples = verdict.keep[network.arc]
         network = network.of_samples(samples)
         if not verdict.gross or not rounds_left:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 
 from ionocore.arrays import Floats, Ints
+from ionocore.extent import Window
 from ionocore.findings import Finding
+from ionocore.json_types import Diagnostics
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import pieces
 from ionocore.products import Bias, Harmonics, HeldOut, StationFit
@@ -51,13 +52,17 @@ class Reduction:
     gps_only_change_tecu: Floats | None  # of the coefficients, when the other systems are left out
     held_out: HeldOut | None
     simulated: bool
-    diagnostics: dict[str, Any]
+    diagnostics: Diagnostics
     # The row of ``Shared.bias_gain`` for each of ``biases``, and then for each of ``further_biases`` up to the
     # first that has a source. Stacking does not move the rest.
     bias_unknown: Ints
     further_biases: tuple[Bias, ...] = ()
     warnings: tuple[Finding, ...] = ()
     network: Network | None = None  # the screened observations of the final fit; stacking does not need them
+
+    @property
+    def window(self) -> Window:
+        return Window.spanning(self.harmonics.epochs)
 
 
 CLASSES = (

@@ -6,12 +6,12 @@ equatorial anomaly nor a storm is taken for a fault.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.errors import DayError
+from ionocore.extent import Window
 from ionocore.solve.fit import Residuals
 from ionocore.solve.network import Network
 
@@ -65,11 +65,11 @@ def screen(network: Network, left: Residuals, patient: bool) -> Screened:
     return Screened(~bad[network.station] & ~wild, reasons, gross)
 
 
-def require_stations(day: date, usable: int, fewest: int, rejected: Mapping[str, str]) -> None:
+def require_stations(window: Window, usable: int, fewest: int, rejected: Mapping[str, str]) -> None:
     if usable < fewest:
         reasons = "".join(f"\n  {name}: {reason}" for name, reason in list(rejected.items())[:10])
         raise DayError(
-            f"too few stations for a global map of {day}: {usable} usable, and min_stations is {fewest}"
+            f"too few stations for a global map of {window}: {usable} usable, and min_stations is {fewest}"
             + (f"; {len(rejected)} rejected:{reasons}" if rejected else "")
         )
 

@@ -1,12 +1,12 @@
 """What is recorded of a fit besides its map: named biases, stations, coverage and the arcs for dSTEC."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
+from ionocore.json_types import Diagnostics
 from ionocore.model.frames import Pole, sun_fixed_axes
 from ionocore.model.geometry import geocentric_deg
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
@@ -52,7 +52,7 @@ def station_fits(
     )
 
 
-def counts(whole: Network, used: Network, stations: Sequence[StationArcs], left: Residuals) -> dict[str, Any]:
+def counts(whole: Network, used: Network, stations: Sequence[StationArcs], left: Residuals) -> Diagnostics:
     return {
         "observations": len(used.arc),
         "arcs": len(used.receiver),

@@ -30,7 +30,7 @@ def download(job: Job, day: date, optional: bool = False) -> DayFiles | Absent:
 def day_files(job: Job, day: date) -> DayFiles:
     """Raises DayError where the day has no orbits or no stations."""
     products = DayProducts(job, day, job.inputs.products(day, job.method.systems))
-    orbits = products.context.orbits
+    orbits = products.contents.context.orbits
     if not orbits.prns:
         names = ", ".join(file.origin.name for file in (*products.files.orbits, *products.files.navigation))
         causes = "".join(f"\n  {finding.subject}: {finding.cause}" for finding in orbits.warnings[:10])

@@ -11,11 +11,11 @@ import pytest
 from numpy.linalg import LinAlgError
 
 import ionocore
+from ionocore import pipeline
 from ionocore.archive import records
 from ionocore.errors import NoMapError
 from ionocore.shells import refine
 from ionogim.flows import backfill, catch_up, daily
-from ionogim.tasks import solve
 from tests.flows.support import actions, metrics_of, places, simulate
 
 DAY = "2020-01-01"
@@ -78,16 +78,16 @@ def test_a_system_without_orbits_is_named_only_if_stations_observe_it(ionogim, t
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("step", ["solve_day", "stack_days"])
+@pytest.mark.parametrize("step", ["reduce", "stack_days"])
 def test_a_neighbour_is_optional_whatever_goes_wrong_with_it(ionogim, simulated, tmp_path, monkeypatch, step):
-    sound, sick = getattr(solve, step), date(2020, 1, 3)
+    sound, sick = getattr(pipeline, step), date(2020, 1, 3)
 
     def failing(first, second, *rest):
-        if sick in ([first.day] if step == "solve_day" else [other.day for other in second]):
+        if sick in ([first.window.day] if step == "reduce" else [other.day for other in second]):
             raise LinAlgError("not positive definite")
         return sound(first, second, *rest)
 
-    monkeypatch.setattr(solve, step, failing)
+    monkeypatch.setattr(pipeline, step, failing)
     monkeypatch.setenv("IONOGIM_LAYERS", "false")
     assert ionogim("run", "2020-01-02", *places(tmp_path, simulated), "--preset=operational").status == 0
     record = records.current(tmp_path / "gim.zarr", date(2020, 1, 2))

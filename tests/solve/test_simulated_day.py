@@ -50,14 +50,18 @@ def test_a_flipped_sign_is_caught(simulated, simulated_arcs):
 
 
 def test_p1_c1_biases_are_estimated_where_no_file_has_them(simulated, simulated_arcs):
-    solution = replace(simulated_arcs, published={}).solved(CLASSIC)
+    solution = replace(simulated_arcs, products=replace(simulated_arcs.products, bias_files={})).solved(
+        CLASSIC
+    )
     assert recovered(solution, simulated[1])
     assert solution.diagnostics["signal_biases"]["G C1W-C1C"] == "estimated from the day's receivers"
 
 
 def test_without_any_p1_the_biases_are_named_for_c1(simulated_arcs):
     stations = [station for station in simulated_arcs.stations if station.systems[0].pair == "C1C-C2W"]
-    solution = replace(simulated_arcs, stations=stations, published={}).solved(CLASSIC)
+    solution = replace(
+        simulated_arcs, stations=stations, products=replace(simulated_arcs.products, bias_files={})
+    ).solved(CLASSIC)
     assert {bias.pair for bias in solution.biases if bias.system == "G"} == {"C1C-C2W"}
 
 
