@@ -13,7 +13,7 @@ from ionocore.products import Provenance
 from ionocore.tec.orbits import orbit_nodes
 from ionocore.version import __version__
 from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.download.products import product_files, readable
+from ionogim.tasks.download.step import product_files, readable
 from ionogim.tasks.runtime.tables import DownloadSettings
 
 PROVENANCE = Provenance("unpublished", "final", (), {}, __version__)

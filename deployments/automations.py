@@ -7,11 +7,11 @@ from uuid import UUID
 from prefect.events.actions import DoNothing, RunDeployment, SendNotification
 from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
 
-from ionogim.deployments.server.orphans import HEARTBEAT_S, POOL, SERVE_PREFIX, WORKER_STARTED
+from ionogim.deployments.upkeep import HEARTBEAT_S, POOL, SERVE_PREFIX, WORKER_STARTED
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
 from ionogim.tasks.alert.messages import EXCEEDED, PUBLISHED
-from ionogim.tasks.alert.recipients import RMS_AUTOMATION
+from ionogim.tasks.alert.step import RMS_AUTOMATION
 
 SILENCE = timedelta(hours=36)
 
@@ -20,12 +20,12 @@ _HEARTBEAT = "prefect.flow-run.heartbeat"
 _BAD_ENDINGS = {f"prefect.flow-run.{state}" for state in ("Failed", "Crashed", "TimedOut")}
 
 
-def alerting(deployments: Sequence[UUID], receivers: Sequence[UUID]) -> list[AutomationCore]:
+def alerting(deployments: Sequence[UUID], recipients: Sequence[UUID]) -> list[AutomationCore]:
     """The alerts that the server sends. The flows send all others, so that none is sent twice."""
 
     def automation(name: str, trigger: EventTrigger, subject: str, body: str) -> AutomationCore:
         actions = [
-            SendNotification(block_document_id=block, subject=subject, body=body) for block in receivers
+            SendNotification(block_document_id=block, subject=subject, body=body) for block in recipients
         ]
         return AutomationCore(name=name, trigger=trigger, actions=[*actions] or [DoNothing()])
 

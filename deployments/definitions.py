@@ -18,13 +18,13 @@ from prefect.workers.process import ProcessWorker
 
 from ionocore.version import __version__
 from ionogim.deployments.automations import alerting, healing
-from ionogim.deployments.server.orphans import HEARTBEAT_S, POOL
-from ionogim.deployments.upkeep import upkeep
+from ionogim.deployments.upkeep import HEARTBEAT_S, POOL, upkeep
 from ionogim.flows.backfill import backfill
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
-from ionogim.tasks.alert.recipients import receiver_blocks, save_receiver
-from ionogim.tasks.runtime.settings import OFF, Settings
+from ionogim.tasks.alert.step import recipient_blocks, save_recipient
+from ionogim.tasks.runtime.settings import Settings
+from ionogim.tasks.runtime.tables import OFF
 
 _UPKEEP_CRON = "30 3 * * *"
 _JOB_VARIABLES = {
@@ -50,20 +50,20 @@ def apply(settings: Settings) -> list[str]:
             template = ProcessWorker.get_default_base_job_template()
             client.create_work_pool(WorkPoolCreate(name=POOL, type="process", base_job_template=template))
         deployments = {name: _deploy(client, name, *entry) for name, entry in plan.items()}
-        receivers = sorted({save_receiver(url) for url in settings.alert_urls})
+        recipients = sorted({save_recipient(url) for url in settings.alert_urls})
         ids = list(deployments.values())
-        watching = alerting(ids, receivers)
+        watching = alerting(ids, recipients)
         for automation in (*watching, *healing(ids, deployments["upkeep"])):
             _automate(client, automation)
-        for block in receiver_blocks(client):
-            if block.id not in receivers:
+        for block in recipient_blocks(client):
+            if block.id not in recipients:
                 client.delete_block_document(block.id)
     return [
         *(
             f"Deployment {flow.name}/{name}: {'on demand' if cron == OFF else f'{cron} (UTC)'}"
             for name, (flow, cron, _) in plan.items()
         ),
-        *(f"Automation '{automation.name}': receivers: {len(receivers)}" for automation in watching),
+        *(f"Automation '{automation.name}': recipients: {len(recipients)}" for automation in watching),
     ]
 
 

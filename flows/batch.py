@@ -18,8 +18,8 @@ from ionogim.flows.facts import plan_for
 from ionogim.flows.plan import Request
 from ionogim.flows.runs import Outcome, attempt, no_map, revisit
 from ionogim.tasks.alert.messages import grave_kinds
-from ionogim.tasks.job import Job, log
-from ionogim.tasks.runtime import progress
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.logs import advance, counting, log
 
 _NAMED_DAYS = 5
 
@@ -96,10 +96,10 @@ def for_each_day(days: Sequence[date], work: Callable[[date], Row], in_flight: i
     """Days start in order, so that neighbours find each other's normal equations in the cache."""
     rows: list[Row] = []
     started_s = time.monotonic()
-    with progress.counting("days", len(days)):
+    with counting("days", len(days)):
         for row in _bounded(days, work, in_flight):
             rows.append(row)
-            progress.advance("days")
+            advance("days")
             done, total = len(rows), len(days)
             left = timedelta(seconds=round((time.monotonic() - started_s) / done * (total - done)))
             log.info("%s: %s; %d of %d days done, about %s remaining", row.day, row.status, done, total, left)

@@ -11,7 +11,8 @@ from ionocore.storage import Folder
 from ionocore.times import days_between, parse_day, today
 from ionogim.flows import facts, plan, runs
 from ionogim.flows.batch import Row, concluded, for_each_day, tend
-from ionogim.tasks.job import Job, log
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.settings import load_settings
 from ionogim.tasks.state.owed import OwedDays
 

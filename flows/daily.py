@@ -37,7 +37,7 @@ def daily(
     config
         The path of a TOML configuration file.
     source
-        Folders, or URLs of folders, to read in place of the public archives.
+        Folders, or URLs of folders, to read in place of the public data centres.
     store
         The Zarr archive: a path or s3://bucket/prefix.
     out

@@ -7,16 +7,16 @@ from prefect import flow
 from ionocore.json_types import Metrics
 from ionogim.tasks.alert.step import alert
 from ionogim.tasks.archive import archive, retrieve, update_archive
-from ionogim.tasks.download.holdings import Holdings
 from ionogim.tasks.download.step import download
 from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import preprocess_stations
 from ionogim.tasks.refine import refine
 from ionogim.tasks.report import report
-from ionogim.tasks.runtime.failures import reason_of
-from ionogim.tasks.runtime.sharing import kept_in_cache, once_per_run
+from ionogim.tasks.runtime.errors import reason_of
+from ionogim.tasks.sharing import kept_in_cache, once_per_run
 from ionogim.tasks.solve import ReducedDay, days_to_stack, reduce, stack
 from ionogim.tasks.state.leases import day_lock
+from ionogim.tasks.state.made_from import Holdings
 from ionogim.tasks.state.results import Absent, required
 from ionogim.tasks.validate import validate
 
@@ -24,7 +24,7 @@ from ionogim.tasks.validate import validate
 @once_per_run
 def read_day(job: Job, day: date, optional: bool) -> ReducedDay | Absent:
     """The first three steps, which the day's neighbours go through as well."""
-    files = download.submit(job, day, optional).result()
+    files = download.submit(job.inputs, job.needs(day), optional).result()
     if isinstance(files, Absent):
         return files
     stations = preprocess_stations(job, files)
@@ -51,7 +51,7 @@ def make_day(job: Job, day: date) -> Metrics:
         with day_lock(job.store, day):
             current = archive.submit(job, validated, [own, *others]).result()
             report.submit(job, current).result()
-            alert(job, day, current.metrics)
+            alert(job.alerts, current.metrics, job.report_url(day))
     return current.metrics
 
 
@@ -60,10 +60,10 @@ def make_day(job: Job, day: date) -> Metrics:
 )
 def validate_day(job: Job, day: date) -> Metrics:
     """Compare the archived solution with the references that exist now, without solving it again."""
-    with job.inputs.holding(day), day_lock(job.store, day):
+    with job.cache.holding(day), day_lock(job.store, day):
         solution = retrieve.submit(job, day).result()
         validated = validate.submit(job, solution).result()
         current = update_archive.submit(job, validated).result()
         report.submit(job, current).result()
-        alert(job, day, current.metrics)
+        alert(job.alerts, current.metrics, job.report_url(day))
     return current.metrics

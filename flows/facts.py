@@ -12,19 +12,19 @@ from ionocore.validate.clues import findings_of
 from ionogim.flows import plan
 from ionogim.flows.plan import Offered, Plan, Request, Stored
 from ionogim.tasks.archive import lacks_coverage
-from ionogim.tasks.download.holdings import Held, held_references, survey
-from ionogim.tasks.download.public.centres import PublicArchives
+from ionogim.tasks.download.public.centres import DataCentres
+from ionogim.tasks.download.survey import held_references, survey
 from ionogim.tasks.job import Job
 from ionogim.tasks.report import outputs_are_current
-from ionogim.tasks.runtime.exclusions import is_satellite
-from ionogim.tasks.runtime.sharing import kept_in_cache
+from ionogim.tasks.runtime.settings import is_satellite
+from ionogim.tasks.sharing import kept_in_cache
 from ionogim.tasks.solve import days_to_stack
 from ionogim.tasks.state.leases import day_lock
-from ionogim.tasks.state.made_from import MadeFrom, read_note, write_note
+from ionogim.tasks.state.made_from import Held, MadeFrom, read_note, write_note
 
 
 def request_of(job: Job, *, backfill: bool = False, force: bool = False) -> Request:
-    public = isinstance(job.inputs.supplier, PublicArchives)
+    public = isinstance(job.inputs.supplier, DataCentres)
     return Request(backfill, force, public, job.method.systems, job.inputs.settings.settled_days)
 
 
@@ -36,7 +36,7 @@ def plan_for(job: Job, request: Request, day: date, *, dry_run: bool = False) ->
     with kept_in_cache(job, day):
         offered = _offered(job, request, stored, stored.note)
         if plan.reason_to_solve(stored, offered) and not dry_run:
-            fetched = {other: survey(job, other, fetch=True) for other in offered.days}
+            fetched = {other: survey(job.inputs, job.needs(other), fetch=True) for other in offered.days}
             offered = replace(offered, days=fetched, is_fetched=True, is_answered=False)
     decided = plan.decide(request, stored, offered)
     is_confirmed = offered.is_answered and decided.action in ("skip", "complete") and not dry_run
@@ -88,9 +88,9 @@ def _offered(job: Job, request: Request, stored: Stored, note: MadeFrom) -> Offe
         return replace(offered, unused_products=_unused_products(job, day))
     # A rapid solution will be replaced anyway, so only a final one is solved again for its neighbours.
     days = (day, *(days_to_stack(job, day, "final") if stored.is_final else ()))
-    # The public archives do not change the files of a settled day, so only those that it lacked are asked for.
+    # The public data centres do not change the files of a settled day, so only those that it lacked are asked for.
     known = note.days if request.public and plan.is_settled(request, day, note.made_on) else {}
-    holdings = {other: survey(job, other, known=known.get(other)) for other in days}
+    holdings = {other: survey(job.inputs, job.needs(other), known=known.get(other)) for other in days}
     is_answered = not files.out_of_reach and not any(held.out_of_reach for held in holdings.values())
     return replace(offered, days=holdings, is_answered=is_answered)
 

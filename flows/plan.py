@@ -1,15 +1,14 @@
 """What a day needs, as pure functions of what is stored and what is on offer. ``facts.py`` gathers both.
 
 There is one rule. A day notes what it was made from, and it is solved or validated again when something
-better has come, and only then. A day is *settled* once the archives have stopped adding to it.
+better has come, and only then. A day is *settled* once the data centres have stopped adding to it.
 """
 
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
-from ionogim.tasks.download.holdings import FINAL_GRADE, Files, Holdings, better_files, lost_files
-from ionogim.tasks.state.made_from import MadeFrom
+from ionogim.tasks.state.made_from import FINAL_GRADE, Files, Holdings, MadeFrom, better_files, lost_files
 
 Action = Literal["make", "replace", "validate", "complete", "skip"]
 Question = Literal["nothing", "references", "everything"]
@@ -21,7 +20,7 @@ class Request:
 
     backfill: bool = False
     force: bool = False
-    public: bool = True  # the files come from the public archives, and not from the user's folders
+    public: bool = True  # the files come from the public data centres, and not from the user's folders
     systems: str = "G"
     settled_days: int = 45
 

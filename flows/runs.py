@@ -19,17 +19,16 @@ from ionocore.times import parse_day
 from ionocore.validate.clues import grave_findings
 from ionocore.validate.summary import one_line, verdict
 from ionogim.flows.day import make_day, validate_day
-from ionogim.tasks.alert import Alerts
-from ionogim.tasks.alert.recipients import deployed_receivers
-from ionogim.tasks.alert.step import alert
+from ionogim.tasks.alert.alerts import Alerts
+from ionogim.tasks.alert.step import alert, deployed_recipients
 from ionogim.tasks.archive import restore
-from ionogim.tasks.download.transport.transfer import OutOfReachError
-from ionogim.tasks.job import Job, log, make_job
+from ionogim.tasks.job import Job, make_job
 from ionogim.tasks.report import write_index
-from ionogim.tasks.runtime.failures import reason_of, record_failure
-from ionogim.tasks.runtime.logs import send_logs_to_prefect
-from ionogim.tasks.runtime.runners import check_runner, task_runner
+from ionogim.tasks.runtime.errors import OutOfReachError, reason_of
+from ionogim.tasks.runtime.logs import log, send_logs_to_prefect
+from ionogim.tasks.runtime.runners import check_cluster, task_runner
 from ionogim.tasks.runtime.settings import Settings
+from ionogim.tasks.state.failures import record_failure
 from ionogim.tasks.state.leases import day_lock
 
 
@@ -44,26 +43,29 @@ class Outcome:
     def failed(cls, job: Job, day: date, error: Exception) -> "Outcome":
         """Also notes the reason, and alerts."""
         is_blocked = isinstance(error, OutOfReachError | ArchiveError)
-        return cls(day, failure=record_failure(job, day, error), is_blocked=is_blocked)
+        return cls(
+            day, failure=record_failure(job.store, day, error, job.alerts.day_failed), is_blocked=is_blocked
+        )
 
 
 def start(settings: Settings, *, for_digest: bool = False, gathered: bool = False) -> Job:
-    """Return the run's job. A deployment's run also alerts the receivers that were deployed with it."""
+    """Return the run's job. A deployment's run also alerts the recipients that were deployed with it."""
     send_logs_to_prefect()
-    deployed = deployed_receivers()
+    deployed = deployed_recipients()
     urls = [*settings.alert_urls, *(deployed.urls if deployment.id else ())]
     store = Folder(settings.store).url
     alerts = Alerts(
         urls, store, settings.alerts, delegated=deployed.automated, for_digest=for_digest, gathered=gathered
     )
     job = make_job(settings, alerts)
-    check_runner(job)
+    if job.dask_scheduler:
+        check_cluster(job.dask_scheduler)
     return job
 
 
 def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
     """Make a day, or only validate it again, in a flow run of its own. A failure is returned, not raised."""
-    one_day = (make_day if solve else validate_day).with_options(task_runner=task_runner(job))
+    one_day = (make_day if solve else validate_day).with_options(task_runner=task_runner(job.dask_scheduler))
     try:
         metrics = one_day(job, day)
     except Exception as error:
@@ -79,7 +81,7 @@ def revisit(job: Job, day: date) -> Outcome:
         with day_lock(job.store, day):
             writer.repair(job.store, day)
             metrics = cast(records.DayRecord, records.current(job.store, day)).checked_metrics
-            alert.fn(job, day, metrics)
+            alert.fn(job.alerts, metrics, job.report_url(day))
     except ArchiveError as error:
         return Outcome.failed(job, day, error)
     return Outcome(day, metrics)

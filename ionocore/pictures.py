@@ -32,6 +32,16 @@ from ionocore.products import Maps
 
 WIDTH_IN = 7.2  # both columns of a journal's page
 _PRINT_DPI = 300
+_SCREEN_DPI = 140
+_FRAME_MS = 200
+_NO_VALUE = "#b4b4b4"
+# Values beyond the scale get colours that the scale does not hold.
+_VTEC_COLOURS = matplotlib.colormaps["viridis"].with_extremes(bad=_NO_VALUE, under="black", over="#f03b20")
+_DIFFERENCE_COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(
+    bad=_NO_VALUE, under="#00e5ff", over="#ffd400"
+)
+# Told apart in print and by colour-blind readers too.
+_LINES = (("#0072b2", "solid"), ("#d55e00", "dashed"))
 
 
 def new_page(height_in: float) -> tuple[Figure, Axes]:
@@ -64,16 +74,6 @@ def coastlines() -> list[Floats]:
     path = drawing.partition(' d="')[2].partition('"')[0]
     steps = (np.array(re.findall(r"-?\d+", line), float).reshape(-1, 2) for line in path.split("M")[1:])
     return [np.cumsum(line, axis=0) * [0.25, -0.25] + [-180, 90] for line in steps]
-
-
-_SCREEN_DPI = 140
-_FRAME_MS = 200
-_NO_VALUE = "#b4b4b4"
-# Values beyond the scale get colours that the scale does not hold.
-_VTEC_COLOURS = matplotlib.colormaps["viridis"].with_extremes(bad=_NO_VALUE, under="black", over="#f03b20")
-_DIFFERENCE_COLOURS = matplotlib.colormaps["RdBu_r"].with_extremes(
-    bad=_NO_VALUE, under="#00e5ff", over="#ffd400"
-)
 
 
 @dataclass(frozen=True)
@@ -199,10 +199,6 @@ def _palette(style: Style) -> Image.Image:
     palette = Image.new("P", (1, 1))
     palette.putpalette(np.rint(255 * np.vstack(shades)).astype(np.uint8).tobytes())
     return palette
-
-
-# Told apart in print and by colour-blind readers too.
-_LINES = (("#0072b2", "solid"), ("#d55e00", "dashed"))
 
 
 def series_figure(

@@ -28,6 +28,16 @@ class DeniedError(ArchiveError):
     """The S3 server accepts the caller's keys, or their absence, but does not allow the request."""
 
 
+@dataclass(frozen=True)
+class Entry:
+    """One line of a listing. Size and time are 0 where the listing does not give them."""
+
+    name: str
+    is_folder: bool = False
+    size: int = 0
+    modified_s: float = 0.0
+
+
 class Folder:
     """A path or ``s3://bucket/prefix``. Keys are relative and use ``/``."""
 
@@ -92,6 +102,34 @@ class Folder:
                     raise
                 return []
         return sorted(name for name in found if not name.endswith(".part"))
+
+    def entries(self, key: str = "") -> list[Entry]:
+        """What lies directly under a key; nothing where it does not exist."""
+        found = []
+        with self._explained("list"), suppress(FileNotFoundError, NotADirectoryError):
+            if self.is_local:
+                with os.scandir(self.url_of(key)) as items:
+                    for item in items:
+                        with suppress(FileNotFoundError):  # removed meanwhile by another process
+                            about = item.stat()
+                            found.append(Entry(item.name, item.is_dir(), about.st_size, about.st_mtime))
+            else:
+                for row in s3.ask("ls", self.url_of(key), detail=True):
+                    modified = row.get("LastModified")
+                    seconds = modified.timestamp() if modified else 0.0
+                    if name := row["name"].rpartition("/")[2]:
+                        found.append(Entry(name, row["type"] == "directory", row["size"], seconds))
+        return found
+
+    def stamp(self, key: str) -> str:
+        """Text that changes when the file does; empty where there is no such file."""
+        with self._explained("read"), suppress(FileNotFoundError, NotADirectoryError):
+            if self.is_local:
+                about = Path(self.url_of(key)).stat()
+                return f"{about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
+            row = s3.ask("info", self.url_of(key))
+            return f"{row['size']} {row.get('ETag')} {row.get('LastModified')}"
+        return ""
 
     def can_list(self) -> bool:
         """False for a bucket whose policy only lets files be fetched by name."""
@@ -212,43 +250,3 @@ def _local_cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         return "the disk is full; free some space and run again"
     return (error.strerror if isinstance(error, OSError) else None) or str(error)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One line of a listing. Size and time are 0 where the listing does not give them."""
-
-    name: str
-    is_folder: bool = False
-    size: int = 0
-    modified_s: float = 0.0
-
-
-class ListedFolder(Folder):
-    def entries(self, key: str = "") -> list[Entry]:
-        """What lies directly under a key; nothing where it does not exist."""
-        found = []
-        with self._explained("list"), suppress(FileNotFoundError, NotADirectoryError):
-            if self.is_local:
-                with os.scandir(self.url_of(key)) as items:
-                    for item in items:
-                        with suppress(FileNotFoundError):  # removed meanwhile by another process
-                            stat = item.stat()
-                            found.append(Entry(item.name, item.is_dir(), stat.st_size, stat.st_mtime))
-            else:
-                for row in s3.ask("ls", self.url_of(key), detail=True):
-                    modified = row.get("LastModified")
-                    seconds = modified.timestamp() if modified else 0.0
-                    if name := row["name"].rpartition("/")[2]:
-                        found.append(Entry(name, row["type"] == "directory", row["size"], seconds))
-        return found
-
-    def stamp(self, key: str) -> str:
-        """Text that changes when the file does; empty where there is no such file."""
-        with self._explained("read"), suppress(FileNotFoundError, NotADirectoryError):
-            if self.is_local:
-                stat = Path(self.url_of(key)).stat()
-                return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
-            row = s3.ask("info", self.url_of(key))
-            return f"{row['size']} {row.get('ETag')} {row.get('LastModified')}"
-        return ""

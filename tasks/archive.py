@@ -18,7 +18,8 @@ from ionocore.products import Solution
 from ionocore.times import today
 from ionocore.validate.clues import findings_of
 from ionocore.version import __version__
-from ionogim.tasks.job import Job, log
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.solve import ReducedDay
 from ionogim.tasks.state.made_from import Displaced, MadeFrom, read_note, write_note
 from ionogim.tasks.state.results import Absent, Cached
@@ -34,7 +35,7 @@ def archive(job: Job, new: Validated, days_read: Sequence[ReducedDay | Absent]) 
     That is not the new one if it is rapid and a final one exists, or if it is already stored with the
     layers that it now lacks.
     """
-    day, solution = new.day, new.solution.load(job)
+    day, solution = new.day, new.solution.load(job.cache)
     provenance = solution.provenance
     writer.check_store(job.store, day, simulated=provenance.simulated)
     if provenance.product_class == "final" or not writer.has_sound_final(job.store, day):
@@ -68,7 +69,7 @@ def retrieve(job: Job, day: date) -> Cached[Solution]:
     """Take the day's current solution out of the archive, to validate it again."""
     solution = load_solution(job.store, day)
     cached = Cached[Solution](day, f"archived-{solution.provenance.solution_id}")
-    cached.save(job, solution)
+    cached.save(job.cache, solution)
     return cached
 
 

@@ -1,31 +1,29 @@
 """The job: the one value that tells every step where to read and write, and by which method to solve."""
 
-import hashlib
-import json
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, Literal, cast
+from typing import Literal, cast
 
 from ionocore.json_types import SolveSettings
 from ionocore.products import Producer
 from ionocore.solve.method import PRESETS, Method
 from ionocore.storage import Folder
 from ionocore.validate.metrics import Threshold
-from ionocore.version import __version__
-from ionogim.tasks.alert import Alerts, AlertSettings
-from ionogim.tasks.download.inputs import Inputs
-from ionogim.tasks.runtime.exclusions import Exclusion, excluded_on, is_satellite
-from ionogim.tasks.runtime.settings import Settings
+from ionogim.tasks.alert.alerts import Alerts
+from ionogim.tasks.download.inputs import Inputs, Needs
+from ionogim.tasks.runtime.settings import Exclusion, Settings, is_satellite
+from ionogim.tasks.runtime.tables import AlertSettings
+from ionogim.tasks.state.cache import Cache
 
-log = logging.getLogger("ionogim")
+# The cache is cut between days, to this share of its limit; the rest is room for the days in work.
+_CACHE_KEPT = 0.8
 
 
 class Job:
     """It is small, and can be pickled for Dask's workers.
 
-    A job holds secrets, namely the logins of sources and the addresses of alert receivers. Prefect records
+    A job holds secrets, namely the logins of sources and the addresses of alert recipients. Prefect records
     the attributes of a flow's parameters. It cannot list those of a class with slots, and records "<Job>".
     """
 
@@ -65,9 +63,22 @@ class Job:
         self.dask_scheduler = dask_scheduler
         self.days_in_flight = days_in_flight
 
+    @property
+    def cache(self) -> Cache:
+        return self.inputs.cache
+
+    def needs(self, day: date) -> Needs:
+        return Needs(day, self.method, tuple(self.excluded_stations(day)), self.reader)
+
+    def day_folder(self, day: date) -> Folder:
+        return Folder(self.out) / str(day)
+
+    def report_url(self, day: date) -> str:
+        return self.day_folder(day).url_of("report.html")
+
     def excluded(self, day: date) -> list[str]:
         """The stations and satellites that are left out on that day."""
-        return excluded_on(day, self.exclusions)
+        return sorted({one.subject for one in self.exclusions if one.first <= day <= one.last})
 
     def excluded_stations(self, day: date) -> list[str]:
         return [name for name in self.excluded(day) if not is_satellite(name)]
@@ -78,17 +89,6 @@ class Job:
     def settings(self, day: date) -> SolveSettings:
         """All that shapes the day's degree-15 map besides its input files."""
         return cast(SolveSettings, {**vars(self.method), "exclude": self.excluded(day), "stack": self.stack})
-
-
-def digest(*parts: Any) -> str:
-    """Name a result by what it is made from, this version of the software included."""
-    return hashlib.sha256(
-        json.dumps([__version__, *parts], sort_keys=True, default=str).encode()
-    ).hexdigest()[:20]
-
-
-# The cache is cut between days, to this share of its limit; the rest is room for the days in work.
-_CACHE_KEPT = 0.8
 
 
 def make_job(settings: Settings, alerts: Alerts | None = None) -> Job:

@@ -22,13 +22,14 @@ from ionocore.parallel import CORES
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.products import InputFile
 from ionogim.tasks.download.files import Offer, StationFiles
-from ionogim.tasks.download.holdings import Holdings, held_products
-from ionogim.tasks.download.products import DayProducts, readable
-from ionogim.tasks.download.step import DayFiles, day_files
-from ionogim.tasks.download.transport.transfer import OutOfReachError
-from ionogim.tasks.job import Job, digest, log
-from ionogim.tasks.runtime import progress
-from ionogim.tasks.runtime.sharing import turn_to_read
+from ionogim.tasks.download.step import DayFiles, DayProducts, day_files, readable
+from ionogim.tasks.download.survey import held_products
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.errors import OutOfReachError
+from ionogim.tasks.runtime.logs import advance, counting, log
+from ionogim.tasks.sharing import turn_to_read
+from ionogim.tasks.state.cache import digest
+from ionogim.tasks.state.made_from import Holdings
 from ionogim.tasks.state.results import Cached
 
 # Many threads wait for downloads, but only these few decode files, so that their memory is used again.
@@ -119,8 +120,8 @@ def read_ahead(job: Job, day: date, until: threading.Event) -> threading.Thread:
     """Fill the cache with the day's arcs until told to stop. Faults are left for the tasks to report."""
 
     def work() -> None:
-        with suppress(IonogimError), job.inputs.holding(day):
-            files = day_files(job, day)
+        with suppress(IonogimError), job.cache.holding(day):
+            files = day_files(job.inputs, job.needs(day))
             for offer in takewhile(lambda _: not until.is_set(), files.plan.chosen):
                 result = station_result(job, files.products, offer, {})
                 if result.key and not result.was_cached:
@@ -131,10 +132,6 @@ def read_ahead(job: Job, day: date, until: threading.Event) -> threading.Thread:
     return thread
 
 
-def load_arcs(job: Job, day: date, key: str) -> StationArcs | None:
-    return Cached[StationArcs](day, key).find(job)
-
-
 def _map(
     job: Job, products: DayProducts, offers: Sequence[Offer], channels: dict[str, int]
 ) -> list[StationResult]:
@@ -142,12 +139,12 @@ def _map(
         return []
     day, results = products.day, []
     with (
-        progress.counting(f"{day} downloads", len(offers)),
-        progress.counting(f"{day} stations", len(offers)),
+        counting(f"{day} downloads", len(offers)),
+        counting(f"{day} stations", len(offers)),
     ):
         for future in preprocess.map(unmapped(job), unmapped(products), offers, unmapped(channels)):
             results.append(future.result())
-            progress.advance(f"{day} stations")
+            advance(f"{day} stations")
             if len(results) % 50 == 0:
                 log.info("%s: %d of %d stations read", day, len(results), len(offers))
     return results
@@ -158,7 +155,7 @@ def _attempt(job: Job, products: DayProducts, offer: Offer, channels: dict[str, 
     result = StationResult(offer)
     try:
         fetched = job.inputs.fetch_all(offer)
-        progress.advance(f"{offer.day} downloads")
+        advance(f"{offer.day} downloads")
         result = StationResult(offer, fetched.version)
         return _from_files(job, products, result, fetched, channels)
     except ArchiveError:
@@ -180,10 +177,10 @@ def _from_files(
     def decode() -> StationArcs:
         return pipeline.preprocess_station(products.contents, station, readable(fetched.files), channels)
 
-    arcs = found = cached.find(job)
+    arcs = found = cached.find(job.cache)
     if arcs is None:
         arcs = _DECODERS.submit(decode).result()
-        cached.save(job, arcs)
+        cached.save(job.cache, arcs)
     return replace(
         result,
         origins=origins,

@@ -18,8 +18,9 @@ from ionocore.json_types import Metrics
 from ionocore.storage import Folder
 from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
-from ionogim.tasks.job import Job, log
-from ionogim.tasks.runtime.failures import write_index_page
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.logs import log
+from ionogim.tasks.state.failures import write_index_page
 from ionogim.tasks.validate import Validated
 
 _HEADER_BYTES = 4096  # enough to hold the name of the program that wrote a file
@@ -28,9 +29,9 @@ _HEADER_BYTES = 4096  # enough to hold the name of the program that wrote a file
 @task(name="report", task_run_name="report {day.day}", cache_policy=NO_CACHE)
 def report(job: Job, day: Validated) -> None:
     """``metrics.json`` is written last, so a folder that has the current one is whole."""
-    solution, folder = day.solution.load(job), day_folder(job, day.day)
+    solution, folder = day.solution.load(job.cache), job.day_folder(day.day)
     files = product_files(solution, job.producer)
-    page = render_report(solution, day.references.load(job), day.metrics, files=files)
+    page = render_report(solution, day.references.load(job.cache), day.metrics, files=files)
     for name, data in (files | {"report.html": page.encode()}).items():
         folder.write(name, data)
     _remove_outdated(folder, files)
@@ -40,22 +41,18 @@ def report(job: Job, day: Validated) -> None:
 
 @task(name="index", task_run_name="index", cache_policy=NO_CACHE)
 def write_index(job: Job) -> None:
-    write_index_page(job)
+    write_index_page(job.store, job.out)
 
 
 def outputs_are_current(job: Job, record: records.DayRecord) -> bool:
     """Whether the day's folder holds the archived solution, under the producer's agency code."""
-    folder = day_folder(job, record.day)
+    folder = job.day_folder(record.day)
     try:
         metrics = json.loads(folder.read("metrics.json") or b"")
     except ValueError:
         return False
     map_name = long_name(record.day, "GIM", record.product_class, producer=job.producer)
     return metrics == record.metrics and map_name in folder.names()
-
-
-def day_folder(job: Job, day: date) -> Folder:
-    return Folder(job.out) / str(day)
 
 
 def _remove_outdated(folder: Folder, current: Collection[str]) -> None:

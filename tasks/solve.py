@@ -25,15 +25,15 @@ from ionocore.solve.screening import require_stations
 from ionocore.tec.orbits import orbit_nodes
 from ionocore.times import today
 from ionocore.version import __version__
-from ionogim.tasks.download.holdings import Holdings
-from ionogim.tasks.download.products import DayProducts
 from ionogim.tasks.download.stations import EXCLUDED, letters
-from ionogim.tasks.download.step import DayFiles
-from ionogim.tasks.download.transport.transfer import OutOfReachError
-from ionogim.tasks.job import Job, digest, log
+from ionogim.tasks.download.step import DayFiles, DayProducts
+from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import StationResult, holdings_of
-from ionogim.tasks.runtime.failures import reason_of
-from ionogim.tasks.runtime.sharing import SOLVING
+from ionogim.tasks.runtime.errors import OutOfReachError, reason_of
+from ionogim.tasks.runtime.logs import log
+from ionogim.tasks.sharing import SOLVING
+from ionogim.tasks.state.cache import Cache, digest
+from ionogim.tasks.state.made_from import Holdings
 from ionogim.tasks.state.results import Absent, Cached
 
 
@@ -49,8 +49,8 @@ class ReducedDay:
     rejected: dict[str, str]  # the stations that were left out before the solve, each with its reason
     warnings: tuple[Finding, ...]  # of all that came before the solve
 
-    def exists(self, job: Job) -> bool:
-        return all(part.exists(job) for part in (self.reduction, self.network, self.orbits))
+    def exists(self, cache: Cache) -> bool:
+        return all(part.exists(cache) for part in (self.reduction, self.network, self.orbits))
 
 
 @task(name="reduce", task_run_name="reduce {files.products.day}", cache_policy=NO_CACHE)
@@ -81,7 +81,7 @@ def reduce(
     )
     product_class: ProductClass = "final" if products.orbit_class == "final" else "rapid"
     orbits = Cached[OrbitNodes](day, f"orbits-{files.products.context_key}")
-    orbits.save(job, orbit_nodes(contents.context.orbits))
+    orbits.save(job.cache, orbit_nodes(contents.context.orbits))
     return ReducedDay(day, reduction, network, orbits, product_class, inputs, holdings, rejected, warnings)
 
 
@@ -100,7 +100,9 @@ def stack(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Absent]) -> C
         log.info("%s and its neighbour %s: %s", own.day, note.subject, note.cause)
     key = digest(solution.provenance.solution_id, own.warnings, notes)
     stacked = Cached[Solution](own.day, f"stacked-{key}")
-    stacked.save(job, pipeline.completed(solution, own.warnings, own.rejected, own.orbits.load(job)))
+    stacked.save(
+        job.cache, pipeline.completed(solution, own.warnings, own.rejected, own.orbits.load(job.cache))
+    )
     return stacked
 
 
@@ -112,12 +114,12 @@ def _with_neighbours(job: Job, own: ReducedDay, others: Sequence[ReducedDay | Ab
             notes.append(not_stacked(Window.of_day(other.day), other.reason if other.is_fault else ""))
             continue
         try:
-            reductions.append(other.reduction.load(job))
+            reductions.append(other.reduction.load(job.cache))
             keys[str(other.day)] = other.reduction.key
         except Exception as error:
             notes.append(not_stacked(Window.of_day(other.day), reason_of(error)))
     provenance = Provenance("", own.product_class, own.inputs, job.settings(own.day), __version__)
-    solution = pipeline.stack(own.reduction.load(job), reductions, job.method, provenance)
+    solution = pipeline.stack(own.reduction.load(job.cache), reductions, job.method, provenance)
     used = [keys[day] for day in solution.provenance.stacked_days]
     identity = digest(own.reduction.key, own.rejected, used, provenance.settings, job.layers)
     provenance = replace(solution.provenance, solution_id=identity)
@@ -131,11 +133,11 @@ def _reduction(
     key = digest(vars(job.method), arc_keys, biases, job.excluded_satellites(day))
     reduction, network = Cached[Reduction](day, f"normals-{key}"), Cached[Network](day, f"network-{key}")
     with SOLVING:
-        if not (reduction.exists(job) and network.exists(job)):
-            stations = [Cached[StationArcs](day, key).load(job) for key in arc_keys]
+        if not (reduction.exists(job.cache) and network.exists(job.cache)):
+            stations = [Cached[StationArcs](day, key).load(job.cache) for key in arc_keys]
             solved = pipeline.reduce(products.contents, stations, job.method, job.excluded_satellites(day))
-            network.save(job, cast(Network, solved.network))
-            reduction.save(job, replace(solved, network=None))
+            network.save(job.cache, cast(Network, solved.network))
+            reduction.save(job.cache, replace(solved, network=None))
     return reduction, network
 
 

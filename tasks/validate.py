@@ -15,9 +15,12 @@ from ionocore.pipeline import parsed
 from ionocore.products import Solution
 from ionocore.validate.metrics import Reference, References, day_metrics
 from ionogim.tasks.download.files import Fetched, ReferenceFiles
-from ionogim.tasks.download.holdings import Files, held_references
-from ionogim.tasks.download.products import readable
-from ionogim.tasks.job import Job, digest, log
+from ionogim.tasks.download.step import readable
+from ionogim.tasks.download.survey import held_references
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.logs import log
+from ionogim.tasks.state.cache import digest
+from ionogim.tasks.state.made_from import Files
 from ionogim.tasks.state.results import Cached
 
 
@@ -40,8 +43,8 @@ def validate(job: Job, solution: Cached[Solution]) -> Validated:
     files = job.inputs.references(solution.day)
     references, held = _read(files, solution.day), held_references(files)
     cached = Cached[References](solution.day, f"references-{digest(held)}")
-    cached.save(job, references)
-    metrics = day_metrics(solution.load(job), references, job.threshold)
+    cached.save(job.cache, references)
+    metrics = day_metrics(solution.load(job.cache), references, job.threshold)
     return Validated(solution, cached, held, metrics, files.out_of_reach)
 
 

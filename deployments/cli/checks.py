@@ -11,7 +11,7 @@ from ionogim.tasks.runtime.errors import UsageError
 def sources(
     date: str, /, *, source: Repeated = None, cache: str | None = None, config: Path | None = None
 ) -> None:
-    """Show which archive answers for which product of a day, and why not.
+    """Show which data centre answers for which product of a day, and why not.
 
     With --source it counts the usable files of each kind, and lists the others with the reason.
 
@@ -20,7 +20,7 @@ def sources(
     date
         2020-01-01, 2020-001 or yesterday.
     source
-        A folder or folder URL to look at in place of the public archives. Repeatable.
+        A folder or folder URL to look at in place of the public data centres. Repeatable.
     cache
         Downloads and per-station results.
     config
@@ -33,7 +33,7 @@ def sources(
     with applied(Options(source=source, cache=cache, config=config)) as settings:
         rows = probe(Inputs(settings.download, settings.cache, settings.source), day)
     cells = [
-        ("archive", "product", "answer", ""),
+        ("source", "product", "answer", ""),
         *((r.source, r.product, r.status, printable(r.detail)) for r in rows),
     ]
     widths = [max(len(line[column]) for line in cells) for column in range(3)]
@@ -44,7 +44,7 @@ def sources(
 
 
 def test_alert(*, alert: Repeated = None, config: Path | None = None) -> None:
-    """Send a test message to every alert receiver.
+    """Send a test message to every alert recipient.
 
     Parameters
     ----------
@@ -53,14 +53,14 @@ def test_alert(*, alert: Repeated = None, config: Path | None = None) -> None:
     config
         A TOML configuration file.
     """
-    from ionogim.tasks.alert import Alerts
+    from ionogim.tasks.alert.alerts import Alerts
 
     with applied(Options(alert=alert, config=config)) as settings:
         urls = settings.alert_urls
     if not urls:
-        raise UsageError("there is no receiver; give --alert URL, or set alert in the configuration")
+        raise UsageError("there is no recipient; give --alert URL, or set alert in the configuration")
     deliveries = Alerts(urls, settings.store, settings.alerts).send_test()
-    for receiver in deliveries.sent:
-        print(f"Sent to {receiver}")
+    for recipient in deliveries.sent:
+        print(f"Sent to {recipient}")
     if deliveries.failed:
         raise IonogimError(f"not delivered to {', '.join(deliveries.failed)}")

@@ -12,10 +12,10 @@ from ionocore.errors import ArchiveError, DayError
 from ionocore.storage import Folder
 from ionocore.times import days_between, today
 from ionogim.deployments.cli.terminal import printable
-from ionogim.tasks.alert import Alerts
+from ionogim.tasks.alert.alerts import Alerts
 from ionogim.tasks.job import Job, make_job
-from ionogim.tasks.runtime.failures import record_failure, write_index_page
 from ionogim.tasks.runtime.settings import Settings
+from ionogim.tasks.state.failures import record_failure, write_index_page
 
 
 def check_day(settings: Settings, day: date) -> None:
@@ -27,14 +27,14 @@ def check_day(settings: Settings, day: date) -> None:
         _warn_of_misspelt_stations(job, day)
     except (DayError, ArchiveError) as error:
         if day <= today():
-            record_failure(job, day, error)
+            record_failure(job.store, day, error, job.alerts.day_failed)
             with suppress(ArchiveError):  # the day's own error is the one to tell
-                write_index_page(job)
+                write_index_page(job.store, job.out)
         raise
 
 
 def check_range(settings: Settings, first: date, last: date) -> None:
-    """Refuse a range with nothing to make. Where there are alert receivers, the flow runs to tell them."""
+    """Refuse a range with nothing to make. Where there are alert recipients, the flow runs to tell them."""
     job = make_job(settings)
     check_writable(job.out)
     with suppress(DayError):

@@ -37,7 +37,7 @@ def export(
     format
         With ionex, each day's files go to OUT/2020-01-01/. With netcdf, all maps go into one file in OUT.
     model
-        The degree-15 map (harmonic), the fine map, or, for NetCDF only, the layered model. By default
+        The degree-15 map (harmonic), the fine map, or, for NetCDF only, the layers (layered). By default
         ionex gives all of a day's files, and netcdf the degree-15 map.
     store
         The archive: a path or s3://bucket/prefix.
@@ -52,7 +52,7 @@ def export(
     if solution and (first != last or format != "ionex"):
         raise UsageError("--solution goes with one day and the ionex format")
     if model == "layered" and format == "ionex":
-        raise UsageError("IONEX holds one shell; take --model fine, or --format netcdf for the layered model")
+        raise UsageError("IONEX holds one shell; take --model fine, or --format netcdf for the layers")
     from ionogim.tasks.runtime.settings import load_settings
 
     settings = load_settings(config, store=store, out=out)

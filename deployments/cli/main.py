@@ -13,7 +13,6 @@ from ionocore.version import __version__
 from ionogim.deployments.cli import (
     checks,
     compare,
-    demo,
     export,
     inspect,
     plot,
@@ -25,21 +24,9 @@ from ionogim.deployments.cli import (
     vtec,
 )
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.settings import PREFIX
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # glibc's malloc.h
 _KEPT_BYTES = 2**31 - 1
-
-
-def reuse_freed_memory() -> None:
-    """Have glibc keep one heap for all threads, in place of asking the kernel for each large array.
-
-    The kernel clears every fresh page, which is slow. Call it before any thread starts.
-    """
-    with suppress(AttributeError, OSError, TypeError):  # another C library
-        mallopt = ctypes.CDLL(None).mallopt
-        for option, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, _KEPT_BYTES)):
-            mallopt(option, value)
 
 
 app = App(
@@ -50,7 +37,7 @@ app = App(
     result_action="return_value",
 )
 _COMMANDS: tuple[Callable[..., None], ...] = (
-    demo.demo,
+    run.demo,
     run.run,
     run.backfill,
     run.catch_up,
@@ -74,7 +61,8 @@ for order, command in enumerate(_COMMANDS):
 
 def main(arguments: Sequence[str] | None = None) -> None:
     reuse_freed_memory()
-    if any(name.upper().startswith(PREFIX) for name in os.environ):
+    # The settings are slow to import, and most calls have no such variable.
+    if any(name.upper().startswith("IONOGIM_") for name in os.environ):
         from ionogim.tasks.runtime.settings import warn_of_misspelt_variables
 
         warn_of_misspelt_variables()
@@ -90,3 +78,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         os._exit(130)  # a solve in another thread cannot be stopped, and nothing is lost by leaving it
     except BrokenPipeError:
         os._exit(0)
+
+
+def reuse_freed_memory() -> None:
+    """Have glibc keep one heap for all threads, in place of asking the kernel for each large array.
+
+    The kernel clears every fresh page, which is slow. Call it before any thread starts.
+    """
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        for option, value in ((_ARENA_MAX, 1), (_MMAP_MAX, 0), (_TRIM_THRESHOLD, _KEPT_BYTES)):
+            mallopt(option, value)

@@ -1,5 +1,6 @@
 """The options that ``run``, ``backfill`` and ``serve`` share."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -28,7 +29,7 @@ class Options:
     Parameters
     ----------
     source
-        A folder or listable folder URL to use in place of the public archives. Repeatable.
+        A folder or listable folder URL to use in place of the public data centres. Repeatable.
     store
         The Zarr archive: a path (gim.zarr by default) or s3://bucket/prefix.
     out
@@ -65,7 +66,7 @@ class Options:
 def applied(options: Options | None) -> Iterator["Settings"]:
     """The checked settings, which flows started within this find too."""
     from ionocore.storage import Folder
-    from ionogim.tasks.alert import check_urls
+    from ionogim.tasks.alert.delivery import check_urls
     from ionogim.tasks.download.inputs import Inputs
     from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
@@ -80,6 +81,12 @@ def applied(options: Options | None) -> Iterator["Settings"]:
         Inputs(settings.download, settings.cache, settings.source)
     except IonogimError as error:
         raise UsageError(str(error)) from None
+    except UsageError as error:  # the catalogue refuses a source, and does not know where that was written
+        config = flags["config"] or os.environ.get("IONOGIM_CONFIG")
+        is_in_file = config and not any(
+            name.upper().startswith("IONOGIM_DOWNLOAD__SOURCES") for name in os.environ
+        )
+        raise UsageError(f"{config}: {error}" if is_in_file else str(error)) from None
     with flags_in_environment(**flags):
         yield settings
 

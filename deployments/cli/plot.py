@@ -60,7 +60,7 @@ def plot(
     step
         The time between frames (1h by default), or between the points of a series (15min).
     model
-        The archive's degree-15 map (harmonic), its fine map, or its layered model.
+        The archive's degree-15 map (harmonic), its fine map, or its layers (layered).
     store
         The archive: a path or s3://bucket/prefix.
     ionex

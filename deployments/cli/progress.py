@@ -1,21 +1,32 @@
-"""Progress on the standard error stream: bars with the time left on a terminal, and plain lines elsewhere."""
+"""What a run prints: its progress, and the day's summary at its end.
+
+Progress goes to the standard error stream, as bars with the time left on a terminal and as plain lines elsewhere.
+"""
 
 import logging
 import sys
+import textwrap
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
+from ionocore.findings import notable, routine_line
+from ionocore.json_types import Metrics
+from ionocore.storage import Folder
+from ionocore.validate.clues import findings_of, grave_findings
+from ionocore.validate.summary import verdict
 from ionogim.deployments.cli.terminal import printable
-from ionogim.tasks.job import log
-from ionogim.tasks.runtime import progress
+from ionogim.tasks.runtime.logs import Display, log, shown_on
+from ionogim.tasks.runtime.settings import Settings
 
+_WARNINGS_SHOWN = 8
+_LONGEST_CAUSE = 200
 _SPEED_WINDOW_S = 3600  # a day of a backfill takes minutes, so the time left needs a long memory
 
 
-class _Bars(progress.Display):
+class _Bars(Display):
     def __init__(self, bars: Progress) -> None:
         self._bars = bars
         self._ids: dict[str, TaskID] = {}
@@ -48,7 +59,7 @@ def showing_progress() -> Iterator[None]:
         log.addHandler(lines)
         stack.callback(log.removeHandler, lines)
         if sys.stderr.isatty():
-            stack.enter_context(progress.shown_on(_Bars(stack.enter_context(_bars()))))
+            stack.enter_context(shown_on(_Bars(stack.enter_context(_bars()))))
         yield
 
 
@@ -73,3 +84,31 @@ def _bars() -> Progress:
         transient=True,
         redirect_stdout=False,
     )
+
+
+def day_summary(settings: Settings, metrics: Metrics) -> str:
+    day, used, rejected = metrics["day"], metrics["stations"]["used"], metrics["stations"]["rejected"]
+    simulated = " from simulated data" if metrics["simulated"] else ""
+    findings, grave = findings_of(metrics), grave_findings(metrics)
+    notices = [item for item in notable(findings) if item not in grave and item.subject not in rejected]
+    more = f", of which the report shows all and these are the first {_WARNINGS_SHOWN}"
+    heading = "Other warnings" if grave else "Warnings"
+    lines = [
+        f"{day}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
+        *(f"GRAVE: {finding.subject}: {finding.cause}" for finding in grave),
+        verdict(metrics).replace("CODE's final map", "the simulated truth")
+        if simulated
+        else verdict(metrics),
+        f"Stations: {len(used)} used, {len(rejected)} rejected",
+        *(_item(name, reason) for name, reason in rejected.items()),
+        f"{heading}: {len(notices)}{more if len(notices) > _WARNINGS_SHOWN else ''}",
+        *(_item(finding.subject, finding.cause) for finding in notices[:_WARNINGS_SHOWN]),
+        *filter(None, [routine_line(findings)]),
+        f"Files:    {Folder(settings.out).url_of(day)}",
+        f"Archive:  {Folder(settings.store).url}",
+    ]
+    return "\n".join(map(printable, lines))
+
+
+def _item(subject: str, cause: str) -> str:
+    return f"  {subject}: {textwrap.shorten(cause, _LONGEST_CAUSE)}"

@@ -1,61 +1,58 @@
-"""``ionogim run``, ``ionogim backfill``, ``ionogim catch-up`` and ``ionogim restore``."""
+"""The commands that make maps: ``demo``, ``run``, ``backfill``, ``catch-up`` and ``restore``."""
 
 import gc
-import textwrap
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from ionocore.findings import notable, routine_line
-from ionocore.json_types import Metrics
-from ionocore.storage import Folder
 from ionocore.times import days_between
-from ionocore.validate.clues import findings_of, grave_findings
-from ionocore.validate.summary import verdict
+from ionogim.deployments.cli.arguments import day_range
 from ionogim.deployments.cli.options import Options, applied, day_argument
 from ionogim.deployments.cli.terminal import printable
 from ionogim.deployments.server.temporary import TemporaryServer, prefect_api, starting_server
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.settings import Settings
-
-_WARNINGS_SHOWN = 8
-_LONGEST_CAUSE = 200
-
-
-def day_summary(settings: Settings, metrics: Metrics) -> str:
-    day, used, rejected = metrics["day"], metrics["stations"]["used"], metrics["stations"]["rejected"]
-    simulated = " from simulated data" if metrics["simulated"] else ""
-    findings, grave = findings_of(metrics), grave_findings(metrics)
-    notices = [item for item in notable(findings) if item not in grave and item.subject not in rejected]
-    more = f", of which the report shows all and these are the first {_WARNINGS_SHOWN}"
-    heading = "Other warnings" if grave else "Warnings"
-    lines = [
-        f"{day}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
-        *(f"GRAVE: {finding.subject}: {finding.cause}" for finding in grave),
-        verdict(metrics).replace("CODE's final map", "the simulated truth")
-        if simulated
-        else verdict(metrics),
-        f"Stations: {len(used)} used, {len(rejected)} rejected",
-        *(_item(name, reason) for name, reason in rejected.items()),
-        f"{heading}: {len(notices)}{more if len(notices) > _WARNINGS_SHOWN else ''}",
-        *(_item(finding.subject, finding.cause) for finding in notices[:_WARNINGS_SHOWN]),
-        *filter(None, [routine_line(findings)]),
-        f"Files:    {Folder(settings.out).url_of(day)}",
-        f"Archive:  {Folder(settings.store).url}",
-    ]
-    return "\n".join(map(printable, lines))
-
-
-def _item(subject: str, cause: str) -> str:
-    return f"  {subject}: {textwrap.shorten(cause, _LONGEST_CAUSE)}"
-
 
 if TYPE_CHECKING:
     from ionogim.flows.batch import Row
     from ionogim.tasks.runtime.settings import Settings
+
+
+_DEMO_DAY = date(2020, 1, 1)
+
+
+def demo(*, folder: Path = Path("ionogim-demo")) -> None:
+    """Run a simulated day through the real flow, offline.
+
+    Parameters
+    ----------
+    folder
+        Where the simulated files, the archive and the results go.
+    """
+    # Simulated days must reach neither the user's archive nor the recipients of their alerts.
+    for name in [name for name in os.environ if name.upper().startswith("IONOGIM_")]:
+        del os.environ[name]
+    with starting_server(always=True) as starting, prefect_api(starting, always=True) as server:
+        from ionocore.simulate.files import simulate_day
+
+        print(
+            f"The data are SIMULATED: a day of observations from a known ionosphere goes to {folder}/",
+            flush=True,
+        )
+        simulate_day(folder / "input", _DEMO_DAY)
+        options = Options(
+            source=[str(folder / "input")],
+            store=str(folder / "gim.zarr"),
+            out=str(folder / "out"),
+            cache=str(folder / "cache"),
+        )
+        with applied(options) as settings:
+            _run_day(settings, server, _DEMO_DAY)
+    print(f"Open {folder / 'out' / str(_DEMO_DAY) / 'report.html'} in a browser.")
 
 
 def run(date: str, /, *, options: Options | None = None) -> None:
@@ -72,7 +69,7 @@ def run(date: str, /, *, options: Options | None = None) -> None:
 
         check_day(settings, day)
         with prefect_api(starting) as server:
-            run_day(settings, server, day)
+            _run_day(settings, server, day)
 
 
 def backfill(
@@ -97,9 +94,7 @@ def backfill(
     dry_run
         Only say what would be done.
     """
-    first, last = day_argument(start), day_argument(end)
-    if last < first:
-        raise UsageError(f"the range ends ({last}) before it starts ({first})")
+    first, last = day_range(start, end)
     if dry_run:
         with applied(options) as settings:
             _print_plan(settings, first, last, force)
@@ -156,15 +151,16 @@ def restore(date: str, solution: str | None = None, /, *, options: Options | Non
 
         check_writable(settings.out)
         with prefect_api(starting) as server, _ready(settings, server):
+            from ionogim.deployments.cli.progress import day_summary
             from ionogim.flows import runs
 
             metrics = runs.restore_day(runs.start(settings), day, solution)
         print(day_summary(settings, metrics))
 
 
-def run_day(settings: "Settings", server: TemporaryServer | None, day: date) -> None:
-
+def _run_day(settings: "Settings", server: TemporaryServer | None, day: date) -> None:
     with _ready(settings, server, day):
+        from ionogim.deployments.cli.progress import day_summary
         from ionogim.flows.daily import daily
 
         metrics = daily(str(day))
@@ -176,9 +172,10 @@ def _ready(settings: "Settings", server: TemporaryServer | None, first: date | N
     """Within this, Prefect answers and progress is shown. The wait for a server is used to read stations."""
     import ionogim.flows.daily  # noqa: F401  (imported now, while the server is still starting)
     from ionogim.deployments.cli.progress import hide_prefect_lines, showing_progress
-    from ionogim.deployments.server.lasting import require_server
-    from ionogim.tasks.job import log, make_job
+    from ionogim.deployments.server.local import require_server
+    from ionogim.tasks.job import make_job
     from ionogim.tasks.preprocess import read_ahead
+    from ionogim.tasks.runtime.logs import log
 
     gc.freeze()  # what the imports made will stay, so the garbage collector need not walk it again and again
     hide_prefect_lines()

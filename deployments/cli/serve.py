@@ -39,7 +39,8 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         from prefect.settings import get_current_settings
 
         from ionocore.archive.writer import check_store
-        from ionogim.deployments.server.lasting import lasting_server, require_server
+        from ionogim.deployments.server.lasting import lasting_server
+        from ionogim.deployments.server.local import require_server
         from ionogim.tasks.runtime.settings import flags_in_environment
 
         check_store(settings.store)
@@ -68,15 +69,15 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
     Parameters
     ----------
     alert
-        An Apprise URL to notify. Repeatable. The receivers replace those deployed before.
+        An Apprise URL to notify. Repeatable. The recipients replace those deployed before.
     config
-        A TOML file, read for its schedule and receivers. Runs use their worker's configuration.
+        A TOML file, read for its schedule and recipients. Runs use their worker's configuration.
     """
     prepare_for_prefect()
     with applied(Options(alert=alert, config=config)) as settings:
         from prefect.settings import get_current_settings
 
-        from ionogim.deployments.server.lasting import require_server
+        from ionogim.deployments.server.local import require_server
 
         if not get_current_settings().api.url:
             raise UsageError(
@@ -84,7 +85,7 @@ def deploy(*, alert: Repeated = None, config: Path | None = None) -> None:
             )
         require_server()
         from ionogim.deployments.definitions import apply
-        from ionogim.deployments.server.orphans import POOL
+        from ionogim.deployments.upkeep import POOL
 
         print(*apply(settings), f"A worker runs them: prefect worker start --pool {POOL}", sep="\n")
 

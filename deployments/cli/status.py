@@ -79,7 +79,7 @@ def status(
 
     from ionocore.archive import damage, layout
     from ionocore.storage import Folder
-    from ionogim.tasks.runtime.failures import noted_failures
+    from ionogim.tasks.state.failures import noted_failures
 
     folder = Folder(store_argument(config, store))
     listing = damage.listing(folder.url, first, last)
@@ -90,7 +90,7 @@ def status(
     known: dict[date, _WithMap | _WithoutMap] = {
         **{day: _without_map(day, "failed", why) for day, why in failures.items() if first <= day <= last},
         **{day: _without_map(day, "damaged", why) for day, why in listing.damaged.items()},
-        **{record.day: _with_map(record) for record in stored},
+        **dict(folder.each(lambda record: (record.day, _with_map(record)), stored)),
     }
     ends = [*known, *(day for day in (first, last) if date.min < day < date.max)]
     days = [known.get(day) or _without_map(day) for day in days_between(min(ends), max(ends))] if ends else []
@@ -106,6 +106,7 @@ def status(
 
 def _with_map(record: "DayRecord") -> _WithMap:
     from ionocore.validate.clues import findings_of
+    from ionogim.tasks.state.made_from import damaged_note
 
     metrics = record.checked_metrics
     code = metrics["vtec"]["code"]
@@ -120,7 +121,7 @@ def _with_map(record: "DayRecord") -> _WithMap:
         "rms_to_code_tecu": code["rms_tecu"] if code else None,
         "published_at": record.published_at.isoformat(),
         "solution_id": record.solution_id,
-        "warnings": stored_findings(findings_of(metrics)),
+        "warnings": stored_findings([*damaged_note(record.store.url, record.day), *findings_of(metrics)]),
     }
 
 

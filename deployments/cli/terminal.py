@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
 
+Format = Literal["text", "csv", "json"]
+
 
 def printable(text: str) -> str:
     """Replace every character that could act on a terminal, such as an escape or a line break."""
@@ -17,9 +19,6 @@ def printable(text: str) -> str:
 def warn(text: str) -> None:
     """Write to standard error, which keeps the warning out of a table that is piped to a file."""
     print(f"ionogim: {printable(text)}", file=sys.stderr)
-
-
-Format = Literal["text", "csv", "json"]
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def vtec(
     step
         The series' step, such as 30s, 15min, 1h or 1d.
     model
-        The archive's degree-15 map (harmonic), its fine map, or its layered model.
+        The archive's degree-15 map (harmonic), its fine map, or its layers (layered).
     store
         The archive: a path or s3://bucket/prefix.
     ionex

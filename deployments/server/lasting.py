@@ -12,24 +12,6 @@ from ionogim.deployments.server.keeper import kept
 from ionogim.deployments.server.local import HOST, comes_up, server_command
 
 
-def require_server() -> None:
-    """Raise IonogimError, with one clear message, if the configured server cannot be used."""
-    from httpx import HTTPError
-    from prefect.client.orchestration import get_client
-    from prefect.exceptions import PrefectHTTPStatusError
-
-    try:
-        with get_client(sync_client=True) as client:
-            client.api_version()
-    except PrefectHTTPStatusError as error:
-        raise IonogimError(
-            f"the Prefect server answers {error.response.status_code}; "
-            "check PREFECT_API_URL (it ends in /api) and PREFECT_API_AUTH_STRING"
-        ) from None
-    except HTTPError:
-        raise IonogimError("the Prefect server does not answer; start it, or unset PREFECT_API_URL") from None
-
-
 @contextmanager
 def lasting_server(home: Path, port: int) -> Iterator["subprocess.Popen[bytes]"]:
     """Start the server, and point Prefect's settings at it. It ends on leaving, or with this process."""
@@ -70,7 +52,7 @@ def _server_settings(home: Path, url: str) -> dict[str, str]:
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,  # otherwise any web page could read the receivers' URLs
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url,  # otherwise any web page could read the recipients' URLs
         # A run's claim on its deployment's slot then still expires after the server has been restarted.
         "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem",
     }

@@ -1,4 +1,4 @@
-"""What the two Prefect servers that ionogim can start on this machine have in common."""
+"""What a command needs before it uses a Prefect server, be it the user's or one that ionogim starts."""
 
 import os
 import sys
@@ -9,6 +9,7 @@ from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
+from ionocore.errors import IonogimError
 from ionocore.storage import writable_folder
 
 HOST = "127.0.0.1"
@@ -51,3 +52,21 @@ def comes_up(port: int, is_alive: Callable[[], bool]) -> bool:
                 return True
         time.sleep(0.1)
     return False
+
+
+def require_server() -> None:
+    """Raise IonogimError, with one clear message, if the configured server cannot be used."""
+    from httpx import HTTPError
+    from prefect.client.orchestration import get_client
+    from prefect.exceptions import PrefectHTTPStatusError
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.api_version()
+    except PrefectHTTPStatusError as error:
+        raise IonogimError(
+            f"the Prefect server answers {error.response.status_code}; "
+            "check PREFECT_API_URL (it ends in /api) and PREFECT_API_AUTH_STRING"
+        ) from None
+    except HTTPError:
+        raise IonogimError("the Prefect server does not answer; start it, or unset PREFECT_API_URL") from None

@@ -15,8 +15,8 @@ from prefect.settings import get_current_settings
 
 from ionogim.deployments.server.keeper import kept
 from ionogim.deployments.server.local import PREFECT
-from ionogim.deployments.server.orphans import POOL, SERVE_PREFIX, crash_orphans, crash_runs_of
-from ionogim.tasks.job import log
+from ionogim.deployments.upkeep import POOL, SERVE_PREFIX, crash_orphans, crash_runs_of
+from ionogim.tasks.runtime.logs import log
 
 _LAST_WORDS_S = 4.0
 

@@ -58,7 +58,7 @@ def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
     if not is_named:
         _write_record(store, solution, group, layers)
     filled = cube.fill(store, day)
-    indexed = records.update(store, day.year)
+    indexed = records.update_index(store, day.year)
     record = records.read_current(store, day)
     return Published(
         changed=not stored or not is_named or filled or indexed,
@@ -99,7 +99,7 @@ def repair(url: Url, day: date) -> bool:
     if marker is None:
         return False
     _prepare(store, day, marker["simulated"])
-    records.mend(store, day)
+    records.mend_index(store, day)
     return cube.fill(store, day)
 
 

@@ -6,7 +6,6 @@ raises an error, so that a fault in alerting never fails a day.
 """
 
 import hashlib
-import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,12 +17,11 @@ from ionocore.errors import IonogimError
 from ionocore.json_types import Metrics, Status
 from ionocore.validate.clues import grave_findings
 from ionogim.tasks.alert import messages
-from ionogim.tasks.alert.delivery import deliver, emit, receiver_key, receiver_label
+from ionogim.tasks.alert.delivery import deliver, emit, recipient_key, recipient_label
 from ionogim.tasks.alert.ledger import Cause, DayState, Ledger
 from ionogim.tasks.alert.messages import CLEARED, EXCEEDED, FAILED, GRAVE, UNVALIDATED, Message
+from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.tables import AlertSettings
-
-log = logging.getLogger(__name__)
 
 _PREFECT = "prefect"  # the ledger treats Prefect's event stream as one more recipient
 
@@ -63,7 +61,7 @@ class Alerts:
         for_digest: bool = False,
         gathered: bool = False,
     ) -> None:
-        self._urls = {receiver_key(url): url for url in urls}
+        self._urls = {recipient_key(url): url for url in urls}
         self._store_url = store_url
         self._settings = settings
         self._delegated = delegated
@@ -251,9 +249,9 @@ def _emit_for_day(day: date, message: Message, **details: Unpack[_Details]) -> b
 
 def _send(url: str, message: Message, deliveries: Deliveries) -> bool:
     taken = deliver(url, message)
-    (deliveries.sent if taken else deliveries.failed).append(receiver_label(url))
+    (deliveries.sent if taken else deliveries.failed).append(recipient_label(url))
     if not taken:
-        log.warning("The alert recipient %s did not take '%s'", receiver_label(url), message.title)
+        log.warning("The alert recipient %s did not take '%s'", recipient_label(url), message.title)
     return taken
 
 

@@ -1,4 +1,4 @@
-"""Sends a message to a receiver through Apprise, or to Prefect as an event. URLs never reach a log."""
+"""Sends a message to a recipient through Apprise, or to Prefect as an event. URLs never reach a log."""
 
 import hashlib
 import logging
@@ -13,27 +13,28 @@ from typing import TYPE_CHECKING, Any
 
 from ionocore.errors import IonogimError
 from ionogim.tasks.alert.messages import CLEARED, FAILED, Message
+from ionogim.tasks.runtime.logs import log
 
 if TYPE_CHECKING:
     from apprise import Apprise
 
-log = logging.getLogger(__name__)
 
 # These libraries log hosts, paths and tokens.
 _TALKATIVE = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
+_SALT = b"ionogim receiver"  # stored keys and block names depend on it
 _SILENCING = threading.Lock()
 
 
 @cache
-def receiver_key(url: str) -> str:
+def recipient_key(url: str) -> str:
     """What stands for a URL in the archive. The hash is slow, as a URL may hold a guessable password."""
-    return hashlib.pbkdf2_hmac("sha256", url.strip().encode(), b"ionogim receiver", 100_000).hex()[:16]
+    return hashlib.pbkdf2_hmac("sha256", url.strip().encode(), _SALT, 100_000).hex()[:16]
 
 
-def receiver_label(url: str) -> str:
-    """Enough for an operator to tell receivers apart, such as ``slack 3fa2b1c0``."""
+def recipient_label(url: str) -> str:
+    """Enough for an operator to tell recipients apart, such as ``slack 3fa2b1c0``."""
     scheme = re.match(r"([a-z0-9]{1,20})://", url.strip().lower())
-    return f"{scheme[1] if scheme else 'unknown'} {receiver_key(url)[:8]}"
+    return f"{scheme[1] if scheme else 'unknown'} {recipient_key(url)[:8]}"
 
 
 def check_urls(urls: Sequence[str]) -> None:
@@ -42,13 +43,13 @@ def check_urls(urls: Sequence[str]) -> None:
         with _silenced():
             if _service(url) is None:
                 raise IonogimError(
-                    f"alert URL {number} ({receiver_label(url)}) is not one that Apprise understands; "
+                    f"alert URL {number} ({recipient_label(url)}) is not one that Apprise understands; "
                     "write it like json://host/path, mailto://user:password@host or slack://token/#channel"
                 )
 
 
 def deliver(url: str, message: Message) -> bool:
-    """Whether the receiver took the message."""
+    """Whether the recipient took the message."""
     kind = {FAILED: "failure", CLEARED: "success", "": "info"}.get(message.event, "warning")
     with _silenced():
         service = _service(url)

@@ -1,14 +1,13 @@
 """What has been told to whom, kept beside the archive so that every machine and rerun knows it.
 
     operations/alerts/days/DAY.json                the day's causes, and who was told of each
-    operations/alerts/outbox/TOPIC.RECEIVER.json   a message not yet delivered
+    operations/alerts/outbox/TOPIC.RECIPIENT.json   a message not yet delivered
     operations/alerts/held/DAY                     the day has news for the end of a backfill or catch-up
 
 Runs of one day never overlap, so a day's file has one writer. Any run may empty the outbox.
 """
 
 import hashlib
-import logging
 import tempfile
 from contextlib import AbstractContextManager
 from datetime import date
@@ -19,8 +18,7 @@ from pydantic import BaseModel, ValidationError
 
 from ionocore.storage import Folder
 from ionogim.tasks.alert.messages import CLEARED, Message
-
-log = logging.getLogger(__name__)
+from ionogim.tasks.runtime.logs import log
 
 _LOCK_WAIT_S = 120
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -28,11 +26,11 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 class Cause(BaseModel):
     message: Message  # the alert, or the notice that clears it, whichever is newer
-    told: set[str] = set()  # the receivers that were sent the alert, and no clearing notice since
+    told: set[str] = set()  # the recipients that were sent the alert, and no clearing notice since
 
-    def due(self, receivers: set[str]) -> set[str]:
-        """The receivers that still lack ``message``. A clearing notice goes only to those that had the alert."""
-        return set(self.told) if self.message.event == CLEARED else receivers - self.told
+    def due(self, recipients: set[str]) -> set[str]:
+        """The recipients that still lack ``message``. A clearing notice goes only to those that had the alert."""
+        return set(self.told) if self.message.event == CLEARED else recipients - self.told
 
 
 class DayState(BaseModel):
@@ -66,25 +64,25 @@ class Ledger:
             date.fromisoformat(name) for name in names if len(name) == 10 and f"{first}" <= name <= f"{last}"
         ]
 
-    def post(self, topic: str, receiver: str, message: Message) -> None:
+    def post(self, topic: str, recipient: str, message: Message) -> None:
         """Put a message in the outbox. An undelivered alert and its clearing notice cancel each other."""
-        waiting = self.waiting(topic, receiver)
+        waiting = self.waiting(topic, recipient)
         if waiting and (waiting.event == CLEARED) != (message.event == CLEARED):
-            self.remove(topic, receiver)
+            self.remove(topic, recipient)
         else:
             letter = _Letter(message=message).model_dump_json()
-            self._folder.write(f"outbox/{topic}.{receiver}.json", letter.encode())
+            self._folder.write(f"outbox/{topic}.{recipient}.json", letter.encode())
 
-    def waiting(self, topic: str, receiver: str) -> Message | None:
-        letter = self._read(f"outbox/{topic}.{receiver}.json", _Letter)
+    def waiting(self, topic: str, recipient: str) -> Message | None:
+        letter = self._read(f"outbox/{topic}.{recipient}.json", _Letter)
         return letter.message if letter else None
 
-    def remove(self, topic: str, receiver: str) -> None:
-        self._folder.delete(f"outbox/{topic}.{receiver}.json")
+    def remove(self, topic: str, recipient: str) -> None:
+        self._folder.delete(f"outbox/{topic}.{recipient}.json")
 
-    def topics(self, receiver: str) -> list[str]:
-        """What the outbox holds for a receiver, oldest day first."""
-        ending = f".{receiver}.json"
+    def topics(self, recipient: str) -> list[str]:
+        """What the outbox holds for a recipient, oldest day first."""
+        ending = f".{recipient}.json"
         return [name.removesuffix(ending) for name in self._folder.names("outbox") if name.endswith(ending)]
 
     def emptying(self) -> AbstractContextManager[object]:

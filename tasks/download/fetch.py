@@ -20,7 +20,7 @@ from ionocore.formats.identify import FileInfo, identify, identify_joined, with_
 from ionocore.formats.names import day_in_name
 from ionocore.formats.text import normalised
 from ionocore.products import InputFile
-from ionocore.storage import ListedFolder
+from ionocore.storage import Folder
 from ionogim.tasks.download.files import Fetched, Known, covers, in_place, is_daily_name
 from ionogim.tasks.download.transport.addresses import is_local, name_of
 from ionogim.tasks.download.transport.client import Client
@@ -28,100 +28,14 @@ from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, Wa
 from ionogim.tasks.runtime.tables import DownloadSettings
 from ionogim.tasks.state.cache import UNDATED, Cache, Shelf
 
-_MISSING_S = 300.0  # a day that lacks no more than this is not worth a second download
-_MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<")
-_PACKERS_STAMP = re.compile(rb"^.{60}(CRINEX PROG / DATE|PGM / RUN BY / DATE).*\n", re.MULTILINE)
-_OPENING_BYTES = 4096
-
-
-def identify_whole(data: bytes, name: str) -> FileInfo:
-    """Raises ``FormatError`` for a file that is cut off. A bundle is given the days of all that it holds.
-
-    Unpacking verifies the checksum of gzip and its like. A plain or .Z file has none, so its end is examined.
-    """
-    if is_bundle(file := io.BytesIO(data)):
-        return _bundle(members(file, name))
-    text = normalised(data, name)
-    info = identify_joined(text, name)
-    closed = text[-200:].rstrip().endswith((b"EOF", b"END OF FILE", b"%=ENDBIA", b"%ENDSNX"))
-    if data.startswith(LZW) and not (closed or text.endswith(b"\n")):
-        raise FormatError(f"{name}: the .Z file is cut off")
-    if data.startswith(b"#") and info.kind == "orbit" and not closed:
-        raise FormatError(f"{name}: the file is cut off before its EOF line")
-    return _with_its_end(info, text, name)
-
-
-def content_digest(data: bytes, name: str) -> str:
-    """The same for every mirror's copy of an observation file, though each may pack and date it anew."""
-    text = normalised(data, name)
-    digest = hashlib.sha256(_PACKERS_STAMP.sub(b"", text[:_OPENING_BYTES]))
-    digest.update(memoryview(text)[_OPENING_BYTES:])
-    return digest.hexdigest()
-
-
-def is_web_page(data: bytes) -> bool:
-    """No GNSS format begins with a tag. A server that sends a page for a file usually wants a login."""
-    with suppress(FormatError):
-        data = unpack_head(data, "", _OPENING_BYTES)
-    return bool(_MARKUP.match(data))
-
-
-def identify_member(member: Member) -> FileInfo:
-    """As in a folder, observations may be cut off and still serve, while a product must unpack whole."""
-    if member.problem:
-        raise FormatError(f"{member.name}: {member.problem}")
-    info = identify(member.data, member.name)
-    if info.kind == "observations":
-        return _with_its_end(info, member.data, member.name)
-    return identify_joined(member.data, member.name)
-
-
-def holds_whole_day(file: Fetched, day: date) -> bool:
-    """Whether an observation file has several systems and all of the day, so that a twin can add little."""
-    from ionocore.formats.observations.reader import epoch_times
-
-    try:
-        data, name = file.read(), file.origin.name
-        if len(identify(data, name).systems) < 2:
-            return False
-        time_s = (epoch_times(data, name) - np.datetime64(day)) / np.timedelta64(1, "s")
-    except FormatError:
-        return False
-    steps_s = np.diff(np.unique(np.clip([0.0, *time_s, DAY_S], 0, DAY_S)))
-    return bool(np.maximum(steps_s - 30, 0).sum() <= _MISSING_S)
-
-
-def observed_span_s(data: bytes, name: str) -> float:
-    """From an observation file's first epoch to its last; 0 where it has none that can be read."""
-    from ionocore.formats.observations.reader import epoch_times
-
-    try:
-        epochs = epoch_times(data, name)
-    except FormatError:
-        return 0.0
-    return float((epochs.max() - epochs.min()) / np.timedelta64(1, "s")) if len(epochs) else 0.0
-
-
-def _with_its_end(info: FileInfo, data: bytes, name: str) -> FileInfo:
-    """Observations that are not named as one day's file may run on past what their header says."""
-    if info.kind != "observations" or (info.first_day and is_daily_name(name, info.first_day)):
-        return info
-    return with_true_days(info, data, name)
-
-
-def _bundle(inside: Iterable[Member]) -> FileInfo:
-    days: list[date] = []
-    for member in inside:
-        with suppress(FormatError):
-            info = identify_member(member)
-            days += filter(None, (info.first_day, info.last_day))
-    return FileInfo("bundle", min(days, default=None), max(days, default=None))
-
-
 Objection = Callable[[FileInfo], str]  # why a file is not the one asked for; empty where it is
 Tried = dict[str, DownloadError]  # by URL
 
 _NEARLY_A_DAY_S = 23 * 3600.0
+_MISSING_S = 300.0  # a day that lacks no more than this is not worth a second download
+_MARKUP = re.compile(rb"(\xef\xbb\xbf)?\s*<")
+_PACKERS_STAMP = re.compile(rb"^.{60}(CRINEX PROG / DATE|PGM / RUN BY / DATE).*\n", re.MULTILINE)
+_OPENING_BYTES = 4096
 
 
 class _Copy(BaseModel, frozen=True):
@@ -150,7 +64,7 @@ class Downloads:
     digests_only: bool = False  # the files will not be read, so the record of an evicted one is enough
 
     def is_settled(self, day: date, at_s: float) -> bool:
-        """Whether by that time the archives had stopped adding to the day and rewriting its files."""
+        """Whether by that time the data centres had stopped adding to the day and rewriting its files."""
         return (datetime.fromtimestamp(at_s, UTC).date() - day).days > self.settings.settled_days
 
     def obtain(
@@ -212,7 +126,7 @@ class Downloads:
         if not self.digests_only:
             return in_place(path, "observations")
         folder, _, name = path.rpartition("/")
-        key = f"{ListedFolder(folder).stamp(name)} {path}.sha256"
+        key = f"{Folder(folder).stamp(name)} {path}.sha256"
         if digest := self.cache.get(day, key):
             return Fetched(InputFile("observations", name, path, digest.decode()), path)
         fetched = in_place(path, "observations")
@@ -310,3 +224,87 @@ def _require(copy: _Copy, objection: Objection) -> None:
         raise unreadable(copy.problem, copy.web_page)
     if reason := objection(copy.info):
         raise DownloadError(Outcome.WRONG, f"{name_of(copy.url)}: {reason}")
+
+
+def identify_whole(data: bytes, name: str) -> FileInfo:
+    """Raises ``FormatError`` for a file that is cut off. A bundle is given the days of all that it holds.
+
+    Unpacking verifies the checksum of gzip and its like. A plain or .Z file has none, so its end is examined.
+    """
+    if is_bundle(file := io.BytesIO(data)):
+        return _bundle(members(file, name))
+    text = normalised(data, name)
+    info = identify_joined(text, name)
+    closed = text[-200:].rstrip().endswith((b"EOF", b"END OF FILE", b"%=ENDBIA", b"%ENDSNX"))
+    if data.startswith(LZW) and not (closed or text.endswith(b"\n")):
+        raise FormatError(f"{name}: the .Z file is cut off")
+    if data.startswith(b"#") and info.kind == "orbit" and not closed:
+        raise FormatError(f"{name}: the file is cut off before its EOF line")
+    return _with_its_end(info, text, name)
+
+
+def content_digest(data: bytes, name: str) -> str:
+    """The same for every mirror's copy of an observation file, though each may pack and date it anew."""
+    text = normalised(data, name)
+    digest = hashlib.sha256(_PACKERS_STAMP.sub(b"", text[:_OPENING_BYTES]))
+    digest.update(memoryview(text)[_OPENING_BYTES:])
+    return digest.hexdigest()
+
+
+def is_web_page(data: bytes) -> bool:
+    """No GNSS format begins with a tag. A server that sends a page for a file usually wants a login."""
+    with suppress(FormatError):
+        data = unpack_head(data, "", _OPENING_BYTES)
+    return bool(_MARKUP.match(data))
+
+
+def identify_member(member: Member) -> FileInfo:
+    """As in a folder, observations may be cut off and still serve, while a product must unpack whole."""
+    if member.problem:
+        raise FormatError(f"{member.name}: {member.problem}")
+    info = identify(member.data, member.name)
+    if info.kind == "observations":
+        return _with_its_end(info, member.data, member.name)
+    return identify_joined(member.data, member.name)
+
+
+def holds_whole_day(file: Fetched, day: date) -> bool:
+    """Whether an observation file has several systems and all of the day, so that a twin can add little."""
+    from ionocore.formats.observations.reader import epoch_times
+
+    try:
+        data, name = file.read(), file.origin.name
+        if len(identify(data, name).systems) < 2:
+            return False
+        time_s = (epoch_times(data, name) - np.datetime64(day)) / np.timedelta64(1, "s")
+    except FormatError:
+        return False
+    steps_s = np.diff(np.unique(np.clip([0.0, *time_s, DAY_S], 0, DAY_S)))
+    return bool(np.maximum(steps_s - 30, 0).sum() <= _MISSING_S)
+
+
+def observed_span_s(data: bytes, name: str) -> float:
+    """From an observation file's first epoch to its last; 0 where it has none that can be read."""
+    from ionocore.formats.observations.reader import epoch_times
+
+    try:
+        epochs = epoch_times(data, name)
+    except FormatError:
+        return 0.0
+    return float((epochs.max() - epochs.min()) / np.timedelta64(1, "s")) if len(epochs) else 0.0
+
+
+def _with_its_end(info: FileInfo, data: bytes, name: str) -> FileInfo:
+    """Observations that are not named as one day's file may run on past what their header says."""
+    if info.kind != "observations" or (info.first_day and is_daily_name(name, info.first_day)):
+        return info
+    return with_true_days(info, data, name)
+
+
+def _bundle(inside: Iterable[Member]) -> FileInfo:
+    days: list[date] = []
+    for member in inside:
+        with suppress(FormatError):
+            info = identify_member(member)
+            days += filter(None, (info.first_day, info.last_day))
+    return FileInfo("bundle", min(days, default=None), max(days, default=None))

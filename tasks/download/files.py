@@ -9,17 +9,24 @@ from datetime import date
 from pathlib import Path
 from typing import Literal
 
-from ionocore.errors import ArchiveError, FormatError
+from ionocore.errors import ArchiveError, DayError, FormatError
 from ionocore.findings import Finding
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import day_in_name
 from ionocore.products import InputFile
 from ionocore.storage import Folder
+from ionocore.times import today
 from ionogim.tasks.download.transport.addresses import is_local
 
 Position = tuple[float, float, float]  # Earth-fixed, metres
 OrbitClass = Literal["final", "rapid", "broadcast"]
 
+OUR_AGENCY = "IGM"
+_CLASSES = ("final", "monthly", "", "rapid", "broadcast", "predicted")
+_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}_[RSU]_\d{7}0000_01D_(\d\d)S_([A-Z])O\.(?:CRX|RNX)(?:\.\w+)?")
+_SHORT = re.compile(r"[A-Z0-9_]{4}\d{3}0\.\d\d[DO](?:\.\w+)?")
+_SEVERAL_DAYS = re.compile(r"_\d{7}(\d{4}_(\d\d[WLY]|(?!01)\d\dD)|(?!0000)\d{4}_(01D|(?!01)\d\dH))_")
+_LIKE_OBSERVATIONS = re.compile(r"_[A-Z]O(\.|$)|\.(\d\d[DO]|CRX|OBS)(\.|$)|(?<!_[A-Z][NM])\.RNX(\.|$)")
 _MOST_TWINS = 4  # more files than this are the pieces of a day, and not copies of it
 
 
@@ -44,6 +51,9 @@ class Fetched:
         if data is None:
             raise ArchiveError(f"{self.origin.name} has been removed from the cache; run again")
         return data
+
+
+Known = tuple[Fetched, FileInfo]  # a file, and what it holds
 
 
 def read_local(path: str, size: int = -1) -> bytes:
@@ -143,16 +153,6 @@ class StationPlan:
         return None
 
 
-Known = tuple[Fetched, FileInfo]
-
-OUR_AGENCY = "IGM"
-_CLASSES = ("final", "monthly", "", "rapid", "broadcast", "predicted")
-_LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}_[RSU]_\d{7}0000_01D_(\d\d)S_([A-Z])O\.(?:CRX|RNX)(?:\.\w+)?")
-_SHORT = re.compile(r"[A-Z0-9_]{4}\d{3}0\.\d\d[DO](?:\.\w+)?")
-_SEVERAL_DAYS = re.compile(r"_\d{7}(\d{4}_(\d\d[WLY]|(?!01)\d\dD)|(?!0000)\d{4}_(01D|(?!01)\d\dH))_")
-_LIKE_OBSERVATIONS = re.compile(r"_[A-Z]O(\.|$)|\.(\d\d[DO]|CRX|OBS)(\.|$)|(?<!_[A-Z][NM])\.RNX(\.|$)")
-
-
 def covers(info: FileInfo, day: date) -> bool:
     """Station lists and satellite metadata serve any day; other files only the days that they state."""
     if info.kind in ("stations", "metadata") or (info.kind == "bundle" and info.first_day is None):
@@ -240,3 +240,8 @@ def mismatch(info: FileInfo, kind: str, day: date) -> str:
     if covers(info, day):
         return ""
     return f"holds another day, {info.first_day}, not {day}" if info.first_day else "holds no dated records"
+
+
+def refuse_future(day: date) -> None:
+    if day > today():
+        raise DayError(f"{day} lies in the future: today is {today()} (UTC)")

@@ -1,14 +1,15 @@
-"""A day's input files, from the public archives or from the user's folders."""
+"""A day's input files, from the public data centres or from the user's folders."""
 
-import logging
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, suppress
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Literal
 
 from ionocore.errors import ArchiveError, DayError, FormatError, StationError
 from ionocore.findings import Finding
 from ionocore.formats.metadata import parse_stations
+from ionocore.solve.method import Method
 from ionogim.tasks.download.fetch import Downloads, holds_whole_day
 from ionogim.tasks.download.files import (
     Fetched,
@@ -22,16 +23,24 @@ from ionogim.tasks.download.files import (
 )
 from ionogim.tasks.download.folders.supplier import GivenFolders
 from ionogim.tasks.download.public import catalogue
-from ionogim.tasks.download.public.centres import PublicArchives
+from ionogim.tasks.download.public.centres import DataCentres
 from ionogim.tasks.download.stations import letters, nearest, plan_stations, unmatched
-from ionogim.tasks.download.transport.addresses import folder_url, is_local
+from ionogim.tasks.download.transport.addresses import Logins, folder_url, is_local
 from ionogim.tasks.download.transport.client import Client
-from ionogim.tasks.download.transport.logins import Logins
-from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.runtime.errors import OutOfReachError
+from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.tables import DownloadSettings
 from ionogim.tasks.state.cache import Cache
 
-_log = logging.getLogger(__name__)
+
+@dataclass(frozen=True)
+class Needs:
+    """What a day's files are chosen and read by."""
+
+    day: date
+    method: Method
+    excluded_stations: tuple[str, ...]
+    reader: Literal["native", "georinex"]
 
 
 class Inputs:
@@ -44,16 +53,15 @@ class Inputs:
         self.settings = settings
         self.cache = Cache(cache, int(settings.cache_limit_gb * 1e9), settings.settled_days)
         folders = list(dict.fromkeys(map(_source_folder, sources)))
-        archives = [] if folders else catalogue.sources(settings)
-        logins = Logins(archives, sources)
-        reasons = {s.name: logins.advice(s) if s.enabled else "switched off" for s in archives}
-        asked = [source for source in archives if not reasons[source.name]]
+        listed = catalogue.sources(settings)  # which checks them, even if folders take their place
+        centres = [] if folders else listed
+        logins = Logins(centres, sources)
+        reasons = {s.name: logins.advice(s) if s.enabled else "switched off" for s in centres}
+        asked = [source for source in centres if not reasons[source.name]]
         client = Client(settings, logins, [source.base_url for source in asked])
         self._downloads = downloads = Downloads(settings, self.cache, client)
         idle = {name: reason for name, reason in reasons.items() if reason}
-        self.supplier = (
-            GivenFolders(folders, downloads) if folders else PublicArchives(asked, idle, downloads)
-        )
+        self.supplier = GivenFolders(folders, downloads) if folders else DataCentres(asked, idle, downloads)
 
     def check(self, day: date) -> None:
         """Raise ``DayError``, with the cause, where a quick look shows that the day cannot be made.
@@ -72,9 +80,9 @@ class Inputs:
         return self.supplier.products(day, "".join(systems))
 
     def stations(self, day: date, exclude: Iterable[str] = ()) -> StationPlan:
-        """Which stations to use. Raises ``DayError`` where no public archive lists any."""
+        """Which stations to use. Raises ``DayError`` where no data centre lists any."""
         offers, excluded = self.supplier.offers(day), list(exclude)
-        target = self.settings.target if isinstance(self.supplier, PublicArchives) else self.settings.stations
+        target = self.settings.target if isinstance(self.supplier, DataCentres) else self.settings.stations
         if target is not None and len(offers.stations) > target:
             positions_m = self._positions_m(day)
             placed = [
@@ -82,7 +90,7 @@ class Inputs:
             ]
             offers = replace(offers, stations=placed)
             if not any(offer.position_m for offer in placed):
-                _log.warning("without a station list, the stations of %s are not chosen by position", day)
+                log.warning("without a station list, the stations of %s are not chosen by position", day)
         plan = plan_stations(offers, target=target, pin=self.settings.pin, exclude=excluded)
         return replace(plan, warnings=(*self._misspelt(excluded, offers, day), *plan.warnings))
 
@@ -104,10 +112,6 @@ class Inputs:
 
     def references(self, day: date) -> ReferenceFiles:
         return self.supplier.references(day)
-
-    def holding(self, day: date) -> AbstractContextManager[None]:
-        """Within this, no process evicts what the day uses; after it, the cache is cut to its limit."""
-        return self.cache.holding(day)
 
     def _files(self, offer: Offer, downloads: Downloads) -> StationFiles:
         """Nothing more is downloaded once one file holds the whole day. Files at hand cost little."""
@@ -159,7 +163,7 @@ class Inputs:
             try:
                 positions_m = parse_stations(file.read(), file.origin.name) | positions_m
             except FormatError as error:
-                _log.warning("passing over %s", error)
+                log.warning("passing over %s", error)
         return positions_m
 
 

@@ -1,4 +1,4 @@
-"""What ``ionogim sources`` shows: which archive answers for which product, and why not."""
+"""What ``ionogim sources`` shows: which data centre answers for which product, and why not."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ from ionocore.formats.compression import unpack_head
 from ionocore.formats.names import station_name
 from ionocore.formats.text import normalised
 from ionogim.tasks.download.fetch import is_web_page, unreadable
-from ionogim.tasks.download.folders.scan import survey, with_earlier_files
+from ionogim.tasks.download.folders.scan import look_through, with_earlier_files
 from ionogim.tasks.download.folders.supplier import GivenFolders, why_unused
 from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.public import catalogue
 from ionogim.tasks.download.public.catalogue import Product, Source
-from ionogim.tasks.download.public.centres import PublicArchives, asked_for, dated, is_too_early
+from ionogim.tasks.download.public.centres import DataCentres, asked_for, dated, is_too_early
 from ionogim.tasks.download.transport.addresses import child_url, name_of
 from ionogim.tasks.download.transport.client import Client
 from ionogim.tasks.download.transport.hosts import in_background
@@ -36,7 +36,7 @@ class Row:
 
 
 def probe(inputs: Inputs, day: date) -> list[Row]:
-    """Asks afresh, all archives at once, and reads only the first bytes of each file."""
+    """Asks afresh, all data centres at once, and reads only the first bytes of each file."""
     supplier = inputs.supplier
     if isinstance(supplier, GivenFolders):
         return [row for folder in supplier.folders for row in _folder_rows(supplier, folder, day)]
@@ -50,22 +50,22 @@ def probe(inputs: Inputs, day: date) -> list[Row]:
     return rows + [Row(name, "all", NOT_ASKED, reason) for name, reason in supplier.idle.items()]
 
 
-def _source_rows(archives: PublicArchives, source: Source, day: date) -> list[Row]:
+def _source_rows(centres: DataCentres, source: Source, day: date) -> list[Row]:
     products = [product for product in catalogue.products().values() if asked_for(source, product, day)]
-    rows = [_product_row(archives, source, product, day) for product in products]
+    rows = [_product_row(centres, source, product, day) for product in products]
     if len(rows) > 1 and len({(row.status, row.detail) for row in rows}) == 1 and rows[0].detail:
         return [Row(source.name, "all", rows[0].status, rows[0].detail, source.base_url)]
     return rows
 
 
-def _product_row(archives: PublicArchives, source: Source, product: Product, day: date) -> Row:
-    failures, client = [], archives.downloads.client
+def _product_row(centres: DataCentres, source: Source, product: Product, day: date) -> Row:
+    failures, client = [], centres.downloads.client
     for url in asked_for(source, product, day):
         try:
             if product.kind != "observations":
                 _sample(client, url)
                 return Row(source.name, product.name, OK, name_of(url), url)
-            names = archives.listed(source, url, day)
+            names = centres.listed(source, url, day)
             _sample(client, child_url(url, names[0]))  # a listing may be open where the files are not
             return Row(
                 source.name, product.name, OK, f"{len({station_name(n, '') for n in names})} stations", url
@@ -87,7 +87,7 @@ def _sample(client: Client, url: str) -> None:
 
 def _folder_rows(given: GivenFolders, folder: str, day: date) -> list[Row]:
     try:
-        seen = with_earlier_files(survey([folder], day, given.downloads), day)
+        seen = with_earlier_files(look_through([folder], day, given.downloads), day)
     except DayError as error:
         return [Row(folder, "all", "unreadable", str(error))]
     counts: Counter[str] = Counter(

@@ -25,6 +25,8 @@ from ionocore.formats.observations.types import SAME_PLACE_M
 from ionogim.tasks.download.files import Fetched, Offer, Offers, Position, StationPlan
 from ionogim.tasks.download.transport.addresses import name_of
 
+EXCLUDED = "excluded by the settings"
+
 _IGS_NAME = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")  # site, monument, receiver and country
 _CHARACTERS = string.digits + string.ascii_uppercase
 
@@ -129,9 +131,6 @@ def _other_names(letters: str, full_name: str) -> Iterator[str]:
     for kept in (3, 2, 1):
         for ending in product(_CHARACTERS, repeat=4 - kept):
             yield letters[:kept] + "".join(ending)
-
-
-EXCLUDED = "excluded by the settings"
 
 
 def plan_stations(

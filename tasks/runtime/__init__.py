@@ -1,1 +1,1 @@
-"""What every step needs around it: the settings, the job, locks, logs and task runners."""
+"""What every step needs around it: the settings, errors, logs and task runners."""

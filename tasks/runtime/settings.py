@@ -1,12 +1,13 @@
 """The configuration. Flags beat ``IONOGIM_*`` variables, which beat the file."""
 
 import json
-import logging
 import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -18,59 +19,54 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import text
-from ionocore.formats.names import agency_code
-from ionocore.products import Producer
 from ionocore.storage import writable_folder
+from ionocore.times import parse_day
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.exclusions import Exclusion
-from ionogim.tasks.runtime.tables import AlertSettings, DownloadSettings, Table
+from ionogim.tasks.runtime.logs import log
+from ionogim.tasks.runtime.tables import AlertSettings, DownloadSettings, ProducerSettings, ScheduleSettings
 
 PREFIX = "IONOGIM_"
 
-
-def variable_of(key: str) -> str:
-    """The variable that sets a key: ``alerts.threshold_tecu`` is set by IONOGIM_ALERTS__THRESHOLD_TECU."""
-    return PREFIX + key.upper().replace(".", "__")
-
-
-def misspelt_variables(keys: Iterable[str]) -> list[str]:
-    """A warning for each variable that has our prefix and sets none of the keys. No value is quoted."""
-    known = [variable_of(key).removeprefix(PREFIX) for key in keys]
-    given = (name.upper().removeprefix(PREFIX) for name in os.environ if name.upper().startswith(PREFIX))
-    return [
-        f"{PREFIX}{name} is no setting, and is ignored{nearest(name, known, PREFIX)}"
-        for name in sorted(given)
-        if name.partition("__")[0] not in known  # within a table, an unknown key is an error
-    ]
+_SATELLITE = re.compile(r"[GREC]\d\d")
+_STATION_LENGTHS = (4, 9)
+_DATE = r"(\d{4}-[\d-]+)"
+_DAYS = re.compile(rf"{_DATE}|{_DATE}?\.\.{_DATE}?")
 
 
-def nearest(name: str, right_names: Iterable[str], prefix: str = "") -> str:
-    """The end of a sentence that suggests the most similar right name; empty if none is similar."""
-    return "".join(f"; did you mean {prefix}{match}?" for match in get_close_matches(name, right_names, 1))
+@dataclass(frozen=True, order=True)
+class Exclusion:
+    """A station or a satellite that the operator leaves out, for good or for some days."""
+
+    subject: str  # a station's four characters, such as ALIC, or a satellite, such as G20
+    first: date = date.min
+    last: date = date.max  # included
+
+    @classmethod
+    def parse(cls, text: str) -> "Exclusion":
+        """Read ``ALIC``, ``ALIC:2020-01-05`` or ``G20:2020-01-01..2020-01-31``. Either end may be left open."""
+        name, dated, days = text.upper().partition(":")
+        if len(name) not in _STATION_LENGTHS and not is_satellite(name):
+            raise ValueError("stations have four or nine characters, and satellites are written like G20")
+        if not dated:
+            return cls(name[:4])
+        match = _DAYS.fullmatch(days)
+        if not match:
+            raise ValueError("write the days as in ALIC:2020-01-05 or ALIC:2020-01-01..2020-01-31")
+        first, last = match[1] or match[2], match[1] or match[3]
+        exclusion = cls(
+            name[:4], parse_day(first) if first else date.min, parse_day(last) if last else date.max
+        )
+        if exclusion.last < exclusion.first:
+            raise ValueError(f"the days of {exclusion.subject} end before they start")
+        return exclusion
+
+    def __str__(self) -> str:
+        first, last = (str(end) if date.min < end < date.max else "" for end in (self.first, self.last))
+        return f"{self.subject}:{first}..{last}" if first or last else self.subject
 
 
-@contextmanager
-def flags_in_environment(**flags: Any) -> Iterator[None]:
-    """Hand the command line's flags to flows, here or in child processes, as variables.
-
-    They cannot go as parameters: Prefect stores those, and ``--alert`` and ``--source`` may hold secrets.
-    """
-    before = dict(os.environ)
-    for name, value in flags.items():
-        if value is not None:
-            is_list = isinstance(value, list | tuple)
-            os.environ[variable_of(name)] = json.dumps(value) if is_list else str(value)
-    try:
-        yield
-    finally:
-        for name in map(variable_of, flags):
-            if name in before:
-                os.environ[name] = before[name]
-            else:
-                os.environ.pop(name, None)
-
-
-OFF = "off"
+def is_satellite(subject: str) -> bool:
+    return bool(_SATELLITE.fullmatch(subject))
 
 
 def _split_by(separator: str) -> BeforeValidator:
@@ -89,39 +85,6 @@ def _split_by(separator: str) -> BeforeValidator:
 def _default_cache() -> str:
     usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ionogim"
     return str(writable_folder(usual, "cache"))
-
-
-class ScheduleSettings(Table):
-    """Cron expressions, in UTC, or "off"."""
-
-    daily: str = "0 7 * * *"
-    catch_up: str = "0 13,19 * * *"
-
-    @field_validator("daily", "catch_up")
-    @classmethod
-    def _cron_or_off(cls, cron: str) -> str:
-        from prefect.client.schemas.schedules import CronSchedule
-
-        try:
-            return cron if cron == OFF else CronSchedule(cron=cron).cron
-        except ValueError:
-            raise ValueError(f'write a cron expression such as "0 7 * * *", or "{OFF}"') from None
-
-
-class ProducerSettings(Table):
-    """Who publishes the files."""
-
-    agency: str = Producer.agency
-    name: str = ""
-    contact: str = ""
-
-    @field_validator("agency")
-    @classmethod
-    def _fit_for_a_file_name(cls, agency: str) -> str:
-        return agency_code(Producer(agency.strip().upper()))
-
-    def as_producer(self) -> Producer:
-        return Producer(self.agency, self.name, self.contact)
 
 
 class Settings(BaseSettings):
@@ -193,6 +156,27 @@ def load_settings(config: str | Path | None = None, **flags: Any) -> Settings:
         raise UsageError(str(error)) from None
 
 
+@contextmanager
+def flags_in_environment(**flags: Any) -> Iterator[None]:
+    """Hand the command line's flags to flows, here or in child processes, as variables.
+
+    They cannot go as parameters: Prefect stores those, and ``--alert`` and ``--source`` may hold secrets.
+    """
+    before = dict(os.environ)
+    for name, value in flags.items():
+        if value is not None:
+            is_list = isinstance(value, list | tuple)
+            os.environ[_variable_of(name)] = json.dumps(value) if is_list else str(value)
+    try:
+        yield
+    finally:
+        for name in map(_variable_of, flags):
+            if name in before:
+                os.environ[name] = before[name]
+            else:
+                os.environ.pop(name, None)
+
+
 def _overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     """Tables are merged key by key; any other value is replaced."""
     both = (
@@ -202,13 +186,17 @@ def _overlay(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
 
 
 def warn_of_misspelt_variables() -> None:
-    for warning in misspelt_variables(["config", *_keys()]):
-        _warn_once(warning)
+    """Warn of each variable that has our prefix and sets nothing. No value is quoted."""
+    known = [_variable_of(key).removeprefix(PREFIX) for key in ("config", *_keys())]
+    given = (name.upper().removeprefix(PREFIX) for name in os.environ if name.upper().startswith(PREFIX))
+    for name in sorted(given):
+        if name.partition("__")[0] not in known:  # within a table, an unknown key is an error
+            _warn_once(f"{PREFIX}{name} is no setting, and is ignored{_nearest(name, known, PREFIX)}")
 
 
 @cache
 def _warn_once(warning: str) -> None:
-    logging.getLogger("ionogim").warning("%s", warning)
+    log.warning("%s", warning)
 
 
 def _keys() -> Iterator[str]:
@@ -231,18 +219,28 @@ def _read(path: Path) -> dict[str, Any]:
     if garbled := [key for key, value in table.items() if "\N{REPLACEMENT CHARACTER}" in str(value)]:
         raise UsageError(f"{path}: {garbled[0]} is in an unknown encoding; save the file as UTF-8")
     if unknown := sorted(table.keys() - Settings.model_fields.keys()):
-        advice = nearest(unknown[0], _keys()) or f"; choose from {', '.join(Settings.model_fields)}"
+        advice = _nearest(unknown[0], _keys()) or f"; choose from {', '.join(Settings.model_fields)}"
         raise UsageError(f"{path}: {unknown[0]!r} is no setting{advice}")
     return table
 
 
 def _explain(problem: Any, config: str | Path | None, in_file: set[str]) -> str:
     key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
-    overruled = variable_of(key) in os.environ
+    overruled = _variable_of(key) in os.environ
     where = f"{config}: " if key.split(".")[0] in in_file and not overruled else ""
     cause = (
-        f"no such setting{nearest(key, _keys())}"
+        f"no such setting{_nearest(key, _keys())}"
         if problem["type"] == "extra_forbidden"
         else problem["msg"].removeprefix("Value error, ")
     )
     return f"{where}{key}: {cause}"
+
+
+def _variable_of(key: str) -> str:
+    """The variable that sets a key: ``alerts.threshold_tecu`` is set by IONOGIM_ALERTS__THRESHOLD_TECU."""
+    return PREFIX + key.upper().replace(".", "__")
+
+
+def _nearest(name: str, right_names: Iterable[str], prefix: str = "") -> str:
+    """The end of a sentence that suggests the most similar right name; empty if none is similar."""
+    return "".join(f"; did you mean {prefix}{match}?" for match in get_close_matches(name, right_names, 1))

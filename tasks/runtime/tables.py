@@ -1,25 +1,19 @@
-"""The ``[download]`` and ``[alerts]`` tables of the configuration."""
+"""The tables of the configuration: ``[download]``, ``[schedule]``, ``[producer]`` and ``[alerts]``."""
 
 import re
-import tomllib
 from datetime import date
-from functools import cache
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
+from ionocore.formats.names import agency_code
+from ionocore.products import Producer
 from ionocore.times import day_of_year, gps_week
 
+OFF = "off"
+
 Listing = Literal["index", "s3", "cddis"]
-
-
-@cache
-def packaged_catalogue() -> dict[str, Any]:
-    return tomllib.loads(
-        (Path(__file__).parents[1] / "download/public/catalogue.toml").read_text(encoding="utf-8")
-    )
 
 
 class Table(BaseModel):
@@ -58,7 +52,7 @@ Templates = Annotated[tuple[Template, ...], BeforeValidator(_as_templates)]
 
 
 class SourceSettings(Table):
-    """A new archive, or changes to one of the catalogue's: what is left out stays as it is there."""
+    """A new data centre, or changes to one of the catalogue's: what is left out stays as it is there."""
 
     enabled: bool = True
     base_url: str | None = None
@@ -79,18 +73,9 @@ class SourceSettings(Table):
                 raise ValueError("a URL here holds no login or query; put the password in .netrc")
         return url
 
-    @field_validator("paths")
-    @classmethod
-    def _known_products(cls, paths: dict[str, Templates]) -> dict[str, Templates]:
-        products = packaged_catalogue()["products"]
-        known = {*products, *(product["group"] for product in products.values() if "group" in product)}
-        if unknown := sorted(paths.keys() - known):
-            raise ValueError(f"{unknown[0]!r} is no product; choose from {', '.join(sorted(known))}")
-        return paths
-
 
 class DownloadSettings(Table):
-    stations: int | None = Field(default=None, ge=1)  # None: 250 of the archives', all of a --source
+    stations: int | None = Field(default=None, ge=1)  # None: 250 of the data centres', all of a --source
     pin: tuple[str, ...] = ()
     cache_limit_gb: float = Field(default=20.0, ge=0, allow_inf_nan=False)
     connections_per_host: int = Field(default=4, ge=1)
@@ -103,7 +88,7 @@ class DownloadSettings(Table):
 
     @property
     def target(self) -> int:
-        """How many stations to take from the public archives."""
+        """How many stations to take from the public data centres."""
         return self.stations or 250
 
     @field_validator("pin", mode="before")
@@ -111,15 +96,38 @@ class DownloadSettings(Table):
     def _split(cls, value: Any) -> Any:
         return value.replace(",", " ").split() if isinstance(value, str) else value
 
-    @model_validator(mode="after")
-    def _new_sources_are_whole(self) -> Self:
-        for name, source in self.sources.items():
-            known = packaged_catalogue()["sources"]
-            if name not in known and not (source.base_url and source.paths):
-                raise ValueError(
-                    f"source {name!r} is not one of {', '.join(known)}, so it needs base_url and paths"
-                )
-        return self
+
+class ScheduleSettings(Table):
+    """Cron expressions, in UTC, or "off"."""
+
+    daily: str = "0 7 * * *"
+    catch_up: str = "0 13,19 * * *"
+
+    @field_validator("daily", "catch_up")
+    @classmethod
+    def _cron_or_off(cls, cron: str) -> str:
+        from prefect.client.schemas.schedules import CronSchedule
+
+        try:
+            return cron if cron == OFF else CronSchedule(cron=cron).cron
+        except ValueError:
+            raise ValueError(f'write a cron expression such as "0 7 * * *", or "{OFF}"') from None
+
+
+class ProducerSettings(Table):
+    """Who publishes the files."""
+
+    agency: str = Producer.agency
+    name: str = ""
+    contact: str = ""
+
+    @field_validator("agency")
+    @classmethod
+    def _fit_for_a_file_name(cls, agency: str) -> str:
+        return agency_code(Producer(agency.strip().upper()))
+
+    def as_producer(self) -> Producer:
+        return Producer(self.agency, self.name, self.contact)
 
 
 class AlertSettings(BaseModel):

@@ -2,29 +2,30 @@
 
 Entries lie on shelves: one per day, one per month and one for undated files. Every name ends in a
 checksum of itself, which is how eviction tells its own files from anyone else's. Processes coordinate
-through claim files alone, so they need share nothing but the folder.
+through leases alone, so they need share nothing but the folder.
 """
 
 import hashlib
+import json
 import re
 import time
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, timedelta
 
 from ionocore.errors import ArchiveError
-from ionocore.storage import Entry, ListedFolder
+from ionocore.storage import Entry, Folder
 from ionocore.times import today
-from ionogim.tasks.state.leases import renewed
+from ionocore.version import __version__
+from ionogim.tasks.state.leases import Leases
 
 FOLDER_NAME = "ionogim-cache"
 UNDATED = "undated"
-_CLAIMS = "claims"
+_LEASES = "claims"
 _RECORD_BYTES = 2048
-_RENEW_S = 30.0
-_STALE_S = 300.0  # a claim that is not renewed for this long was left by a killed process
+_STALE_S = 300.0  # a lease or a partial file of this age was left by a killed process
 
 Shelf = date | str
 
@@ -35,7 +36,7 @@ def month_shelf(day: date) -> str:
 
 class Cache:
     def __init__(self, url: str, limit_bytes: int, settled_days: int = 0) -> None:
-        self._folder = ListedFolder(ListedFolder(url).url_of(FOLDER_NAME))
+        self._folder = Folder(url) / FOLDER_NAME
         self.limit_bytes, self._settled_days = limit_bytes, settled_days
 
     def get(self, day: Shelf, key: str) -> bytes | None:
@@ -63,14 +64,10 @@ class Cache:
 
     @contextmanager
     def holding(self, day: date) -> Iterator[None]:
-        """Keep the day's shelves from eviction by any process, and evict to the limit afterwards.
-
-        A process that holds and one that evicts each write a claim, and only then look for the other's.
-        So at least one of them sees the other.
-        """
+        """Keep the day's shelves from eviction by any process, and evict to the limit afterwards."""
         try:
-            with self._claim("hold", str(day)):
-                while _shelves_of(day) & self._claimed("evict"):
+            with self._lease("hold", str(day)) as others:
+                while _shelves_of(day) & _subjects("evict", others()):
                     time.sleep(0.1)
                 for shelf in _shelves_of(day):
                     self.store(shelf, "last-used", b"")
@@ -88,17 +85,17 @@ class Cache:
         shelves = {
             folder.name: [entry for entry in self._folder.entries(folder.name) if _is_ours(entry)]
             for folder in self._folder.entries()
-            if folder.is_folder and folder.name != _CLAIMS
+            if folder.is_folder and folder.name != _LEASES
         }
         excess = sum(entry.size for entries in shelves.values() for entry in entries) - self.limit_bytes
         by_age = sorted(filter(shelves.get, shelves), key=lambda s: max(e.modified_s for e in shelves[s]))
         recent = {str(today() - timedelta(days=age)) for age in range(self._settled_days + 2)}
         records = {s: [e for e in shelves[s] if s in recent and e.size <= _RECORD_BYTES] for s in by_age}
-        others = {s: [e for e in shelves[s] if s not in recent or e.size > _RECORD_BYTES] for s in by_age}
-        for shelf, entries in (*others.items(), *records.items()):
+        rest = {s: [e for e in shelves[s] if s not in recent or e.size > _RECORD_BYTES] for s in by_age}
+        for shelf, entries in (*rest.items(), *records.items()):
             if excess > 0 and entries:
-                with self._claim("evict", shelf):
-                    held = (_shelves_of(date.fromisoformat(day)) for day in self._claimed("hold"))
+                with self._lease("evict", shelf) as others:
+                    held = (_shelves_of(date.fromisoformat(day)) for day in _subjects("hold", others()))
                     if shelf not in set[str]().union(*held):
                         excess = self._clear(shelf, entries, excess)
 
@@ -110,19 +107,19 @@ class Cache:
             excess -= entry.size
         return excess
 
-    def _claim(self, purpose: str, subject: str) -> AbstractContextManager[None]:
-        return renewed(self._folder, _path(_CLAIMS, f"{purpose}_{subject}_{uuid.uuid4().hex}"), _RENEW_S)
+    def _lease(self, purpose: str, subject: str) -> AbstractContextManager[Callable[[], list[str]]]:
+        leases = Leases(self._folder / _LEASES, _is_signed, renew_s=30, stale_s=_STALE_S, sweeps=True)
+        return leases.taken(_file_name(f"{purpose}_{subject}_{uuid.uuid4().hex}"))
 
-    def _claimed(self, purpose: str) -> set[str]:
-        """The caller has a claim of its own, so the newest one tells the time by the storage's clock."""
-        subjects, claims = set(), list(filter(_is_ours, self._folder.entries(_CLAIMS)))
-        now_s = max((entry.modified_s for entry in claims), default=0.0)
-        for entry in claims:
-            if now_s - entry.modified_s > _STALE_S:
-                self._folder.delete(f"{_CLAIMS}/{entry.name}")
-            elif entry.name.startswith(f"{purpose}_"):
-                subjects.add(entry.name.split("_")[1])
-        return subjects
+
+def digest(*parts: object) -> str:
+    """Name a result by what it is made from, this version of the software included."""
+    text = json.dumps([__version__, *parts], sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def _subjects(purpose: str, leases: list[str]) -> set[str]:
+    return {name.split("_")[1] for name in leases if name.startswith(f"{purpose}_")}
 
 
 def _shelves_of(day: date) -> set[str]:
@@ -134,10 +131,14 @@ def _checksum(data: bytes) -> bytes:
 
 
 def _path(shelf: Shelf, key: str) -> str:
+    return f"{shelf}/{_file_name(key)}"
+
+
+def _file_name(key: str) -> str:
     """Any key becomes one harmless file name: its readable end, its digest, and a checksum of the two."""
     readable = re.sub(r"[^A-Za-z0-9_.-]", "_", key.rpartition("/")[2])[-80:].lstrip(".")
     stem = f"{readable}.{hashlib.sha256(key.encode(errors='backslashreplace')).hexdigest()[:24]}"
-    return f"{shelf}/{stem}{_checksum(stem.encode()).hex()}"
+    return stem + _checksum(stem.encode()).hex()
 
 
 def _is_ours(entry: Entry) -> bool:
@@ -146,4 +147,8 @@ def _is_ours(entry: Entry) -> bool:
         if time.time() - entry.modified_s < _STALE_S:
             return False
         name = partial[1]
-    return not entry.is_folder and name.isascii() and name[-8:] == _checksum(name[:-8].encode()).hex()
+    return not entry.is_folder and _is_signed(name)
+
+
+def _is_signed(name: str) -> bool:
+    return name.isascii() and name[-8:] == _checksum(name[:-8].encode()).hex()

@@ -1,13 +1,18 @@
-"""Leases keep runs apart, on one machine or many. A lease goes stale when its process is killed."""
+"""Leases keep runs apart, on one machine or many, with nothing in common but a folder.
+
+A lease is an empty file that its holder keeps rewriting, so it goes stale when the process is killed. Whoever
+wants something first takes a lease, and only then looks for those of others. Of two rivals, at least one
+therefore sees the other. This needs no conditional write, which not every S3 server enforces.
+"""
 
 import hashlib
-import logging
 import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date
 from itertools import count
 from pathlib import Path
@@ -16,37 +21,54 @@ from random import uniform
 from filelock import FileLock, Timeout
 
 from ionocore.errors import ArchiveError
-from ionocore.storage import Folder, ListedFolder
+from ionocore.storage import Folder
+from ionogim.tasks.runtime.logs import log
 
-
-@contextmanager
-def renewed(folder: Folder, key: str, every_s: float) -> Iterator[None]:
-    """Write an empty file now and at every interval, so that its age tells of life. Delete it on leaving."""
-    done = threading.Event()
-
-    def renew() -> None:
-        while not done.wait(every_s):
-            with suppress(ArchiveError):
-                folder.write(key, b"")
-
-    folder.write(key, b"")
-    renewer = threading.Thread(target=renew, daemon=True)
-    renewer.start()
-    try:
-        yield
-    finally:
-        done.set()
-        renewer.join()
-        with suppress(ArchiveError):
-            folder.delete(key)
-
-
-log = logging.getLogger("ionogim")
-
-_LOCKS = "operations/locks"
-_RENEW_S = 10.0
-_STALE_S = 90.0
 _PAUSE_S = (1.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Leases:
+    """The leases in a folder whose names ``counts`` accepts.
+
+    Other releases may share the folder, so a folder's names and times must never change.
+    """
+
+    folder: Folder
+    counts: Callable[[str], bool]
+    renew_s: float
+    stale_s: float
+    sweeps: bool = False  # stale leases are deleted, which is safe only where no name is used twice
+
+    @contextmanager
+    def taken(self, name: str) -> Iterator[Callable[[], list[str]]]:
+        """Hold a lease. The function that is yielded names the other leases that are alive."""
+        done = threading.Event()
+
+        def renew() -> None:
+            while not done.wait(self.renew_s):
+                with suppress(ArchiveError):
+                    self.folder.write(name, b"")
+
+        self.folder.write(name, b"")
+        renewer = threading.Thread(target=renew, daemon=True)
+        renewer.start()
+        try:
+            yield lambda: self._alive_beside(name)
+        finally:
+            done.set()
+            renewer.join()
+            with suppress(ArchiveError):
+                self.folder.delete(name)
+
+    def _alive_beside(self, own: str) -> list[str]:
+        """Ages count from our own fresh lease, so by the clock that stamps the files."""
+        written_s = {e.name: e.modified_s for e in self.folder.entries() if self.counts(e.name)}
+        now_s = written_s.pop(own, time.time())
+        alive = [name for name, then_s in written_s.items() if now_s - then_s < self.stale_s]
+        for name in written_s.keys() - alive if self.sweeps else ():
+            self.folder.delete(name)
+        return alive
 
 
 @contextmanager
@@ -61,9 +83,18 @@ def day_lock(store_url: str, day: date) -> Iterator[None]:
     except Timeout:
         log.info("%s: waiting for another run of this day", day)
         lock.acquire()
+    leases = Leases(
+        store / "operations/locks", lambda name: name.startswith(f"{day}."), renew_s=10, stale_s=90
+    )
     try:
-        with _lease(ListedFolder(store.url_of(_LOCKS)), day):
-            yield
+        for turn in count():
+            with leases.taken(f"{day}.{_machine()}") as rivals:
+                if not rivals():
+                    yield
+                    return
+            if turn == 0:
+                log.info("%s: waiting for a run of this day on another machine", day)
+            time.sleep(uniform(*_PAUSE_S))
     finally:
         lock.release()
 
@@ -82,27 +113,3 @@ def _machine() -> str:
         if not path.exists() or not path.read_text():
             path.write_text(uuid.uuid4().hex)
         return path.read_text()
-
-
-@contextmanager
-def _lease(folder: ListedFolder, day: date) -> Iterator[None]:
-    """Write a claim, then look for others': of two rivals, at least one sees the other and steps back.
-
-    This needs no conditional write, which not every S3 server enforces.
-    """
-    mine = f"{day}.{_machine()}"
-    for turn in count():
-        with renewed(folder, mine, _RENEW_S):
-            if not _has_rival(folder, day, mine):
-                yield
-                return
-        if turn == 0:
-            log.info("%s: waiting for a run of this day on another machine", day)
-        time.sleep(uniform(*_PAUSE_S))
-
-
-def _has_rival(folder: ListedFolder, day: date, mine: str) -> bool:
-    """Ages count from our own fresh claim, so by the store's clock where it stamps the files."""
-    written_s = {e.name: e.modified_s for e in folder.entries() if e.name.startswith(f"{day}.")}
-    now_s = written_s.pop(mine, time.time())
-    return any(now_s - then_s < _STALE_S for then_s in written_s.values())

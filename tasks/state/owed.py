@@ -11,7 +11,7 @@ from datetime import date, timedelta
 
 from ionocore.storage import Folder
 from ionocore.times import days_between, today
-from ionogim.tasks.runtime.failures import noted_failures
+from ionogim.tasks.state.failures import noted_failures
 
 _CAUGHT_UP = "operations/caught-up"
 _OWED = "operations/owed"

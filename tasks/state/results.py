@@ -9,9 +9,9 @@ from ionocore.errors import ArchiveError, DayError
 from ionocore.preprocess import arcs
 from ionocore.solve.reduction import CLASSES
 from ionocore.validate.metrics import Reference, References
-from ionogim.tasks.download.holdings import Holdings
-from ionogim.tasks.download.transport.transfer import OutOfReachError
-from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.errors import OutOfReachError
+from ionogim.tasks.state.cache import Cache
+from ionogim.tasks.state.made_from import Holdings
 
 _Value = TypeVar("_Value")
 _CLASSES: list[Any] = [*CLASSES, Reference, References]
@@ -25,23 +25,23 @@ class Cached(Generic[_Value]):
     day: date
     key: str
 
-    def exists(self, job: Job) -> bool:
-        return job.inputs.cache.get(self.day, self.key) is not None
+    def exists(self, cache: Cache) -> bool:
+        return cache.get(self.day, self.key) is not None
 
-    def find(self, job: Job) -> _Value | None:
-        data = job.inputs.cache.get(self.day, self.key)
+    def find(self, cache: Cache) -> _Value | None:
+        data = cache.get(self.day, self.key)
         return cast(_Value, codec.loads(data, _CLASSES)) if data else None
 
-    def load(self, job: Job) -> _Value:
-        value = self.find(job)
+    def load(self, cache: Cache) -> _Value:
+        value = self.find(cache)
         if value is None:
             raise ArchiveError(
                 f"results for {self.day} are missing from the cache; all workers must share one --cache"
             )
         return value
 
-    def save(self, job: Job, value: _Value) -> None:
-        job.inputs.cache.put(self.day, self.key, codec.dumps(value))
+    def save(self, cache: Cache, value: _Value) -> None:
+        cache.put(self.day, self.key, codec.dumps(value))
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,9 @@ from prefect.blocks.notifications import SlackWebhook
 from prefect.flows import load_flow_from_entrypoint
 
 from ionogim.flows import runs
-from ionogim.tasks.alert import receiver_key
-from ionogim.tasks.alert.delivery import deliver
+from ionogim.tasks.alert.delivery import deliver, recipient_key
 from ionogim.tasks.alert.messages import EXCEEDED, Message
-from ionogim.tasks.alert.recipients import Receivers, deployed_receivers, receiver_blocks
+from ionogim.tasks.alert.step import Recipients, deployed_recipients, recipient_blocks
 from ionogim.tasks.runtime.settings import load_settings
 from tests.tasks.alert.conftest import Mailbox
 
@@ -46,7 +45,7 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
             None if name == "upkeep" else 1
         )
         assert load_flow_from_entrypoint(deployment["entrypoint"]).name == f"ionogim-{name}"
-    assert "hunter2" not in repr([first, result, deployed_receivers()])
+    assert "hunter2" not in repr([first, result, deployed_recipients()])
 
     assert call(*command) == result
     again = held(prefect)
@@ -58,9 +57,9 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     monkeypatch.setenv("IONOGIM_SCHEDULE__CATCH_UP", "off")
     assert call("deploy", "--alert", webhook.url).status == 0
     assert crons(held(prefect)) == {"daily": ["30 5 * * *"], "catch-up": [], "backfill": []}
-    assert deployed_receivers() == Receivers((webhook.url,), frozenset({receiver_key(webhook.url)}))
+    assert deployed_recipients() == Recipients((webhook.url,), frozenset({recipient_key(webhook.url)}))
 
-    # A deployment's run reaches the deployed receiver; a run by hand does not.
+    # A deployment's run reaches the deployed recipient; a run by hand does not.
     assert runs.start(load_settings()).alerts.send_test().sent == []
     monkeypatch.setattr(runs, "deployment", SimpleNamespace(id="some"))
     assert len(runs.start(load_settings(alert=[webhook.url])).alerts.send_test().sent) == 1
@@ -68,10 +67,10 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
 
     # With the automation paused, the flow tells of the threshold itself.
     prefect.pause_automation(held(prefect)["automations"]["ionogim: RMS exceeded"]["id"])
-    assert deployed_receivers().automated == frozenset()
+    assert deployed_recipients().automated == frozenset()
 
     assert call("deploy").status == 0
-    assert deployed_receivers() == Receivers()
+    assert deployed_recipients() == Recipients()
 
 
 @pytest.fixture
@@ -92,17 +91,17 @@ def mailbox():
 def test_the_automations_mail_keeps_its_lines_and_its_text(call, prefect, mailbox, suffix):
     url = mailbox.url + suffix
     assert call("deploy", "--alert", url).status == 0
-    [block] = receiver_blocks(prefect)
+    [block] = recipient_blocks(prefect)
     SlackWebhook.load(block.name).notify(subject="title", body="first <b>\nsecond")  # as the server does
     assert [mail.get_content_type() for mail in mailbox.mails] == ["text/plain"]
     assert mailbox.messages[0][1].splitlines() == ["first <b>", "second"]
-    assert deployed_receivers() == Receivers((url,), frozenset({receiver_key(url)}))
+    assert deployed_recipients() == Recipients((url,), frozenset({recipient_key(url)}))
     assert call("deploy").status == 0
 
 
 def test_the_automations_webhook_has_the_type_that_a_run_sends(call, prefect, webhook):
     assert call("deploy", "--alert", webhook.url).status == 0
-    [block] = receiver_blocks(prefect)
+    [block] = recipient_blocks(prefect)
     SlackWebhook.load(block.name).notify(subject="title", body="body")  # as the server does
     assert deliver(webhook.url, Message(EXCEEDED, "title", "body"))
     assert [request.json["type"] for request, _ in webhook.server.log] == ["warning", "warning"]

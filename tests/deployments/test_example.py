@@ -1,8 +1,14 @@
 import re
 import tomllib
 
-from ionogim.tasks.runtime.settings import ProducerSettings, ScheduleSettings, Settings, load_settings
-from ionogim.tasks.runtime.tables import AlertSettings, DownloadSettings, SourceSettings
+from ionogim.tasks.runtime.settings import Settings, load_settings
+from ionogim.tasks.runtime.tables import (
+    AlertSettings,
+    DownloadSettings,
+    ProducerSettings,
+    ScheduleSettings,
+    SourceSettings,
+)
 from tests.flows.support import ROOT
 
 EXAMPLE = ROOT / "deployments/ionogim.example.toml"

@@ -28,7 +28,7 @@ RUN = ("run", "2020-01-01", "--source", "nowhere")
         (("catch-up", "--days", "0", "--source", "nowhere"), "--days"),
         (("deploy",), "PREFECT_API_URL"),
         (("inspect",), "at least one file"),
-        (("test-alert",), "there is no receiver"),
+        (("test-alert",), "there is no recipient"),
         (("frobnicate",), "frobnicate"),
     ],
 )

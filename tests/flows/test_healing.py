@@ -9,7 +9,7 @@ import pytest
 
 from ionocore.archive import damage, records
 from ionocore.formats.bias_writers import format_p1c1
-from ionogim.tasks.download.holdings import Held, Holdings
+from ionogim.tasks.state.made_from import Held, Holdings
 from tests.flows.soak.releases import Publisher, releases
 from tests.flows.support import ROOT, actions, maps_of, metrics_of, places, simulate
 from tests.tasks.download.mirrors import Mirrors

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from ionogim.deployments.cli.options import Options, applied
 from ionogim.tasks.runtime.errors import UsageError
 from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
@@ -59,3 +60,11 @@ def test_flags_reach_flows_through_the_environment_and_are_then_gone():
     assert settings.source == ("a folder, with commas", "b")
     assert "hunter2" not in repr(settings)
     assert dict(os.environ) == before
+
+
+def test_a_source_that_the_catalogue_refuses_is_named_with_its_file(tmp_path):
+    config = tmp_path / "wrong.toml"
+    config.write_text('[download.sources.bkg]\npaths = {orbit = "x/"}')
+    expected = r"wrong\.toml: download\.sources\.bkg\.paths: 'orbit' is no product"
+    with pytest.raises(UsageError, match=expected), applied(Options(config=config, source=[str(tmp_path)])):
+        pass

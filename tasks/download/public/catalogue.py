@@ -1,12 +1,15 @@
 """The catalogue with the user's changes applied, and the URLs that it gives for a day."""
 
+import tomllib
 from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
-from ionogim.tasks.download.transport.addresses import child_url, folder_url
+from ionogim.tasks.download.transport.addresses import Server, child_url, folder_url
+from ionogim.tasks.runtime.errors import UsageError
 from ionogim.tasks.runtime.tables import (
     DownloadSettings,
     Listing,
@@ -14,7 +17,6 @@ from ionogim.tasks.runtime.tables import (
     Table,
     Template,
     Templates,
-    packaged_catalogue,
 )
 
 
@@ -37,14 +39,13 @@ class Product(Table):
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(Server):
+    """A data centre."""
+
     name: str
-    base_url: str  # ends in "/"
     enabled: bool
     first: bool
     listing: Listing
-    login_url: str | None
-    token_variable: str | None
     paths: dict[str, tuple[Template, ...]]
 
     def urls(self, product: Product, day: date) -> list[str]:
@@ -63,13 +64,30 @@ def _filled(templates: tuple[Template, ...], day: date) -> list[str]:
 
 
 @cache
+def _packaged() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+
+
+@cache
 def products() -> dict[str, Product]:
-    return {name: Product(name=name, **table) for name, table in packaged_catalogue()["products"].items()}
+    return {name: Product(name=name, **table) for name, table in _packaged()["products"].items()}
 
 
 def sources(settings: DownloadSettings) -> list[Source]:
-    """Every source, switched on or not, in the order of preference."""
-    packaged = {name: SourceSettings(**table) for name, table in packaged_catalogue()["sources"].items()}
+    """Every source, switched on or not, in the order of preference. Raises UsageError for a wrong one."""
+    packaged = {name: SourceSettings(**table) for name, table in _packaged()["sources"].items()}
+    known = {*products(), *(product.group for product in products().values() if product.group)}
+    for name, source in settings.sources.items():
+        if unknown := sorted(source.paths.keys() - known):
+            choices = ", ".join(sorted(known))
+            raise UsageError(
+                f"download.sources.{name}.paths: {unknown[0]!r} is no product; choose from {choices}"
+            )
+        if name not in packaged and not (source.base_url and source.paths):
+            names_known = ", ".join(packaged)
+            raise UsageError(
+                f"download: source {name!r} is not one of {names_known}, so it needs base_url and paths"
+            )
     blank = SourceSettings()
     names = sorted({**packaged, **settings.sources}, key=lambda n: not settings.sources.get(n, blank).first)
     return [_merged(name, packaged.get(name, blank), settings.sources.get(name, blank)) for name in names]

@@ -1,7 +1,6 @@
 """A day's files from the public data centres, or why they gave none."""
 
 import json
-import logging
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -26,6 +25,7 @@ from ionogim.tasks.download.files import (
     is_daily_name,
     mismatch,
     orbit_class,
+    refuse_future,
     station_file_rank,
 )
 from ionogim.tasks.download.public import catalogue
@@ -33,57 +33,22 @@ from ionogim.tasks.download.public.catalogue import Product, Source
 from ionogim.tasks.download.stations import StationFile, by_station
 from ionogim.tasks.download.transport.addresses import child_url, host_of, name_of
 from ionogim.tasks.download.transport.hosts import in_background
-from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, OutOfReachError, out_of_reach
+from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, out_of_reach
+from ionogim.tasks.runtime.errors import OutOfReachError
+from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.state.cache import UNDATED, month_shelf
 
+_SLIDING_DAYS = 45  # how long after its last day a sliding 30-day bias file may still be used
+_REMEMBERED_S = 30 * 86400.0  # how long a settled day's listings and missing files are remembered
 _ADVICE = {
     Outcome.NOT_YET: "The day is too recent: run it again later.",
     Outcome.LOGIN: "Check the login in ~/.netrc or the token, and that no proxy or portal asks for one.",
     Outcome.FAILING: "Check the network, the firewall and HTTPS_PROXY, or try again later.",
-    Outcome.MISSING: "Check the date; if an archive has moved, set its base_url under [download.sources].",
+    Outcome.MISSING: "Check the date; if a data centre has moved, set its base_url under [download.sources].",
 }
 
 
-def refuse_future(day: date) -> None:
-    if day > today():
-        raise DayError(f"{day} lies in the future: today is {today()} (UTC)")
-
-
-def dated(error: DownloadError, product: Product, day: date) -> DownloadError:
-    """The error, with "not there" made "not there yet" while the product's usual delay has not passed."""
-    if error.outcome is Outcome.MISSING and (today() - day).days <= product.due_days:
-        return DownloadError(Outcome.NOT_YET)
-    return error
-
-
-def nothing_found(
-    what: str, day: date, tried: Mapping[str, DownloadError], asked: Sequence[Source], idle: Mapping[str, str]
-) -> str:
-    lines = [f"no {what} for {day} could be downloaded. Tried:"]
-    for source in asked:
-        paths = defaultdict(list)
-        for url, error in tried.items():
-            if url.startswith(source.base_url):
-                paths[str(error)].append(url.removeprefix(source.base_url))
-        for cause, names in paths.items():
-            more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-            lines.append(f"  {source.name}: {cause}: {source.base_url}{names[0]}{more}")
-    lines += [f"  {name}: not asked: {reason}" for name, reason in idle.items()]
-    outcomes = {error.outcome for error in tried.values()}
-    lines += [advice for outcome, advice in _ADVICE.items() if outcome in outcomes]
-    lines.append(
-        f"`ionogim sources {day}` shows every archive's answer; --source takes a folder of your own."
-    )
-    return "\n".join(lines)
-
-
-_SLIDING_DAYS = 45  # how long after its last day a sliding 30-day bias file may still be used
-_REMEMBERED_S = 30 * 86400.0  # how long a settled day's listings and missing files are remembered
-
-_log = logging.getLogger(__name__)
-
-
-class PublicArchives:
+class DataCentres:
     def __init__(self, sources: Sequence[Source], idle: dict[str, str], downloads: Downloads) -> None:
         """``idle`` says why each of the other sources is not asked."""
         self.sources, self.idle, self.downloads = sources, idle, downloads
@@ -168,7 +133,7 @@ class PublicArchives:
 
     def _nothing_found(self, what: str, day: date, tried: Tried) -> DayError:
         error = OutOfReachError if out_of_reach(tried.values()) else DayError
-        return error(nothing_found(what, day, tried, self.sources, self.idle))
+        return error(_account_of(what, day, tried, self.sources, self.idle))
 
     def _listings(self, day: date, tried: Tried) -> dict[str, list[str]]:
         """The day's file names in each mirror's folder. For a mirror that fails, its last listing is used."""
@@ -184,7 +149,7 @@ class PublicArchives:
                 known[folder] = future.result()
             except DownloadError as error:
                 tried[folder] = dated(error, product, day)
-                _log.info("no listing of %s: %s", folder, tried[folder])
+                log.info("no listing of %s: %s", folder, tried[folder])
         known = {folder: known.get(folder, []) for folder in folders}
         stations = {station_name(name, "") for names in known.values() for name in names}
         all_answered = all(error.outcome is Outcome.MISSING for error in tried.values())
@@ -228,11 +193,11 @@ class PublicArchives:
         if trouble := [
             (u, e) for u, e in errors.items() if e.outcome not in (Outcome.MISSING, Outcome.NOT_YET)
         ]:
-            _log.warning("going on without %s for %s; %s: %s", names[0], day, *trouble[0])
+            log.warning("going on without %s for %s; %s: %s", names[0], day, *trouble[0])
         return []
 
     def _product(self, product: Product, day: date, tried: Tried, remember: bool) -> Known | None:
-        """The product from the first archive that has it. If none does, ``tried`` gets their answers.
+        """The product from the first data centre that has it. If none does, ``tried`` gets their answers.
 
         With ``remember``, a settled day notes the URLs that lack it, and leaves them alone for a while.
         It is off for a product whose arrival would improve the day, such as a final orbit.
@@ -257,7 +222,7 @@ class PublicArchives:
         return None
 
     def _recall(self, day: date, key: str) -> tuple[dict[str, list[str]], bool]:
-        """What ``_remember`` stored, and whether it can be trusted without asking the archives again."""
+        """What ``_remember`` stored, and whether it can be trusted without asking the data centres again."""
         note = json.loads(self.downloads.cache.get(day, key) or '{"value": {}, "whole": false}')
         fresh = note["whole"] and time.time() - note["time_s"] < _REMEMBERED_S
         return note["value"], fresh and self.downloads.is_settled(day, note["time_s"])
@@ -287,3 +252,31 @@ def objection(product: Product, day: date, info: FileInfo) -> str:
     if product.span == "sliding" and info.last_day and info.last_day < day:
         day = max(info.last_day, day - timedelta(days=_SLIDING_DAYS))
     return mismatch(info, product.kind, day)
+
+
+def dated(error: DownloadError, product: Product, day: date) -> DownloadError:
+    """The error, with "not there" made "not there yet" while the product's usual delay has not passed."""
+    if error.outcome is Outcome.MISSING and (today() - day).days <= product.due_days:
+        return DownloadError(Outcome.NOT_YET)
+    return error
+
+
+def _account_of(
+    what: str, day: date, tried: Mapping[str, DownloadError], asked: Sequence[Source], idle: Mapping[str, str]
+) -> str:
+    lines = [f"no {what} for {day} could be downloaded. Tried:"]
+    for source in asked:
+        paths = defaultdict(list)
+        for url, error in tried.items():
+            if url.startswith(source.base_url):
+                paths[str(error)].append(url.removeprefix(source.base_url))
+        for cause, names in paths.items():
+            more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+            lines.append(f"  {source.name}: {cause}: {source.base_url}{names[0]}{more}")
+    lines += [f"  {name}: not asked: {reason}" for name, reason in idle.items()]
+    outcomes = {error.outcome for error in tried.values()}
+    lines += [advice for outcome, advice in _ADVICE.items() if outcome in outcomes]
+    lines.append(
+        f"`ionogim sources {day}` shows every data centre's answer; --source takes a folder of your own."
+    )
+    return "\n".join(lines)

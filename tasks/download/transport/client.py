@@ -9,11 +9,10 @@ from urllib.parse import unquote, urlencode
 from ionocore.errors import ArchiveError, FormatError
 from ionocore.formats.compression import unpack
 from ionocore.formats.text import decoded
-from ionocore.storage import Entry, ListedFolder
+from ionocore.storage import Entry, Folder
 from ionogim.tasks.download.transport import listings
-from ionogim.tasks.download.transport.addresses import host_of
+from ionogim.tasks.download.transport.addresses import Logins, host_of
 from ionogim.tasks.download.transport.hosts import host, in_background
-from ionogim.tasks.download.transport.logins import Logins
 from ionogim.tasks.download.transport.transfer import Body, DownloadError, Outcome, Wanted
 from ionogim.tasks.runtime.tables import DownloadSettings, Listing
 
@@ -104,7 +103,7 @@ class Client:
 
 def _stored_entries(folder: str) -> list[Entry]:
     try:
-        return ListedFolder(folder).entries()
+        return Folder(folder).entries()
     except ArchiveError as error:
         raise DownloadError(Outcome.FAILING, str(error)) from None
 
@@ -112,10 +111,10 @@ def _stored_entries(folder: str) -> list[Entry]:
 def _stored_file(wanted: Wanted) -> Body:
     folder, _, name = wanted.url.rpartition("/")
     try:
-        stamp = ListedFolder(folder).stamp(name)
+        stamp = Folder(folder).stamp(name)
         if stamp and stamp == wanted.unless:
             return Body(None, stamp, wanted.url)
-        data = ListedFolder(folder).read(name) if stamp else None
+        data = Folder(folder).read(name) if stamp else None
     except ArchiveError as error:
         raise DownloadError(Outcome.FAILING, str(error)) from None
     if data is None:

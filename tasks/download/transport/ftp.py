@@ -6,8 +6,8 @@ import socket
 from contextlib import closing, suppress
 from urllib.parse import unquote, urlsplit
 
+from ionogim.tasks.download.transport.addresses import Logins
 from ionogim.tasks.download.transport.hosts import Answered
-from ionogim.tasks.download.transport.logins import Logins
 from ionogim.tasks.download.transport.transfer import (
     Body,
     DownloadError,

@@ -1,6 +1,5 @@
 """What this process knows of each host: its free connections, its speed, and whether it is worth asking."""
 
-import logging
 import math
 import threading
 import time
@@ -19,6 +18,7 @@ from ionogim.tasks.download.transport.transfer import (
     StallError,
     TransientError,
 )
+from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.tables import DownloadSettings
 
 T = TypeVar("T")
@@ -31,8 +31,6 @@ _FAILED_FILES = 3  # in a row, before a host that did answer is given up
 _LONGEST_PAUSE_S = 60.0
 _QUICK_S = 0.5  # hosts that take less for a request count as equally fast
 _LATEST_WEIGHT = 0.3  # of the latest request in the running mean
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -177,7 +175,7 @@ class Host:
 
     def _give_up(self, error: DownloadError, seconds: float) -> None:
         if not self._given_up.is_running:
-            _log.info("leaving %s alone for %.0f s: %s", self._name, seconds, error)
+            log.info("leaving %s alone for %.0f s: %s", self._name, seconds, error)
         self._verdict, self._given_up = error, _Period(time.time(), seconds)
         self._failed_files, self._has_stalled, self._stalled_url = 0, False, ""
 

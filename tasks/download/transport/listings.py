@@ -1,4 +1,4 @@
-"""Reads the archives' kinds of folder listing. Only plain names of the folder's own children come out."""
+"""Reads the data centres' kinds of folder listing. Only plain names of the folder's own children come out."""
 
 import html
 import re

@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from ionocore.errors import DayError, IonogimError, StationError
+from ionocore.errors import IonogimError
+
+MAX_FILE_BYTES = 2 << 30
+_SLOWEST_BYTES_PER_S = 1000
 
 
 class Outcome(StrEnum):
@@ -44,17 +47,9 @@ class RefusedLoginError(DownloadError):
     """Our credentials were tried and refused. Trying them again could lock the account."""
 
 
-class OutOfReachError(DayError, StationError):
-    """What a day or a station lacks may well exist: a source failed or refused, and did not say "not there"."""
-
-
 def out_of_reach(errors: Iterable[DownloadError]) -> bool:
     """Whether any of these leaves it open if the file exists."""
     return any(error.outcome in (Outcome.FAILING, Outcome.LOGIN) for error in errors)
-
-
-MAX_FILE_BYTES = 2 << 30
-_SLOWEST_BYTES_PER_S = 1000
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,8 @@ import urllib3
 from requests.adapters import HTTPAdapter
 
 from ionocore.version import __version__
-from ionogim.tasks.download.transport.addresses import host_of, without_secrets
+from ionogim.tasks.download.transport.addresses import Logins, host_of, without_secrets
 from ionogim.tasks.download.transport.hosts import Answered
-from ionogim.tasks.download.transport.logins import Logins
 from ionogim.tasks.download.transport.transfer import (
     Body,
     DownloadError,
@@ -52,7 +51,7 @@ def get(wanted: Wanted, logins: Logins, timeout_s: float, answered: Answered) ->
 
 @cache
 def _session(_host: str) -> requests.Session:
-    """Keeps an archive's connections and its login cookie."""
+    """Keeps a server's connections and its login cookie."""
     session = requests.Session()
     session.headers.update({"User-Agent": f"ionogim/{__version__}", "Accept-Encoding": "identity"})
     session.auth = lambda request: request  # or requests would add .netrc's default entry

@@ -61,3 +61,10 @@ def test_a_store_whose_only_run_failed_says_why(tmp_path, capsys):
     Folder(tmp_path).write("operations/failed/2020-01-03", b"too few stations")
     status(store=str(tmp_path))
     assert "too few stations" in capsys.readouterr().out
+
+
+def test_a_damaged_note_is_a_warning_on_its_day(url, tmp_path, capsys):
+    store = str(shutil.copytree(url, tmp_path / "store"))
+    Folder(store).write("operations/made-from/2020/2020-01-04.json", b'{"solution_')
+    status("2020-01-04", store=store)
+    assert "warning: operations/made-from/2020/2020-01-04.json: is damaged" in capsys.readouterr().out

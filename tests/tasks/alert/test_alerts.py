@@ -7,7 +7,9 @@ import pytest
 
 from ionocore.errors import IonogimError
 from ionocore.times import today
-from ionogim.tasks.alert import Alerts, AlertSettings, check_urls, receiver_key
+from ionogim.tasks.alert.alerts import Alerts
+from ionogim.tasks.alert.delivery import check_urls, recipient_key
+from ionogim.tasks.runtime.tables import AlertSettings
 from tests.validate.days import metrics_of
 
 DAY = date(2020, 1, 1)
@@ -30,16 +32,16 @@ def names(events):
     return [event.event.removeprefix("ionogim.") for event in events]
 
 
-def titles(receiver):
-    return [title for title, _ in receiver.messages]
+def titles(recipient):
+    return [title for title, _ in recipient.messages]
 
 
 def test_just_above_the_threshold_sends_one_each_and_a_rerun_none(run, webhook, mailbox, events):
     assert len(run().day_done(metrics_of(3.01), REPORT).sent) == 2
     assert run().day_done(metrics_of(3.01), REPORT).sent == []
     assert run().day_done(metrics_of(3.5, seed=1), REPORT).sent == []
-    for receiver in (webhook, mailbox):
-        ((title, body),) = receiver.messages
+    for recipient in (webhook, mailbox):
+        ((title, body),) = recipient.messages
         assert title == "ionogim 2020-01-01 (simulated): RMS against CODE is 3.01 TECU, above 3"
         for part in ("codg0010.20i (final)", "Worst epoch", "Worst region", "8 used", "Mean VTEC", REPORT):
             assert part in body
@@ -55,7 +57,7 @@ def test_just_below_the_threshold_sends_none(run, webhook, mailbox, events):
 
 
 @pytest.mark.parametrize("down", ["webhook", "mailbox"])
-def test_a_receiver_that_was_down_gets_it_on_the_next_run(run, webhook, mailbox, down):
+def test_a_recipient_that_was_down_gets_it_on_the_next_run(run, webhook, mailbox, down):
     absent, present = (webhook, mailbox) if down == "webhook" else (mailbox, webhook)
     absent.stop()
     deliveries = run().day_done(metrics_of(4.0), REPORT)
@@ -109,15 +111,15 @@ def test_an_alert_cleared_before_it_arrives_is_dropped(run, webhook, mailbox):
     assert (len(webhook.messages), len(mailbox.messages)) == (0, 2)
 
 
-def test_events_need_no_receiver_and_a_new_receiver_is_told(run, webhook, events):
+def test_events_need_no_recipient_and_a_new_recipient_is_told(run, webhook, events):
     for urls in ([], [], [webhook.url, webhook.url]):
         run(urls).day_done(metrics_of(4.0), REPORT)
     assert names(events) == ["day.published", "rms.exceeded"]
     assert len(webhook.messages) == 1
 
 
-def test_a_delegated_receiver_is_left_to_the_automation(run, webhook, mailbox, events):
-    delegated = frozenset({receiver_key(webhook.url)})
+def test_a_delegated_recipient_is_left_to_the_automation(run, webhook, mailbox, events):
+    delegated = frozenset({recipient_key(webhook.url)})
     run(delegated=delegated).day_done(metrics_of(4.0), REPORT)
     run().day_done(metrics_of(4.0), REPORT)
     assert (len(webhook.messages), len(mailbox.messages), names(events).count("rms.exceeded")) == (0, 1, 1)
@@ -125,9 +127,9 @@ def test_a_delegated_receiver_is_left_to_the_automation(run, webhook, mailbox, e
     assert "cleared" in titles(webhook)[0]
 
 
-def test_a_delegated_receiver_is_told_directly_when_the_event_is_lost(run, webhook, monkeypatch):
+def test_a_delegated_recipient_is_told_directly_when_the_event_is_lost(run, webhook, monkeypatch):
     monkeypatch.setattr("prefect.events.emit_event", lambda **_: None)
-    run([webhook.url], delegated=frozenset({receiver_key(webhook.url)})).day_done(metrics_of(4.0), REPORT)
+    run([webhook.url], delegated=frozenset({recipient_key(webhook.url)})).day_done(metrics_of(4.0), REPORT)
     assert len(webhook.messages) == 1
 
 
@@ -142,8 +144,8 @@ def test_a_backfill_sends_one_digest_and_its_rerun_none(run, webhook, mailbox, e
         worker.day_failed(date(2021, 1, 1), "another backfill's")
         run().digest(DAY, last, "out/index.html")
     run().day_failed(last, "no orbit")
-    for receiver in (webhook, mailbox):
-        ((title, body),) = receiver.messages
+    for recipient in (webhook, mailbox):
+        ((title, body),) = recipient.messages
         assert title == "ionogim backfill 2020-01-01 to 2020-03-01: 1 failed, 45 above the threshold"
         assert all(part in body for part in ("2020-03-01: failed: no orbit", "and 6 more", "out/index.html"))
     assert names(events) == ["day.published"] * 45 + ["backfill.digest"]
@@ -194,7 +196,7 @@ def test_a_test_alert_says_who_took_it(run, mailbox, tmp_path):
 
 def test_urls_reach_no_log_error_event_or_file(run, tmp_path, webhook, events, caplog):
     caplog.set_level(logging.DEBUG)
-    caplog.set_level(logging.ERROR, "werkzeug")  # the receiver's own log
+    caplog.set_level(logging.ERROR, "werkzeug")  # the recipient's own log
     caplog.handler.setLevel(logging.DEBUG)
     urls = [webhook.url, "nosuch://hunter2@127.0.0.1/t0ken", "hunter2"]
     webhook.answer(500)
@@ -267,7 +269,7 @@ def test_one_cause_is_one_message_however_many_days_it_strikes(run, webhook, eve
 
 
 def test_the_automation_hears_once_of_many_days_above_the_threshold(run, webhook, events):
-    catch_up = run([webhook.url], gathered=True, delegated=frozenset({receiver_key(webhook.url)}))
+    catch_up = run([webhook.url], gathered=True, delegated=frozenset({recipient_key(webhook.url)}))
     for number in range(3):
         catch_up.day_done(metrics_of(4.0) | {"day": str(DAY + timedelta(number))}, REPORT)
     catch_up.tell_gathered(DAY, DAY + timedelta(2))

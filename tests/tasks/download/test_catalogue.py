@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from ionogim.tasks.download.files import is_daily_name
 from ionogim.tasks.download.public import catalogue
+from ionogim.tasks.runtime.errors import UsageError
 from ionogim.tasks.runtime.tables import DownloadSettings
 
 AIUB = "https://www.aiub.unibe.ch/download/"
@@ -159,6 +160,6 @@ def test_a_user_moves_extends_and_adds_sources():
     ],
 )
 def test_a_wrong_table_is_explained(sources, words):
-    with pytest.raises(ValidationError, match=words) as refusal:
-        DownloadSettings(sources=sources)
+    with pytest.raises((ValidationError, UsageError), match=words) as refusal:
+        catalogue.sources(DownloadSettings(sources=sources))
     assert "hunter2" not in str(refusal.value)

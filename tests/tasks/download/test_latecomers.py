@@ -20,8 +20,8 @@ def wait_until(monkeypatch, mirrors):
     def set_clocks(days):
         day = DAY + timedelta(days)
         monkeypatch.setattr(time, "time", datetime(day.year, day.month, day.day, 6, tzinfo=UTC).timestamp)
-        for module in ("cache", "public", "report"):
-            monkeypatch.setattr(f"ionogim.tasks.download.{module}.today", lambda: day)
+        for module in ("state.cache", "download.public.centres", "download.files"):
+            monkeypatch.setattr(f"ionogim.tasks.{module}.today", lambda: day)
         for server in mirrors.servers.values():
             server.transfers.clear()
             server.requests.clear()
@@ -62,7 +62,7 @@ def test_each_product_is_taken_when_it_comes_and_only_then(mirrors, inputs, wait
 
 def test_a_replaced_station_file_changes_the_version_even_after_eviction(mirrors, inputs, wait_until):
     def version():
-        with inputs.holding(DAY):
+        with inputs.cache.holding(DAY):
             return inputs.version(inputs.stations(DAY).chosen[0])
 
     wait_until(1)

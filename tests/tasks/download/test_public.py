@@ -11,7 +11,7 @@ from ionocore.errors import DayError, StationError
 from ionocore.times import today
 from ionogim.tasks.download.files import ReferenceFiles
 from ionogim.tasks.download.probe import probe
-from ionogim.tasks.download.transport.transfer import OutOfReachError
+from ionogim.tasks.runtime.errors import OutOfReachError
 from tests.tasks.download.servers import login_page, status
 from tests.tasks.download.stubs import (
     DAY,

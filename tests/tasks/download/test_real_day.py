@@ -11,7 +11,7 @@ from tests.tasks.download.stubs import DAY, best, names
 
 def digests(inputs):
     """By role. Bias files are compared unpacked, since the folder has one that the archive compresses."""
-    with inputs.holding(DAY), ThreadPoolExecutor(8) as pool:
+    with inputs.cache.holding(DAY), ThreadPoolExecutor(8) as pool:
         products, plan = inputs.products(DAY, "GRC"), inputs.stations(DAY, [])
         references = inputs.references(DAY)
         files = dict(

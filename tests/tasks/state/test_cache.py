@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from ionogim.tasks.state.cache import Cache
+from tests.s3 import bucket, s3_server  # noqa: F401
 
 DAYS = [date(2020, 1, number) for number in (1, 2, 3)]
 BLOCK = bytes(1000)
@@ -78,7 +79,7 @@ def test_a_day_waits_for_an_eviction_under_way(tmp_path):
         with cache.holding(DAYS[0]):
             entered.set()
 
-    with cache._claim("evict", "2020-01"):
+    with cache._lease("evict", "2020-01"):
         threading.Thread(target=run).start()
         time.sleep(0.2)
         assert not entered.is_set()

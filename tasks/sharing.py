@@ -13,6 +13,7 @@ from typing import Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 from ionogim.tasks.job import Job
+from ionogim.tasks.state.cache import Cache
 from ionogim.tasks.state.results import Absent
 
 SOLVING = threading.Lock()  # a solve takes every core and most of the memory, so solves take turns
@@ -20,7 +21,7 @@ _READING = threading.Lock()
 
 
 class _InCache(Protocol):
-    def exists(self, job: Job) -> bool: ...
+    def exists(self, cache: Cache) -> bool: ...
 
 
 _Result = TypeVar("_Result", bound=_InCache)
@@ -44,7 +45,7 @@ def once_per_run(read: _Reading[_Result]) -> _Reading[_Result]:
             lock = locks.setdefault(job, defaultdict(threading.Lock))[day]
         with lock:
             result = known.get(day)
-            if result is None or not (isinstance(result, Absent) or result.exists(job)):
+            if result is None or not (isinstance(result, Absent) or result.exists(job.cache)):
                 result = read(job, day, optional)
             with guard:
                 known[day] = result
@@ -65,5 +66,5 @@ def kept_in_cache(job: Job, day: date) -> Iterator[None]:
     """Within this, no process evicts the files and results of the day, or of a day that it may stack."""
     with ExitStack() as held:
         for offset in (0, -1, 1, -2) if job.stack else (0,):
-            held.enter_context(job.inputs.holding(day + timedelta(days=offset)))
+            held.enter_context(job.cache.holding(day + timedelta(days=offset)))
         yield

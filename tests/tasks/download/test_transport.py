@@ -17,8 +17,8 @@ from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.public import catalogue
 from ionogim.tasks.download.transport import listings
 from ionogim.tasks.download.transport.addresses import name_of
-from ionogim.tasks.download.transport.transfer import OutOfReachError
 from ionogim.tasks.download.transport.web import next_hop, retry_after_s
+from ionogim.tasks.runtime.errors import OutOfReachError
 from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.tasks.download.mirrors import Mirrors, assert_loopback
 from tests.tasks.download.servers import earthdata, redirect, stall, stall_midway, status

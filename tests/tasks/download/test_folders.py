@@ -231,7 +231,7 @@ def test_source_and_cache_on_s3(given, folder, bucket):
     for path in filter(os.path.isfile, folder.rglob("*")):
         Folder(f"{bucket}/data").write(path.relative_to(folder).as_posix(), path.read_bytes())
     inputs = Inputs(DownloadSettings(), f"{bucket}/data/cache", [f"{bucket}/data"])
-    with inputs.holding(DAY):
+    with inputs.cache.holding(DAY):
         assert stations(inputs) == stations(given(folder))
         fetched = pickle.loads(pickle.dumps(best(inputs, inputs.stations(DAY, []).chosen[0])))
         assert fetched.read() == (folder / "obs/a b" / long_name("AAAA")).read_bytes()
