@@ -1,37 +1,33 @@
-"""The real daily and catch-up flows, driven through a simulated calendar while seeded faults strike."""
+"""The real daily and catch-up flows, driven through a simulated calendar while seeded faults strike.
 
-import ctypes
-import gc
-import logging
+Each catch-up is the routine one, with no argument and the default window. The archives have files only for
+the calendar's days, so the other days of a window can never be made. ``pytest -s`` shows the figures.
+"""
+
 import os
 import random
 import re
-import signal
-import subprocess
-import sys
 from collections import Counter, defaultdict
-from contextlib import suppress
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
-import psutil
 import pytest
-import time_machine
 
 from ionocore.archive import records
-from ionocore.errors import IonogimError
-from ionocore.times import days_between
-from ionogim.deployments.upkeep import forget_runs
-from ionogim.flows.backfill import backfill
-from ionogim.flows.catch_up import catch_up
-from ionogim.flows.daily import daily
+from ionocore.times import days_between, parse_day
+from ionogim.deployments.upkeep import KEPT, forget_runs
+from ionogim.tasks.runtime.settings import Settings
+from tests.flows.soak.production import die_at_write, leak_strings, production, run_flow
 from tests.flows.soak.releases import Publisher, releases
-from tests.flows.support import ROOT, assert_same_maps, long_check
+from tests.flows.support import assert_same_layered_days, long_check
 from tests.tasks.download.mirrors import Mirrors
 from tests.tasks.download.servers import status
 
 DAY = timedelta(days=1)
-WINDOW_DAYS = 45
+WINDOW_DAYS = Settings.model_fields["catch_up_days"].default
+HOSTS = ("aiub", "bkg", "cas")
+GROWTH_LIMIT_MB = 150
 
 
 @dataclass(frozen=True)
@@ -40,82 +36,61 @@ class Calendar:
 
     first: date
     last: date
-    host_down: list
+    host_down: list  # the host of CODE's products
     store_down: list
-    downtime: list
+    downtime: list  # nothing runs, and on the date after it no host answers, so that catch-up fails
     kills: list
     afterwards: list  # catch-ups that follow the last daily run
     cache_limit_gb: float
-    history_days: int
-    preset: str = "classic"
+
+    @property
+    def blackout(self):
+        return self.downtime[-1] + DAY
 
 
 def span(first, days):
     return [first + offset * DAY for offset in range(days)]
 
 
-def short_calendar(preset):
-    return Calendar(
-        first=date(2023, 12, 30),
-        last=date(2024, 1, 1),
-        host_down=span(date(2024, 1, 1), 7),
-        store_down=[date(2024, 1, 2)],
-        downtime=span(date(2024, 1, 7), 10),
-        kills=[date(2023, 12, 31)],
-        afterwards=[date(2024, 1, 6), date(2024, 1, 17), date(2024, 2, 1), date(2024, 2, 2)],
-        cache_limit_gb=0.004,
-        history_days=10,
-        preset=preset,
-    )
-
-
-def long_calendar(seed):
-    """Sixty days over a year's end. Each fault falls at a random place in its own part of them."""
-    draw, first = random.Random(seed), date(2023, 12, 3)
-
-    def within(start, end):
-        return first + draw.randrange(start, end) * DAY
-
-    return Calendar(
-        first=first,
-        last=date(2024, 1, 31),
-        host_down=span(within(6, 12), 7),
-        store_down=span(within(20, 24), 2),
-        downtime=span(within(27, 45), 10),
-        kills=[within(2, 6), within(12, 20), within(56, 60)],
-        afterwards=[date(2024, 2, day) for day in (3, 6, 9, 16, 17)],
-        cache_limit_gb=0.04,
-        history_days=10,
-    )
-
-
-def memory_in_use_mb():
-    """What is allocated and not freed. The process's size would also count freed memory that glibc keeps."""
-    if not hasattr(library := ctypes.CDLL(None), "mallinfo2"):
-        return psutil.Process().memory_info().rss / 1e6
-
-    class Counts(ctypes.Structure):
-        _fields_ = (("bytes", ctypes.c_size_t * 10),)
-
-    library.mallinfo2.restype = Counts
-    counts = library.mallinfo2().bytes
-    return (counts[4] + counts[7]) / 1e6  # hblkhd and uordblks in malloc.h
+SHORT = Calendar(
+    first=date(2023, 12, 30),
+    last=date(2024, 1, 1),
+    host_down=[date(2024, 1, 1), date(2024, 2, 18)],
+    store_down=[date(2024, 1, 2)],
+    downtime=span(date(2024, 1, 3), WINDOW_DAYS),
+    kills=[date(2023, 12, 31)],
+    afterwards=[date(2024, 2, day) for day in (17, 18, 29)],
+    cache_limit_gb=0.004,
+)
+LONG = Calendar(
+    first=date(2023, 11, 15),
+    last=date(2024, 1, 19),
+    host_down=span(date(2024, 1, 7), 7),
+    store_down=span(date(2024, 1, 15), 2),
+    downtime=span(date(2023, 11, 18), WINDOW_DAYS + 1),
+    kills=[date(2023, 11, 17), date(2024, 1, 6), date(2024, 1, 18)],
+    afterwards=[date(2024, 1, 27), date(2024, 2, 3), date(2024, 2, 4)],
+    cache_limit_gb=0.04,
+)
 
 
 class Soak:
-    def __init__(self, calendar, folder, mirrors, prefect, caplog, seed):
+    def __init__(self, calendar, folder, mirrors, prefect, process, seed):
         self.calendar, self.folder, self.mirrors, self.prefect = calendar, folder, mirrors, prefect
-        self.caplog, self.random = caplog, random.Random(seed)
+        self.process, self.random = process, random.Random(seed)
         self.days = days_between(calendar.first, calendar.last)
         self.publisher = Publisher(mirrors, releases(self.days, folder / "simulated", self.random))
         self.seen = defaultdict(set)  # the files that were in reach when a day was solved
         self.solves, self.needless = Counter(), []
-        self.real_times, self.sizes = {}, []
+        self.real_times, self.sizes, self.forgotten_runs = {}, [], 0
+        self.overdue = []  # the days without a map that had left the window when a catch-up failed
         (folder / "disk").mkdir()
 
     def live_through(self, today):
         calendar = self.calendar
-        self.mirrors["aiub"].fault = status(503) if today in calendar.host_down else None
+        down = HOSTS if today == calendar.blackout else ["aiub"] * (today in calendar.host_down)
+        for host in HOSTS:
+            self.mirrors[host].fault = status(503) if host in down else None
         self.mount(broken=today in calendar.store_down)
         self.real_times[today] = datetime.now(UTC)
         if today - DAY in self.days:
@@ -123,31 +98,21 @@ class Soak:
             if today in calendar.kills:
                 self.kill_a_run(morning)
             else:
-                self.run(morning, daily)
-        last = min(today - DAY, calendar.last)
-        days = (last - calendar.first).days + 1
-        arguments = (
-            {} if days > WINDOW_DAYS + 10 and last == today - DAY else {"days": days, "end": str(last)}
-        )
-        rows = self.run(datetime.combine(today, time(19), UTC), lambda: catch_up(**arguments))
-        forgotten = [
-            real for day, real in self.real_times.items() if (today - day).days >= calendar.history_days
-        ]
-        if forgotten:
-            forget_runs(max(forgotten))
-        self.measure()
-        return rows
+                self.run(morning, "daily")
+        rows = self.run(datetime.combine(today, time(19), UTC), "catch-up")
+        if today == calendar.blackout:
+            assert rows is None
+            old = [day for day in self.days if (today - day).days >= WINDOW_DAYS]
+            self.overdue = [day for day in old if not records.current(self.folder / "mount/gim.zarr", day)]
+        self.forget(min(real for day, real in self.real_times.items() if today - day < KEPT))
+        self.measure(today)
 
     def run(self, now, flow):
         self.publisher.advance(now)
         self.mirrors.reset()
-        self.caplog.clear()
-        result = None
-        with time_machine.travel(now), suppress(IonogimError):
-            result = flow()
-        solved = re.findall(r"(\d{4}-\d\d-\d\d): making the maps", "\n".join(self.caplog.messages))
-        for day in map(date.fromisoformat, solved if (self.folder / "mount").exists() else ()):
-            inputs = self.publisher.inputs([day] if self.calendar.preset == "classic" else span(day - DAY, 3))
+        result, solved = self.process.call(run_flow, now, flow)
+        for day in solved if (self.folder / "mount").exists() else ():
+            inputs = self.publisher.inputs(span(day - DAY, 3))
             if inputs <= self.seen[day]:
                 self.needless.append((now, day))
             self.seen[day] |= inputs
@@ -156,9 +121,10 @@ class Soak:
 
     def kill_a_run(self, now):
         self.publisher.advance(now)
-        arguments = [now.isoformat(), self.random.randrange(2, 30), now.date() - DAY]
-        command = [sys.executable, "-m", "tests.flows.soak.victim", *map(str, arguments)]
-        assert subprocess.run(command, cwd=ROOT, capture_output=True).returncode == -signal.SIGKILL
+        with production() as victim:
+            victim.call(die_at_write, self.random.randrange(2, 30))
+            with pytest.raises(BrokenProcessPool):
+                victim.call(run_flow, now, "daily")
         # Files bear the real time, and the dead run's claims must age by the simulated one.
         for claim in self.folder.glob("cache/*/claims/*"):
             os.utime(claim, (now.timestamp(), now.timestamp()))
@@ -169,47 +135,89 @@ class Soak:
         link.unlink(missing_ok=True)
         link.symlink_to(link if broken else self.folder / "disk")
 
-    def measure(self):
-        self.caplog.clear()
-        gc.collect()
+    def forget(self, ended_before):
+        """Prefect's server keeps the real time, so that is what its runs are aged by."""
+        before = self.count_runs()
+        forgotten = forget_runs(ended_before)
+        assert self.count_runs() == before - forgotten
+        self.forgotten_runs += forgotten
+
+    def count_runs(self):
+        return self.prefect.request("POST", "/flow_runs/count", json={}).json()
+
+    def measure(self, today):
         cache_gb = sum(file.stat().st_size for file in self.folder.glob("cache/**/*")) / 1e9
-        runs = self.prefect.request("POST", "/flow_runs/count", json={}).json()
-        self.sizes.append((cache_gb, runs, memory_in_use_mb()))
+        runs, resident_mb = self.count_runs(), self.process.resident_mb()
+        self.sizes.append((today, cache_gb, resident_mb))
+        print(
+            f"{today}: {self.solves.total()} solves so far, cache {1000 * cache_gb:.1f} MB, {runs} runs in "
+            f"Prefect, resident {resident_mb:.0f} MB, CPU {self.process.cpu_s():.0f} s",
+            flush=True,
+        )
+
+
+def days_told(messages, words):
+    """The days that messages with these words are about. One on several days has lines like "A to B, C: words"."""
+    lines = [
+        line
+        for title, body in messages
+        if words in title
+        for line in (body.splitlines() if " days " in title else [title])
+    ]
+    heads = " ".join(line.partition(": ")[0] for line in lines if words in line)
+    spans = re.findall(r"(\d{4}-\d\d-\d\d)(?: to (\d{4}-\d\d-\d\d))?", heads)
+    return {day for first, last in spans for day in days_between(parse_day(first), parse_day(last or first))}
 
 
 @pytest.mark.parametrize(
     ("calendar", "seed"),
     [
-        pytest.param(short_calendar("classic"), 1, id="short"),
-        pytest.param(
-            short_calendar("operational"), 2, id="stacked", marks=[long_check, pytest.mark.timeout(1800)]
-        ),
-        pytest.param(long_calendar(3), 3, id="long", marks=[long_check, pytest.mark.timeout(7200)]),
+        pytest.param(SHORT, 1, id="short", marks=pytest.mark.timeout(1800)),
+        pytest.param(LONG, 3, id="long", marks=[long_check, pytest.mark.timeout(7200)]),
     ],
 )
-def test_every_day_heals(calendar, seed, call, prefect, webhook, tmp_path, monkeypatch, caplog):
-    caplog.set_level(logging.INFO, "ionogim")
+def test_every_day_heals(calendar, seed, prefect, webhook, tmp_path, monkeypatch):
     store, clean = tmp_path / "mount/gim.zarr", tmp_path / "clean"
-    with Mirrors(tmp_path / "mirrors", only=("aiub", "bkg", "cas")) as mirrors:
+    monkeypatch.setenv("IONOGIM_CONFIG", str(tmp_path / "ionogim.toml"))
+    with Mirrors(tmp_path / "mirrors", only=HOSTS) as mirrors, production() as process:
         (tmp_path / "ionogim.toml").write_text(
             f'store = "{store}"\nout = "{tmp_path}/out"\ncache = "{tmp_path}/cache"\nalert = ["{webhook.url}"]\n'
-            f'preset = "{calendar.preset}"\nsystems = ["G"]\nmin_stations = 8\nlayers = false\n'
-            + "[alerts]\nthreshold_tecu = 50\n"
+            + 'systems = ["G"]\nmin_stations = 8\n[alerts]\nthreshold_tecu = 50\n'
             + mirrors.toml(cache_limit_gb=calendar.cache_limit_gb, retries=0)
         )
-        monkeypatch.setenv("IONOGIM_CONFIG", str(tmp_path / "ionogim.toml"))
-        soak = Soak(calendar, tmp_path, mirrors, prefect, caplog, seed)
+        soak = Soak(calendar, tmp_path, mirrors, prefect, process, seed)
         for today in [day + DAY for day in soak.days] + calendar.afterwards:
             if today not in calendar.downtime:
-                rows = soak.live_through(today)
-        titles = [title for title, _ in webhook.messages]
-        with time_machine.travel(datetime.combine(today, time(23), UTC)):
-            places = {"store": f"{clean}/gim.zarr", "out": f"{clean}/out", "cache": f"{clean}/cache"}
-            backfill(str(calendar.first), str(calendar.last), **places)
-    print(*titles, f"{soak.solves.total()} solves", *soak.sizes, sep="\n")
+                soak.live_through(today)
+        messages = list(webhook.messages)
+        backfill = (
+            datetime.combine(today, time(23), UTC),
+            "backfill",
+            str(calendar.first),
+            str(calendar.last),
+        )
+        rows, _ = process.call(run_flow, *backfill)
+        process.call(
+            run_flow, *backfill, store=f"{clean}/gim.zarr", out=f"{clean}/out", cache=f"{clean}/cache"
+        )
+        cpu_s, last_mb = process.cpu_s(), process.resident_mb()
+    titles = [title for title, _ in messages]
+    dates, cache_gb, resident_mb = zip(*soak.sizes, strict=True)
+    # The process keeps freed memory, so its size is its peak. That is first reached when a catch-up has
+    # several days in flight, as on the date after the blackout. From then on it must not grow.
+    warm_mb = resident_mb[dates.index(calendar.blackout + DAY)]
+    print(
+        *titles,
+        f"{len(soak.days)} simulated days, {soak.solves.total() / len(soak.days):.1f} solves a day, "
+        f"{len(soak.needless)} of them needless; {len(titles)} alerts; CPU {cpu_s:.0f} s",
+        f"Resident size: {warm_mb:.0f} MB once the downtime is made good, {last_mb:.0f} MB after the clean backfill",
+        f"Cache: at most {1000 * max(cache_gb):.1f} MB of {1000 * calendar.cache_limit_gb:.0f} MB",
+        sep="\n",
+    )
 
+    assert soak.overdue
     assert {(row.action, row.status, row.note) for row in rows} == {("skip", "ok", "final")}
-    assert_same_maps(store, clean / "gim.zarr", soak.days)
+    assert_same_layered_days(store, clean / "gim.zarr", soak.days)
     for day in soak.days:
         healed, fresh = (records.current(url, day).metrics for url in (store, clean / "gim.zarr"))
         assert (healed["solution_id"], healed["warnings"]) == (fresh["solution_id"], fresh["warnings"])
@@ -222,10 +230,17 @@ def test_every_day_heals(calendar, seed, call, prefect, webhook, tmp_path, monke
 
     assert max(Counter(titles).values()) == 1
     assert any(title.endswith("failed") for title in titles)
-    late = {title[:18] for title in titles if "still unvalidated" in title}
-    assert late == {title[:18] for title in titles if "the map is validated" in title} != set()
+    assert days_told(messages, "unvalidated") == days_told(messages, "the map is validated") != set()
 
-    cache_gb, runs, memory_mb = zip(*soak.sizes, strict=True)
     assert max(cache_gb) <= calendar.cache_limit_gb
-    assert runs[-1] < max(runs)
-    assert memory_mb[-1] < memory_mb[len(memory_mb) // 2] + 150
+    assert soak.forgotten_runs >= WINDOW_DAYS  # the first catch-up alone starts about that many
+    assert max(*resident_mb, last_mb) < warm_mb + GROWTH_LIMIT_MB
+
+
+def test_the_measure_of_memory_sees_a_leak_of_python_strings():
+    with production() as process:
+        before_mb = process.resident_mb()
+        process.call(leak_strings, 1_700_000)  # of 160 bytes each, and 8 in the list: 286 MB
+        grown_mb = process.resident_mb() - before_mb
+    print(f"A leak of 286 MB shows as {grown_mb:.0f} MB")
+    assert grown_mb > 250 > GROWTH_LIMIT_MB
