@@ -1,4 +1,4 @@
-"""What each part of the operational preset contributes: the tables of docs/method.md."""
+"""What each part of the operational preset contributes: the tables of docs/design.md and docs/method.md."""
 
 import tempfile
 from dataclasses import replace

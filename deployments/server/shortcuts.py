@@ -1,6 +1,6 @@
 """The only module that uses undocumented parts of Prefect. Both uses make the temporary server cheaper.
 
-docs/deployment.md gives the time that each saves. If a release of Prefect moves or changes these parts,
+docs/design.md gives the time that each saves. If a release of Prefect moves or changes these parts,
 ionogim goes on in the documented way, and only that time is lost.
 """
 

@@ -1,4 +1,4 @@
-"""The two presets, as switches. docs/method.md explains each and says what it contributes."""
+"""The two presets, as switches. docs/method.md explains each, and docs/design.md says what it contributes."""
 
 from dataclasses import dataclass
 
