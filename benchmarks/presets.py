@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scoring import print_rows, read
+from ionocore.extent import Window
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.ionex import parse_ionex
 from ionocore.formats.metadata import parse_stations
@@ -95,7 +96,12 @@ class RealDays:
         found = arcs(self.folders[day], day, 15.0, "GR")
         pole = frame_pole("geomagnetic", day)
         network = build_network(
-            found.stations, complete(found.published, found.stations), pole, height_km, 300
+            Window.of_day(DAYS[0]),
+            found.stations,
+            complete(found.published, found.stations),
+            pole,
+            height_km,
+            300,
         )
         frame = Harmonics(maps.epochs, np.empty((0, 0)), "geomagnetic", *pole)
         held = held_out_arcs(network, np.isin(network.stations, list(fold)), frame)

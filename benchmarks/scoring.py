@@ -71,7 +71,9 @@ class LeftOut:
         harmonics, geometry = solution.harmonics, solution.geometry
         pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
         biases = complete(arcs.published, arcs.stations)
-        network = build_network(stations, biases, pole, geometry.mapping_height_km, _TEST_STEP_S)
+        network = build_network(
+            arcs.products.window, stations, biases, pole, geometry.mapping_height_km, _TEST_STEP_S
+        )
         held = held_out_arcs(network, np.ones(len(stations), bool), harmonics)
         positions_m = np.array([station.position_m for station in stations])
         apart_m = positions_m[:, None] - [station.position_m for station in solution.stations]

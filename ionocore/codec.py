@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
-from datetime import date
+from datetime import date, datetime
 from functools import cache
 from typing import Any
 
@@ -31,7 +31,7 @@ def dumps(value: Any) -> bytes:
         if isinstance(item, tuple | list):
             return {type(item).__name__: [plain(entry) for entry in item]}
         if isinstance(item, date):
-            return {"date": item.isoformat()}
+            return {"datetime" if isinstance(item, datetime) else "date": item.isoformat()}
         return item.item() if isinstance(item, np.generic) else item
 
     tree = json.dumps(plain(value)).encode()
@@ -52,8 +52,8 @@ def loads(data: bytes, classes: Iterable[type]) -> Any:
             array = np.frombuffer(data, content[0], int(np.prod(content[1])), offset)
             offset += array.nbytes
             return array.reshape(content[1]).copy()
-        if kind == "date":
-            return date.fromisoformat(content)
+        if kind in ("date", "datetime"):
+            return (date if kind == "date" else datetime).fromisoformat(content)
         if kind in ("tuple", "list"):
             return (tuple if kind == "tuple" else list)(map(rebuilt, content))
         entries = {key: rebuilt(entry) if type(entry) is dict else entry for key, entry in content.items()}

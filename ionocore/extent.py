@@ -8,6 +8,11 @@ import numpy as np
 
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S
+from ionocore.errors import DayError
+from ionocore.findings import clock
+from ionocore.times import days_between
+
+HOUR_S = 3600
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,31 @@ class Window:
     def offset_s(self) -> int:
         """The time of day at the start. Whatever follows the Sun needs ``offset_s + time_s``."""
         return int((self.start - datetime.combine(self.day, time())).total_seconds())
+
+    @property
+    def days(self) -> list[date]:
+        """The calendar days of which the window holds a part."""
+        return days_between(self.day, (self.end - timedelta(seconds=1)).date())
+
+    @property
+    def hours(self) -> int:
+        return self.length_s // HOUR_S
+
+    def time_s(self, epochs: Times) -> Floats:
+        seconds: Floats = (epochs - np.datetime64(self.start)) / np.timedelta64(1, "s")
+        return seconds
+
+    def clock(self, time_s: float) -> str:
+        """A time for a message: 14:05 in a calendar day, and with its date in any other window."""
+        return clock(time_s) if self.is_day else f"{self.start + timedelta(seconds=time_s):%Y-%m-%d %H:%M}"
+
+    def require_nodes(self, step_s: int) -> None:
+        """A model's first node lies on a full hour, and its last at the window's end."""
+        if self.start.microsecond or self.offset_s % HOUR_S or self.length_s <= 0 or self.length_s % step_s:
+            raise DayError(
+                f"{self} cannot be solved with nodes every {step_s / HOUR_S:g} h: "
+                "a window must start on a full hour and last a whole number of those steps"
+            )
 
     def nodes_s(self, step_s: int) -> Ints:
         """Evenly spaced times from the start to the end, both included."""

@@ -21,14 +21,15 @@ from ionocore.formats.metadata import parse_satellite_metadata, station_list
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
 from ionocore.json_types import Diagnostics
-from ionocore.orbits.positions import day_orbits
+from ionocore.orbits.positions import window_orbits
 from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.preprocess.carriers import agreed_channels
-from ionocore.preprocess.station import DayContext, preprocess_files
+from ionocore.preprocess.sky import DayContext
+from ionocore.preprocess.station import preprocess_files
 from ionocore.products import Bias, OrbitNodes, Provenance, Solution
 from ionocore.shells import refine as shells
 from ionocore.solve import findings
-from ionocore.solve.adjustment import reduce_day
+from ionocore.solve.adjustment import reduce_window
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network
 from ionocore.solve.reduction import Reduction
@@ -61,11 +62,14 @@ class Files:
 class Products:
     """What the files other than observations say about a window."""
 
-    window: Window
     context: DayContext  # what the preprocessing of every station needs
     bias_files: dict[str, BiasFile]  # by name, best first
     svns: dict[str, str]  # the vehicle that sends under each satellite number, such as G063 for G01
     warnings: tuple[Finding, ...]
+
+    @property
+    def window(self) -> Window:
+        return self.context.orbits.window
 
     def signal_biases(self, stations: Iterable[StationArcs]) -> tuple[SignalBiases, SignalSources]:
         """The published biases that the stations need, and the name of the file that each comes from.
@@ -111,10 +115,11 @@ def solve(
 
     Raises DayError if the files do not make a map.
     """
+    window.require_nodes(method.node_step_s)
     products = read_products(window, files, method)
     arcs = preprocess_stations(products, files.observations)
     require_stations(window, len(arcs.stations), method.min_stations, arcs.rejected)
-    reduction = reduce(products, arcs.stations, method)
+    reduction = reduce(products, arcs.stations, method, grid=grid)
     solution = arcs.completed(stack(reduction, neighbours, method, provenance, grid))
     return refine(solution, reduction.network) if layers and reduction.network else solution
 
@@ -131,7 +136,7 @@ def read_products(
     lists = parsed(station_list, files.station_lists, warnings)
     precise = list(parsed(parse_sp3, files.orbits, warnings).values())
     context = DayContext(
-        orbits=day_orbits(window.day, precise, navigation, method.systems),
+        orbits=window_orbits(window, precise, navigation, method.systems),
         cutoff_deg=method.cutoff_deg,
         systems=method.systems,
         glonass_channels=_first_wins(source.glonass_channels(day) for source in navigation),
@@ -147,7 +152,7 @@ def read_products(
     for name, (_, remarks) in lists.items():
         warnings += [Finding(name, text, "file", "routine") for text in remarks]
     svns = _first_wins(table.svns(day) for table in metadata.values())
-    return Products(window, context, biases, svns, (*context.orbits.warnings, *warnings))
+    return Products(context, biases, svns, (*context.orbits.warnings, *warnings))
 
 
 def preprocess_station(
@@ -199,7 +204,11 @@ def with_second_reading(
 
 
 def reduce(
-    products: Products, stations: Sequence[StationArcs], method: Method, excluded_prns: Collection[str] = ()
+    products: Products,
+    stations: Sequence[StationArcs],
+    method: Method,
+    excluded_prns: Collection[str] = (),
+    grid: Grid = IGS_GRID,
 ) -> Reduction:
     """Solve the window by itself, and keep what it can tell its neighbours."""
     orbits = products.context.orbits
@@ -207,7 +216,9 @@ def reduce(
         stations = [without_satellites(station, excluded_prns) for station in stations]
     published, sources = products.signal_biases(stations)
     prns = [prn for prn in orbits.prns if prn not in excluded_prns]
-    reduction = reduce_day(products.window.day, stations, published, method, sources=sources, orbit_prns=prns)
+    reduction = reduce_window(
+        products.window, stations, published, method, sources=sources, orbit_prns=prns, grid=grid
+    )
 
     def with_vehicles(biases: Sequence[Bias]) -> tuple[Bias, ...]:
         """A satellite's bias for a later part of the window may be another vehicle's, so it names none."""
@@ -241,7 +252,7 @@ def stack(
     def stacked(others: Sequence[Reduction]) -> Solution:
         names = tuple(sorted(str(other.window) for other in others))
         made_from = replace(provenance, simulated=own.simulated, stacked_days=names)
-        return stack_days(own, others, method, made_from)
+        return stack_days(own, others, method, made_from, grid)
 
     near, fault = joined(neighbours), ""
     for some in (some for count in range(len(near), 0, -1) for some in combinations(near, count)):
@@ -272,6 +283,8 @@ def completed(
 
 def refine(solution: Solution, network: Network) -> Solution:
     """Add the layered model and the fine map, which are fitted to what the degree-15 map leaves over."""
+    if solution.maps.vtec_tecu.shape[1:] != (IGS_GRID.rows, IGS_GRID.columns):
+        raise DayError("the layers are fitted on the IGS grid only; solve another grid with layers=False")
     return replace(solution, refinement=shells.refine(solution, network))
 
 

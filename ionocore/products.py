@@ -4,16 +4,15 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
-import numpy as np
-
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
+from ionocore.extent import IGS_GRID, Window
 from ionocore.findings import Finding
 from ionocore.json_types import Diagnostics, SolveSettings
 
 # The IGS grid. The last column repeats the first.
-GRID_LAT_DEG: Floats = np.linspace(87.5, -87.5, 71)
-GRID_LON_DEG: Floats = np.linspace(-180.0, 180.0, 73)
+GRID_LAT_DEG: Floats = IGS_GRID.lat_deg
+GRID_LON_DEG: Floats = IGS_GRID.lon_deg
 
 Frame = Literal["geomagnetic", "geographic"]
 ProductClass = Literal["final", "rapid"]
@@ -45,7 +44,7 @@ class Bias:
     prn: str = ""  # G01
     station: str = ""  # four characters, upper case
     svn: str = ""  # G063, where known
-    # The part of the day that the value is for, in seconds of GPS time since midnight.
+    # The part of the window that the value is for, in seconds of GPS time since its start.
     start_s: int = 0
     end_s: int = DAY_S
     source: str = ""  # where a value that the solve did not estimate came from, such as a file's name
@@ -103,7 +102,7 @@ class HeldOut:
     harmonics: Harmonics  # the map made without them
     station: Ints  # index into stations
     arc: Ints
-    time_s: Floats  # since the day's start
+    time_s: Floats  # since the window's start
     elevation_rad: Floats
     lat_deg: Floats  # of the pierce point
     lon_deg: Floats
@@ -160,23 +159,23 @@ class Refinement:
 class OrbitNodes:
     """The day's satellite positions at a few times, from which those in between can be interpolated."""
 
-    time_s: Floats  # seconds of GPS time since midnight
+    time_s: Floats  # seconds of GPS time since the window's start
     prns: tuple[str, ...]
     position_m: Floats  # (node, satellite, 3), Earth-fixed, in single precision; NaN where unknown
 
 
 @dataclass(frozen=True)
 class Solution:
-    """One day's result: 25 hourly maps on the IGS grid, equal to ``harmonics`` with negatives set to zero."""
+    """A window's result: hourly maps on a grid, equal to ``harmonics`` with negatives set to zero."""
 
-    day: date
+    day: date  # on which the window starts
     harmonics: Harmonics
     maps: Maps
     geometry: Geometry
     biases: tuple[Bias, ...]
     stations: tuple[StationFit, ...]
     rejected: dict[str, str]  # station to reason
-    pierce_points: Ints  # the day's count nearest to each grid node, (71, 73)
+    pierce_points: Ints  # how many lie nearest to each node of the grid
     provenance: Provenance
     diagnostics: Diagnostics = field(default_factory=lambda: Diagnostics())
     gps_only: Harmonics | None = None  # from the same normal equations
@@ -187,3 +186,7 @@ class Solution:
     warnings: tuple[Finding, ...] = ()
     refinement: Refinement | None = None
     orbits: OrbitNodes | None = None  # so that a station's TEC needs nothing but the archive
+
+    @property
+    def window(self) -> Window:
+        return Window.spanning(self.maps.epochs)

@@ -10,7 +10,8 @@ from datetime import datetime
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import BASE_RADIUS_KM, DAY_S, SYSTEM_NAMES
+from ionocore.constants import BASE_RADIUS_KM, SYSTEM_NAMES
+from ionocore.extent import Window
 from ionocore.formats.fields import wrapped
 from ionocore.formats.ionex import MISSING, VALUES_PER_LINE
 from ionocore.formats.names import agency_code, credits_of
@@ -18,65 +19,6 @@ from ionocore.products import Bias, Maps, Producer
 from ionocore.version import __version__
 
 _TITLE = "DIFFERENTIAL CODE BIASES"
-
-
-def rows_for_ionex(biases: Iterable[Bias]) -> list[Bias]:
-    """One row for each satellite, then one for each station and system: the first of each that fits.
-
-    A system's pair is that of its first satellite row, which the solver makes the most used pair. A station's
-    row fits if it is for that pair, or, as in CODE's files, for other signals on the same two frequencies.
-    It does not fit if the satellites have rows of their own for its pair, since those have another datum.
-    """
-    usable = [bias for bias in biases if not (bias.prn and bias.station) and len(set(_bands(bias.pair))) == 2]
-    pairs = {bias.system: bias.pair for bias in reversed(usable) if bias.prn}
-    of_satellites = {(bias.system, bias.pair) for bias in usable if bias.prn}
-    chosen: dict[tuple[str, int, str], Bias] = {}
-    systems = "".join(SYSTEM_NAMES)
-    for bias in usable:
-        pair = pairs.setdefault(bias.system, bias.pair)
-        own_datum = (bias.system, bias.pair) in of_satellites
-        if bias.pair == pair or (_bands(bias.pair) == _bands(pair) and not own_datum):
-            chosen.setdefault((bias.station, systems.index(bias.system), bias.prn), bias)
-    return [chosen[key] for key in sorted(chosen)]
-
-
-def bias_block(rows: Sequence[Bias]) -> Iterator[tuple[str, str]]:
-    """The content and the label of each record. Comments name the signals, in the form of CODE's files."""
-    yield _TITLE, "START OF AUX DATA"
-    previous = ""
-    for bias in rows:
-        owner = f"{SYSTEM_NAMES[bias.system].upper():7}" if bias.prn else f"{bias.station:14} ({bias.system})"
-        comment = f"Reference observables for {owner}: {bias.pair}"
-        if comment != previous:
-            yield comment, "COMMENT"
-        previous = comment
-        if (bias.start_s, bias.end_s) != (0, DAY_S):
-            span = f"{_clock(bias.start_s)} to {_clock(bias.end_s)}"
-            yield f"Valid for {bias.prn or bias.station} ({bias.system}) from {span} only", "COMMENT"
-        values = f"{bias.value_ns:10.3f}{min(bias.sigma_ns, 99_999):10.3f}"
-        if bias.prn:
-            yield f"   {bias.prn}{values}", "PRN / BIAS / RMS"
-        else:
-            yield f"   {bias.system}  {bias.station:20}{values}", "STATION / BIAS / RMS"
-    notes = (
-        "Biases and their RMS errors are in nanoseconds",
-        "The Bias-SINEX file has the other signals and other parts of the day. Where a station's signals "
-        "differ from the satellites', take the satellites' biases for those signals from there. It also has "
-        "each GLONASS receiver's bias for each satellite, where that was estimated.",
-    )
-    yield from ((line, "COMMENT") for line in wrapped(notes, 60))
-    yield _TITLE, "END OF AUX DATA"
-
-
-def _bands(pair: str) -> str:
-    """``12`` for C1W-C2W."""
-    return pair[1] + pair[5]
-
-
-def _clock(time_s: int) -> str:
-    return f"{time_s // 3600:02d}:{time_s // 60 % 60:02d}:{time_s % 60:02d}"
-
-
 _EXPONENT = -1
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
@@ -123,7 +65,10 @@ def format_ionex(
         _record(_grid(*_axis(maps.lon_deg)), "LON1 / LON2 / DLON"),
         _record(f"{_EXPONENT:6d}", "EXPONENT"),
         _record(f"Maps are in 0.1 TECU; {MISSING} marks a missing value", "COMMENT"),
-        *(_record(content, label) for content, label in (bias_block(chosen) if chosen else ())),
+        *(
+            _record(content, label)
+            for content, label in (_bias_block(Window.spanning(maps.epochs), chosen) if chosen else ())
+        ),
         _record("", "END OF HEADER"),
     ]
     body = list(_maps("TEC", maps, epochs, maps.vtec_tecu))
@@ -163,3 +108,61 @@ def _maps(kind: str, maps: Maps, epochs: Sequence[datetime], values_tecu: Floats
         yield _record(_epoch(epoch), "EPOCH OF CURRENT MAP")
         yield template % tuple(grid.ravel().tolist())
         yield _record(f"{number:6d}", f"END OF {kind} MAP")
+
+
+def rows_for_ionex(biases: Iterable[Bias]) -> list[Bias]:
+    """One row for each satellite, then one for each station and system: the first of each that fits.
+
+    A system's pair is that of its first satellite row, which the solver makes the most used pair. A station's
+    row fits if it is for that pair, or, as in CODE's files, for other signals on the same two frequencies.
+    It does not fit if the satellites have rows of their own for its pair, since those have another datum.
+    """
+    usable = [bias for bias in biases if not (bias.prn and bias.station) and len(set(_bands(bias.pair))) == 2]
+    pairs = {bias.system: bias.pair for bias in reversed(usable) if bias.prn}
+    of_satellites = {(bias.system, bias.pair) for bias in usable if bias.prn}
+    chosen: dict[tuple[str, int, str], Bias] = {}
+    systems = "".join(SYSTEM_NAMES)
+    for bias in usable:
+        pair = pairs.setdefault(bias.system, bias.pair)
+        own_datum = (bias.system, bias.pair) in of_satellites
+        if bias.pair == pair or (_bands(bias.pair) == _bands(pair) and not own_datum):
+            chosen.setdefault((bias.station, systems.index(bias.system), bias.prn), bias)
+    return [chosen[key] for key in sorted(chosen)]
+
+
+def _bias_block(window: Window, rows: Sequence[Bias]) -> Iterator[tuple[str, str]]:
+    """The content and the label of each record. Comments name the signals, in the form of CODE's files."""
+    yield _TITLE, "START OF AUX DATA"
+    previous = ""
+    for bias in rows:
+        owner = f"{SYSTEM_NAMES[bias.system].upper():7}" if bias.prn else f"{bias.station:14} ({bias.system})"
+        comment = f"Reference observables for {owner}: {bias.pair}"
+        if comment != previous:
+            yield comment, "COMMENT"
+        previous = comment
+        if bias.start_s > 0 or bias.end_s < window.length_s:
+            span = f"{_clock(window.offset_s + bias.start_s)} to {_clock(window.offset_s + bias.end_s)}"
+            yield f"Valid for {bias.prn or bias.station} ({bias.system}) from {span} only", "COMMENT"
+        values = f"{bias.value_ns:10.3f}{min(bias.sigma_ns, 99_999):10.3f}"
+        if bias.prn:
+            yield f"   {bias.prn}{values}", "PRN / BIAS / RMS"
+        else:
+            yield f"   {bias.system}  {bias.station:20}{values}", "STATION / BIAS / RMS"
+    notes = (
+        "Biases and their RMS errors are in nanoseconds",
+        "The Bias-SINEX file has the other signals and other parts of the day. Where a station's signals "
+        "differ from the satellites', take the satellites' biases for those signals from there. It also has "
+        "each GLONASS receiver's bias for each satellite, where that was estimated.",
+    )
+    yield from ((line, "COMMENT") for line in wrapped(notes, 60))
+    yield _TITLE, "END OF AUX DATA"
+
+
+def _bands(pair: str) -> str:
+    """``12`` for C1W-C2W."""
+    return pair[1] + pair[5]
+
+
+def _clock(time_s: int) -> str:
+    """Since the midnight before the first map, so the hours may run on beyond 24."""
+    return f"{time_s // 3600:02d}:{time_s // 60 % 60:02d}:{time_s % 60:02d}"

@@ -38,7 +38,10 @@ def frame_pole(frame: Frame, day: date) -> Pole:
 
 
 def sun_fixed_axes(pole: Pole, time_s: ArrayLike) -> Floats:
-    """Rotations (..., 3, 3) from Earth-fixed vectors: z is the pole, and the mean Sun has longitude zero."""
+    """Rotations (..., 3, 3) from Earth-fixed vectors: z is the pole, and the mean Sun has longitude zero.
+
+    ``time_s`` counts from a midnight, so a window's times need its ``offset_s`` added.
+    """
     sun = unit_vector(0.0, 180.0 - 360.0 * np.asarray(time_s, float) / DAY_S)
     z = np.broadcast_to(unit_vector(*pole), sun.shape)
     y = np.cross(z, sun)

@@ -1,7 +1,9 @@
-"""Stations, lines of sight and the single layer."""
+"""Stations, their lines of sight, and where those cross a shell: a sphere about the Earth's centre."""
+
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ionocore.arrays import Floats
 from ionocore.constants import BASE_RADIUS_KM, WGS84_FLATTENING, WGS84_SEMI_MAJOR_AXIS_M
@@ -60,26 +62,60 @@ def mapping(elevation_rad: ArrayLike, height_km: float) -> Floats:
     return factor
 
 
+def line_of_sight(
+    lat_deg: ArrayLike, lon_deg: ArrayLike, azimuth_deg: ArrayLike, elevation_deg: ArrayLike
+) -> Floats:
+    """The Earth-fixed unit vectors in which receivers at WGS 84 coordinates look; azimuth runs from north to east."""
+    lat, lon, azimuth, elevation = np.radians(
+        np.broadcast_arrays(lat_deg, lon_deg, azimuth_deg, elevation_deg)
+    )
+    level, up = np.cos(elevation), np.sin(elevation)
+    east, north = level * np.sin(azimuth), level * np.cos(azimuth)
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    outward = up * cos_lat - north * sin_lat
+    x, y = outward * cos_lon - east * sin_lon, outward * sin_lon + east * cos_lon
+    return np.stack([x, y, up * sin_lat + north * cos_lat], axis=-1)
+
+
+def crossings(start_m: Floats, sight: Floats) -> Callable[[float], tuple[Floats, Floats, Floats]]:
+    """A function from a shell's height in km to the rays' geocentric latitude, longitude and 1 / cos z'.
+
+    It works in single precision, which places a pierce point within a few metres.
+    """
+    leaving = _leaving(start_m, sight, np.float32)
+
+    def crossing(height_km: float) -> tuple[Floats, Floats, Floats]:
+        (x, y, z), obliquity = leaving(height_km)
+        return np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))), np.degrees(np.arctan2(y, x)), obliquity
+
+    return crossing
+
+
 def pierce_direction(position_m: ArrayLike, sight: Floats, shell_height_km: float) -> Floats:
     """The unit vector to where a line of sight (a unit vector) leaves the sphere of radius R + H."""
-    start = np.asarray(position_m, float) / (1e3 * (BASE_RADIUS_KM + shell_height_km))
-    along = np.sum(start * sight, axis=-1, keepdims=True)
-    length = np.sqrt(along**2 + 1 - np.sum(start**2, axis=-1, keepdims=True)) - along
-    direction: Floats = start + length * sight
-    return direction
+    point_km, _ = _leaving(position_m, sight, np.float64)(shell_height_km)
+    return np.ascontiguousarray(np.moveaxis(point_km, 0, -1)) / (BASE_RADIUS_KM + shell_height_km)
 
 
 def pierce_point(
     position_m: ArrayLike, azimuth_rad: ArrayLike, elevation_rad: ArrayLike, shell_height_km: float
 ) -> tuple[Floats, Floats]:
-    """Geocentric latitude and longitude in degrees of the pierce point; azimuth runs from north to east."""
-    _, lon_rad, _ = geodetic(position_m)
-    up = zenith(position_m)
-    east = unit_vector(0.0, np.degrees(lon_rad) + 90.0)
-    azimuth, elevation = (
-        np.asarray(azimuth_rad, float)[..., None],
-        np.asarray(elevation_rad, float)[..., None],
-    )
-    level = np.sin(azimuth) * east + np.cos(azimuth) * np.cross(up, east)
-    sight = np.cos(elevation) * level + np.sin(elevation) * up
+    """Geocentric latitude and longitude in degrees of the pierce point."""
+    lat_rad, lon_rad, _ = geodetic(position_m)
+    sight = line_of_sight(*(np.degrees(angle) for angle in (lat_rad, lon_rad, azimuth_rad, elevation_rad)))
     return geocentric_deg(pierce_direction(position_m, sight, shell_height_km))
+
+
+def _leaving(start_m: ArrayLike, sight: Floats, kind: DTypeLike) -> Callable[[float], tuple[Floats, Floats]]:
+    """A function from a shell's height to where the rays leave it (x, y, z in km, first axis) and 1 / cos z'."""
+    given = np.broadcast_arrays(np.asarray(start_m) / 1e3, sight)
+    start_km, step = (np.ascontiguousarray(np.moveaxis(array, -1, 0), kind) for array in given)
+    behind_km = (start_km * step).sum(axis=0)  # back to the line's nearest point to the Earth's centre
+    miss_km2 = (start_km**2).sum(axis=0) - behind_km**2
+
+    def leaving(height_km: float) -> tuple[Floats, Floats]:
+        radius_km = float(BASE_RADIUS_KM + height_km)
+        ahead_km = np.sqrt(radius_km**2 - miss_km2)
+        return start_km + (ahead_km - behind_km) * step, radius_km / ahead_km
+
+    return leaving

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S
+from ionocore.extent import IGS_GRID, Grid
 from ionocore.model.frames import Pole, sun_fixed_axes, to_sun_fixed
 from ionocore.model.geometry import unit_vector
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics
+from ionocore.products import Harmonics
 
 DEGREE = 15
 SIZE = (DEGREE + 1) ** 2
@@ -86,8 +87,8 @@ def evaluate(harmonics: Harmonics, times: ArrayLike, lat_deg: ArrayLike, lon_deg
     return vtec_tecu.reshape(given[0].shape)
 
 
-def on_grid(harmonics: Harmonics, epochs: Times) -> Floats:
-    """VTEC in TECU over (epoch, 71, 73), negative values included; NaN outside the nodes' span."""
+def on_grid(harmonics: Harmonics, epochs: Times, grid: Grid = IGS_GRID) -> Floats:
+    """VTEC in TECU over (epoch, row, column), negative values included; NaN outside the nodes' span."""
     midnight, second = harmonics.epochs[0].astype("datetime64[D]"), np.timedelta64(1, "s")
     node_s, time_s = (harmonics.epochs - midnight) / second, (epochs - midnight) / second
     before, share = node_weights(node_s, time_s)
@@ -96,13 +97,13 @@ def on_grid(harmonics: Harmonics, epochs: Times) -> Floats:
     coefficients[(time_s < node_s[0]) | (time_s > node_s[-1])] = np.nan
     pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
     turned = np.array([to_midnight_frame(pole, *pair) for pair in zip(time_s, coefficients, strict=True)])
-    return (turned @ grid_basis(pole).T).reshape(-1, len(GRID_LAT_DEG), len(GRID_LON_DEG))
+    return (turned @ grid_basis(pole, grid).T).reshape(-1, grid.rows, grid.columns)
 
 
 @lru_cache(maxsize=2)
-def grid_basis(pole: Pole) -> Floats:
+def grid_basis(pole: Pole, grid: Grid) -> Floats:
     """The harmonics at the grid's nodes, row by row, in the frame as it stands at midnight."""
-    return basis(to_sun_fixed(pole, 0.0, unit_vector(GRID_LAT_DEG[:, None], GRID_LON_DEG).reshape(-1, 3)))
+    return basis(to_sun_fixed(pole, 0.0, unit_vector(grid.lat_deg[:, None], grid.lon_deg).reshape(-1, 3)))
 
 
 def to_midnight_frame(pole: Pole, time_s: float, coefficients: Floats, back: bool = False) -> Floats:

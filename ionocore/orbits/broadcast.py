@@ -1,8 +1,10 @@
 """Positions from broadcast ephemerides: which records are believed, and which serves at which time.
 
 Merged navigation files carry records that are doubled, damaged, or filed under another satellite.
+They are published by the day, so the records are judged day by day, each at that day's noon.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import date
 from itertools import compress
@@ -12,6 +14,7 @@ import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import DAY_S
+from ionocore.extent import Window
 from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
 from ionocore.orbits import dynamics, vote
@@ -19,6 +22,7 @@ from ionocore.orbits.vote import Tracks
 from ionocore.times import gps_minus_utc_s, gps_week
 
 _WEEK_S = 7 * DAY_S
+_NOON_S = 12 * 3600
 _AGREEMENT_M = 10_000.0  # between neighbours; a record dated 1 s early is 3.6 km off, and harmless for TEC
 _SAME_EPOCH_S = 60.0  # copies of one record lie within this, and count as one vote
 _FOREIGN = -1.0  # the score of a record that is another satellite's
@@ -69,11 +73,25 @@ class _Records:
         radius_m = np.linalg.norm(now_m, axis=1)
         lowest_m, highest_m = self._model.radius_range_m
         now_m[(radius_m < lowest_m) | (radius_m > highest_m)] = np.nan
-        return vote.at_noon_m(now_m, after_m - before_m, self.time_s)
+        return vote.carried_m(now_m, after_m - before_m, _NOON_S - self.time_s)
 
 
-def broadcast_tracks(day: date, navigation: Navigation, system: str, time_s: Floats) -> Tracks:
+def broadcast_tracks(window: Window, navigation: Navigation, system: str, time_s: Floats) -> Tracks:
     """Positions from each time's nearest believed record; NaN where that is unhealthy or too far away."""
+    day_number, of_day_s = np.divmod(window.offset_s + time_s, DAY_S)
+    position_m: dict[str, Floats] = defaultdict(lambda: np.full((len(time_s), 3), np.nan))
+    warnings: list[Finding] = []
+    unhealthy: set[str] = set()
+    for number, day in enumerate(window.days):
+        found = _day_tracks(day, navigation, system, of_day_s[day_number == number])
+        for prn, track_m in found.position_m.items():
+            position_m[prn][day_number == number] = track_m
+        warnings += found.warnings
+        unhealthy |= found.unhealthy
+    return Tracks(dict(position_m), tuple(warnings), frozenset(unhealthy))
+
+
+def _day_tracks(day: date, navigation: Navigation, system: str, time_s: Floats) -> Tracks:
     header = navigation.header
     if system not in navigation.systems or not header.first_day <= day <= header.last_day:
         return Tracks()

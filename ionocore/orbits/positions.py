@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import DAY_S, SYSTEM_NAMES
+from ionocore.constants import SYSTEM_NAMES
+from ionocore.extent import Window
 from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
 from ionocore.formats.sp3 import Sp3
@@ -16,11 +17,108 @@ from ionocore.orbits.broadcast import broadcast_tracks
 from ionocore.orbits.precise import precise_tracks
 from ionocore.orbits.vote import SAME_ORBIT_M, Tracks
 
+STEP_S = 30
+_CHECK_EVERY = 120  # precise and broadcast orbits are compared once an hour
 
-def without_orbit(day: date, system: str, precise: Sequence[Sp3], broadcast: Sequence[Navigation]) -> Finding:
+_Source = tuple[Sp3 | Navigation, Tracks]
+
+
+@dataclass(frozen=True)
+class Orbits:
+    window: Window
+    step_s: int
+    prns: tuple[str, ...]  # sorted
+    position_m: Floats  # (epoch, satellite, 3), Earth-fixed, from the start; NaN if unknown or unhealthy
+    broadcast: frozenset[str]  # the satellites that have no precise orbit
+    files: tuple[str, ...] = ()  # the names of the files that gave positions
+    warnings: tuple[Finding, ...] = ()  # wrong records, and why a system or a satellite lacks positions
+
+
+def window_orbits(
+    window: Window, precise: Sequence[Sp3], broadcast: Sequence[Navigation], systems: str
+) -> Orbits:
+    """Every satellite's positions in the window, with warnings about whatever is wrong or missing.
+
+    Earlier files win, and later ones fill their gaps. Files of other days give no satellites. Broadcast
+    orbits serve the systems that no precise file has in the window, and are a check on the other systems.
+    """
+    time_s = np.arange(0.0, window.length_s, STEP_S)
+    sources: list[_Source] = []
+    for orbit in precise:
+        others = [other for other in precise if other is not orbit]
+        sources.append((orbit, precise_tracks(window, orbit, others, systems, time_s)))
+    precise_m = _merged(sources)[0]
+    from_precise = _known(precise_m)
+
+    warnings: list[Finding] = []
+    hourly_m = {prn: track_m[::_CHECK_EVERY] for prn, track_m in precise_m.items()}
+    for system, file in product(systems, broadcast):
+        if _has(from_precise, system):
+            check = broadcast_tracks(window, file, system, time_s[::_CHECK_EVERY])
+            warnings += _disagreements(system, hourly_m, check.position_m, file.name)
+        else:
+            sources.append((file, broadcast_tracks(window, file, system, time_s)))
+
+    tracks, files = _merged(sources)
+    prns = _known(tracks)
+    position_m = np.empty((len(time_s), len(prns), 3))
+    for column, prn in enumerate(prns):
+        position_m[:, column] = tracks[prn]
+    warnings += _about_records(sources)
+    for system in systems:
+        if _has(prns, system):
+            warnings += _about_gaps(system, sources, tracks)
+        else:
+            warnings.append(_without_orbit(window, system, precise, broadcast))
+    only_broadcast = frozenset(prns).difference(from_precise)
+    return Orbits(window, STEP_S, prns, position_m, only_broadcast, files, tuple(dict.fromkeys(warnings)))
+
+
+def _about_records(sources: Iterable[_Source]) -> Iterator[Finding]:
+    """The records that were outvoted, and those that could not be read in a file that is for the day."""
+    for file, found in sources:
+        yield from found.warnings
+        if found.position_m:
+            yield from (Finding(file.name, cause, "file", "notice") for cause in file.warnings)
+
+
+def _about_gaps(system: str, sources: Sequence[_Source], tracks: dict[str, Floats]) -> Iterator[Finding]:
+    unhealthy = frozenset[str]().union(*(found.unhealthy for _, found in sources))
+    names = (file.name for file, found in sources if _has(found.position_m, system))
+    return _gaps(system, tracks, unhealthy, " and ".join(names), STEP_S)
+
+
+def _has(prns: Iterable[str], system: str) -> bool:
+    return any(prn[0] == system for prn in prns)
+
+
+def _merged(sources: Iterable[_Source]) -> tuple[dict[str, Floats], tuple[str, ...]]:
+    """Each satellite's track, and the names of the files that gave any position to one."""
+    tracks: dict[str, Floats] = {}
+    names = []
+    for file, found in sources:
+        for prn, track_m in found.position_m.items():
+            known_m = tracks.get(prn, np.full_like(track_m, np.nan))
+            if (np.isnan(known_m) & np.isfinite(track_m)).any():
+                names.append(file.name)
+            tracks[prn] = np.where(np.isnan(known_m), track_m, known_m)
+    return tracks, tuple(dict.fromkeys(names))
+
+
+def _known(tracks: dict[str, Floats]) -> tuple[str, ...]:
+    return tuple(sorted(prn for prn, track_m in tracks.items() if np.isfinite(track_m).any()))
+
+
+def _without_orbit(
+    window: Window, system: str, precise: Sequence[Sp3], broadcast: Sequence[Navigation]
+) -> Finding:
     """Why no file gave a position for any satellite of a system."""
-    causes = [_precise_cause(day, system, orbit) for orbit in precise] or ["there is no precise orbit file"]
-    causes += [_broadcast_cause(day, system, file) for file in broadcast] or ["there is no navigation file"]
+    causes = [_precise_cause(window, system, orbit) for orbit in precise] or [
+        "there is no precise orbit file"
+    ]
+    causes += [_broadcast_cause(window, system, file) for file in broadcast] or [
+        "there is no navigation file"
+    ]
     return Finding(
         SYSTEM_NAMES.get(system, system),
         f"it has no orbit, so none of its observations is used: {'; '.join(causes)}",
@@ -29,7 +127,7 @@ def without_orbit(day: date, system: str, precise: Sequence[Sp3], broadcast: Seq
     )
 
 
-def gaps(
+def _gaps(
     system: str, position_m: Mapping[str, Floats], unhealthy: frozenset[str], files: str, step_s: int
 ) -> Iterator[Finding]:
     """A finding for each of a system's satellites that the ``files`` name but do not cover.
@@ -56,7 +154,7 @@ def gaps(
             )
 
 
-def disagreements(
+def _disagreements(
     system: str, precise_m: Mapping[str, Floats], broadcast_m: Mapping[str, Floats], file: str
 ) -> Iterator[Finding]:
     """Where a navigation ``file`` puts satellites elsewhere than the precise orbit, at the same times.
@@ -80,18 +178,18 @@ def disagreements(
         )
 
 
-def _precise_cause(day: date, system: str, orbit: Sp3) -> str:
+def _precise_cause(window: Window, system: str, orbit: Sp3) -> str:
     first, last = orbit.header.first_day, orbit.header.last_day
-    if not first <= day <= last:
+    if not any(first <= day <= last for day in window.days):
         return _other_days(orbit.name, first, last)
     if not any(prn[0] == system for prn in orbit.prns):
         return f"{orbit.name} has none of its satellites"
     return f"the positions in {orbit.name} are too few, too far apart in time, or not those of an orbit"
 
 
-def _broadcast_cause(day: date, system: str, navigation: Navigation) -> str:
+def _broadcast_cause(window: Window, system: str, navigation: Navigation) -> str:
     first, last = navigation.header.first_day, navigation.header.last_day
-    if not first <= day <= last:
+    if not any(first <= day <= last for day in window.days):
         return _other_days(navigation.name, first, last)
     if system not in navigation.systems:
         return f"{navigation.name} has none of its satellites"
@@ -100,93 +198,3 @@ def _broadcast_cause(day: date, system: str, navigation: Navigation) -> str:
 
 def _other_days(name: str, first: date, last: date) -> str:
     return f"{name} is for {first}" + (f" to {last}" if last != first else "")
-
-
-STEP_S = 30
-_CHECK_EVERY = 120  # precise and broadcast orbits are compared once an hour
-
-_Source = tuple[Sp3 | Navigation, Tracks]
-
-
-@dataclass(frozen=True)
-class Orbits:
-    day: date
-    step_s: int
-    prns: tuple[str, ...]  # sorted
-    position_m: Floats  # (epoch, satellite, 3), Earth-fixed, from 00:00 GPS time; NaN if unknown or unhealthy
-    broadcast: frozenset[str]  # the satellites that have no precise orbit
-    files: tuple[str, ...] = ()  # the names of the files that gave positions
-    warnings: tuple[Finding, ...] = ()  # wrong records, and why a system or a satellite lacks positions
-
-
-def day_orbits(day: date, precise: Sequence[Sp3], broadcast: Sequence[Navigation], systems: str) -> Orbits:
-    """Every satellite's positions on the day, with warnings about whatever is wrong or missing.
-
-    Earlier files win, and later ones fill their gaps. Files of other days give no satellites. Broadcast
-    orbits serve the systems that no precise file has on the day, and are a check on the other systems.
-    """
-    time_s = np.arange(0.0, DAY_S, STEP_S)
-    sources: list[_Source] = []
-    for orbit in precise:
-        others = [other for other in precise if other is not orbit]
-        sources.append((orbit, precise_tracks(day, orbit, others, systems, time_s)))
-    precise_m = _merged(sources)[0]
-    from_precise = _known(precise_m)
-
-    warnings: list[Finding] = []
-    hourly_m = {prn: track_m[::_CHECK_EVERY] for prn, track_m in precise_m.items()}
-    for system, file in product(systems, broadcast):
-        if _has(from_precise, system):
-            check = broadcast_tracks(day, file, system, time_s[::_CHECK_EVERY])
-            warnings += disagreements(system, hourly_m, check.position_m, file.name)
-        else:
-            sources.append((file, broadcast_tracks(day, file, system, time_s)))
-
-    tracks, files = _merged(sources)
-    prns = _known(tracks)
-    position_m = np.empty((len(time_s), len(prns), 3))
-    for column, prn in enumerate(prns):
-        position_m[:, column] = tracks[prn]
-    warnings += _about_records(sources)
-    for system in systems:
-        if _has(prns, system):
-            warnings += _about_gaps(system, sources, tracks)
-        else:
-            warnings.append(without_orbit(day, system, precise, broadcast))
-    only_broadcast = frozenset(prns).difference(from_precise)
-    return Orbits(day, STEP_S, prns, position_m, only_broadcast, files, tuple(dict.fromkeys(warnings)))
-
-
-def _about_records(sources: Iterable[_Source]) -> Iterator[Finding]:
-    """The records that were outvoted, and those that could not be read in a file that is for the day."""
-    for file, found in sources:
-        yield from found.warnings
-        if found.position_m:
-            yield from (Finding(file.name, cause, "file", "notice") for cause in file.warnings)
-
-
-def _about_gaps(system: str, sources: Sequence[_Source], tracks: dict[str, Floats]) -> Iterator[Finding]:
-    unhealthy = frozenset[str]().union(*(found.unhealthy for _, found in sources))
-    names = (file.name for file, found in sources if _has(found.position_m, system))
-    return gaps(system, tracks, unhealthy, " and ".join(names), STEP_S)
-
-
-def _has(prns: Iterable[str], system: str) -> bool:
-    return any(prn[0] == system for prn in prns)
-
-
-def _merged(sources: Iterable[_Source]) -> tuple[dict[str, Floats], tuple[str, ...]]:
-    """Each satellite's track, and the names of the files that gave any position to one."""
-    tracks: dict[str, Floats] = {}
-    names = []
-    for file, found in sources:
-        for prn, track_m in found.position_m.items():
-            known_m = tracks.get(prn, np.full_like(track_m, np.nan))
-            if (np.isnan(known_m) & np.isfinite(track_m)).any():
-                names.append(file.name)
-            tracks[prn] = np.where(np.isnan(known_m), track_m, known_m)
-    return tracks, tuple(dict.fromkeys(names))
-
-
-def _known(tracks: dict[str, Floats]) -> tuple[str, ...]:
-    return tuple(sorted(prn for prn, track_m in tracks.items() if np.isfinite(track_m).any()))

@@ -1,87 +1,57 @@
-"""Positions between the epochs of precise orbits, by Lagrange interpolation in the Earth-fixed frame."""
+"""Positions between the epochs of precise orbits, by Lagrange interpolation in the Earth-fixed frame.
+
+Positions that do not lie on their orbit are found first, by the roughness that they cause, and are not used.
+"""
 
 import math
 from collections.abc import Sequence
-from datetime import date
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats
-from ionocore.constants import DAY_S
+from ionocore.extent import Window
 from ionocore.findings import Finding
 from ionocore.formats.sp3 import Sp3
 from ionocore.orbits import vote
 from ionocore.orbits.vote import Tracks
 
-_WINDOW = 10  # nodes that are tested together
+_STRETCH = 10  # nodes that are tested together
 _ROUGH_M = 10_000.0  # the ninth difference of a sound orbit at 15 minutes stays under 300 m
 _USUAL_STEP_S = 900.0
 # The derivative at the fifth of nine evenly spaced nodes, per step (Fornberg 1988, table 1).
 _DERIVATIVE = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
-
-
-def wrong_nodes(node_s: Floats, nodes_m: Floats) -> Bools:
-    """Which of the positions (node, satellite, 3), evenly spaced in time, do not lie on their orbit."""
-    step_s = node_s[1] - node_s[0]
-    limit_m = _ROUGH_M * max(1.0, step_s / _USUAL_STEP_S) ** (_WINDOW - 1)
-    roughness_m = np.linalg.norm(np.diff(nodes_m, _WINDOW - 1, axis=0), axis=-1)  # NaN across a gap
-    wrong = np.zeros(nodes_m.shape[:2], bool)
-    for column in np.flatnonzero((roughness_m > limit_m).any(axis=0)):
-        tested = _in_windows(np.isfinite(roughness_m[:, column]))
-        smooth = roughness_m[:, column] <= limit_m
-        wrong[:, column] = tested & ~_in_windows(_on_the_orbit(node_s, nodes_m[:, column], smooth))
-    return wrong
-
-
-def _in_windows(chosen: Bools) -> Bools:
-    """The nodes that lie in any chosen window."""
-    return np.convolve(chosen, np.ones(_WINDOW)) > 0
-
-
-def _on_the_orbit(node_s: Floats, track_m: Floats, smooth: Bools) -> Bools:
-    """Of the smooth windows, those on the orbit that most of them share."""
-    starts = np.flatnonzero(smooth)
-    kept = np.zeros_like(smooth)
-    if starts.size:
-        windows_m = track_m[starts[:, None] + np.arange(len(_DERIVATIVE))]
-        middle = starts + len(_DERIVATIVE) // 2
-        velocity_m_s = _DERIVATIVE @ windows_m / (node_s[1] - node_s[0])
-        with np.errstate(all="ignore"):  # positions near the Earth's centre give NaN, and lose the vote
-            noon_m = vote.at_noon_m(track_m[middle], velocity_m_s, node_s[middle])
-        kept[starts] = vote.winners(noon_m, vote.same_orbit(noon_m, noon_m).sum(axis=1))
-    return kept
-
-
-NODES = 10  # degree 9: centimetres at 15 minutes (Schenewerk 2003, doi:10.1007/s10291-002-0036-0)
+_NODES = 10  # degree 9: centimetres at 15 minutes (Schenewerk 2003, doi:10.1007/s10291-002-0036-0)
 _MIN_STEP_S = 30.0  # denser files are thinned
 _MAX_STEP_S = 1800.0  # sparser ones cannot be interpolated
-_MIDNIGHT_S = 60.0  # a midnight in another time scale is still a midnight
+_EDGE_S = 60.0  # a window's edge in another time scale is still its edge
 
 
-def precise_tracks(day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, time_s: Floats) -> Tracks:
-    """Positions of the satellites that ``orbit`` has on the day; all NaN for one that it only names.
+def precise_tracks(window: Window, orbit: Sp3, others: Sequence[Sp3], systems: str, time_s: Floats) -> Tracks:
+    """Positions of the satellites that ``orbit`` has in the window; all NaN for one that it only names.
 
-    The other files continue it before its first epoch and after its last, so that the day's ends are
+    The other files continue it before its first epoch and after its last, so that the window's ends are
     interpolated where the neighbouring days are at hand.
     """
-    epoch_s = _seconds(orbit, day)
-    inside = (epoch_s > _MIDNIGHT_S) & (epoch_s < DAY_S - _MIDNIGHT_S)
-    on_day = np.isfinite(orbit.position_m[inside, :, 0])
-    prns = [prn for column, prn in enumerate(orbit.prns) if prn[0] in systems and on_day[:, column].any()]
+    epoch_s = window.time_s(orbit.epochs)
+    inside = (epoch_s > _EDGE_S) & (epoch_s < window.length_s - _EDGE_S)
+    known_inside = np.isfinite(orbit.position_m[inside, :, 0])
+    prns = [
+        prn for column, prn in enumerate(orbit.prns) if prn[0] in systems and known_inside[:, column].any()
+    ]
     step_s = float(np.median(np.diff(epoch_s))) if len(epoch_s) > 1 else 0.0
     if not prns or not 0 < step_s <= _MAX_STEP_S:
         return Tracks()
     step_s *= math.ceil(_MIN_STEP_S / step_s)
     phase_s = np.sort(epoch_s[inside] % step_s)[inside.sum() // 2]  # one odd epoch does not shift the nodes
-    node_s = phase_s + step_s * np.arange(-NODES, DAY_S / step_s + NODES)
-    nodes_m = _at_nodes(orbit, day, prns, node_s)
+    node_s = phase_s + step_s * np.arange(-_NODES, window.length_s / step_s + _NODES)
+    nodes_m = _at_nodes(orbit, window, prns, node_s)
     beyond = ((node_s < epoch_s[0]) | (node_s > epoch_s[-1]))[:, None, None]
     for other in others:
-        nodes_m = np.where(beyond & np.isnan(nodes_m), _at_nodes(other, day, prns, node_s), nodes_m)
-    wrong = wrong_nodes(node_s, nodes_m)
+        nodes_m = np.where(beyond & np.isnan(nodes_m), _at_nodes(other, window, prns, node_s), nodes_m)
+    wrong = _wrong_nodes(node_s, nodes_m)
     nodes_m[wrong] = np.nan
     named = {prn: np.full((len(time_s), 3), np.nan) for prn in orbit.unknown if prn[0] in systems}
-    found = dict(zip(prns, _interpolate(node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
+    found = dict(zip(prns, _interpolate(window, node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
     warnings = (
         Finding(
             prn,
@@ -95,13 +65,8 @@ def precise_tracks(day: date, orbit: Sp3, others: Sequence[Sp3], systems: str, t
     return Tracks(named | found, tuple(warnings))
 
 
-def _seconds(orbit: Sp3, day: date) -> Floats:
-    seconds: Floats = (orbit.epochs - np.datetime64(day)) / np.timedelta64(1, "s")
-    return seconds
-
-
-def _at_nodes(orbit: Sp3, day: date, prns: list[str], node_s: Floats) -> Floats:
-    epoch_s = _seconds(orbit, day)
+def _at_nodes(orbit: Sp3, window: Window, prns: list[str], node_s: Floats) -> Floats:
+    epoch_s = window.time_s(orbit.epochs)
     rows = np.minimum(np.searchsorted(epoch_s, node_s - 1e-4), len(epoch_s) - 1)
     hit = np.abs(epoch_s[rows] - node_s) < 2e-4
     nodes_m = np.full((len(node_s), len(prns), 3), np.nan)
@@ -111,19 +76,20 @@ def _at_nodes(orbit: Sp3, day: date, prns: list[str], node_s: Floats) -> Floats:
     return nodes_m
 
 
-def _interpolate(node_s: Floats, nodes_m: Floats, time_s: Floats) -> Floats:
-    """Each unbroken run of nodes stands alone. About one step is extrapolated, at the day's ends only."""
+def _interpolate(window: Window, node_s: Floats, nodes_m: Floats, time_s: Floats) -> Floats:
+    """Each unbroken run of nodes stands alone. About one step is extrapolated, at the window's ends only."""
     step_s = node_s[1] - node_s[0]
     position_m = np.full((len(time_s), *nodes_m.shape[1:]), np.nan)
     for (first, stop), columns in _runs(np.isfinite(nodes_m[..., 0])).items():
         from_s = 0 if node_s[first] < step_s else node_s[first]
-        to_s = DAY_S if node_s[stop - 1] >= DAY_S - step_s - _MIDNIGHT_S else node_s[stop - 1]
+        near_end = node_s[stop - 1] >= window.length_s - step_s - _EDGE_S
+        to_s = window.length_s if near_end else node_s[stop - 1]
         rows = np.flatnonzero((time_s >= from_s) & (time_s <= to_s))
         steps = (time_s[rows] - node_s[0]) / step_s
-        start = np.clip(np.floor(steps).astype(int) - (NODES // 2 - 1), first, stop - NODES)
+        start = np.clip(np.floor(steps).astype(int) - (_NODES // 2 - 1), first, stop - _NODES)
         chosen_m = nodes_m[:, columns]
         position_m[rows[:, None], columns] = sum(
-            _weight(node, steps - start)[:, None, None] * chosen_m[start + node] for node in range(NODES)
+            _weight(node, steps - start)[:, None, None] * chosen_m[start + node] for node in range(_NODES)
         )
     return position_m
 
@@ -134,13 +100,45 @@ def _runs(known: Bools) -> dict[tuple[int, int], list[int]]:
     for column, flags in enumerate(known.T):
         edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2):
-            if stop - first >= NODES:
+            if stop - first >= _NODES:
                 runs.setdefault((first, stop), []).append(column)
     return runs
 
 
 def _weight(node: int, steps: Floats) -> Floats:
     """Lagrange's basis on the nodes 0, 1, ...: the product over k != node of (x - k) / (node - k)."""
-    others = np.delete(np.arange(NODES), node)
+    others = np.delete(np.arange(_NODES), node)
     weight: Floats = np.prod((steps[:, None] - others) / (node - others), axis=1)
     return weight
+
+
+def _wrong_nodes(node_s: Floats, nodes_m: Floats) -> Bools:
+    """Which of the positions (node, satellite, 3), evenly spaced in time, do not lie on their orbit."""
+    step_s = node_s[1] - node_s[0]
+    limit_m = _ROUGH_M * max(1.0, step_s / _USUAL_STEP_S) ** (_STRETCH - 1)
+    roughness_m = np.linalg.norm(np.diff(nodes_m, _STRETCH - 1, axis=0), axis=-1)  # NaN across a gap
+    wrong = np.zeros(nodes_m.shape[:2], bool)
+    for column in np.flatnonzero((roughness_m > limit_m).any(axis=0)):
+        tested = _in_stretches(np.isfinite(roughness_m[:, column]))
+        smooth = roughness_m[:, column] <= limit_m
+        wrong[:, column] = tested & ~_in_stretches(_on_the_orbit(node_s, nodes_m[:, column], smooth))
+    return wrong
+
+
+def _in_stretches(chosen: Bools) -> Bools:
+    """The nodes that lie in any chosen stretch."""
+    return np.convolve(chosen, np.ones(_STRETCH)) > 0
+
+
+def _on_the_orbit(node_s: Floats, track_m: Floats, smooth: Bools) -> Bools:
+    """Of the smooth stretches, those on the orbit that most of them share."""
+    starts = np.flatnonzero(smooth)
+    kept = np.zeros_like(smooth)
+    if starts.size:
+        stretches_m = track_m[starts[:, None] + np.arange(len(_DERIVATIVE))]
+        middle = starts + len(_DERIVATIVE) // 2
+        velocity_m_s = _DERIVATIVE @ stretches_m / (node_s[1] - node_s[0])
+        with np.errstate(all="ignore"):  # positions near the Earth's centre give NaN, and lose the vote
+            common_m = vote.carried_m(track_m[middle], velocity_m_s, node_s.mean() - node_s[middle])
+        kept[starts] = vote.winners(common_m, vote.same_orbit(common_m, common_m).sum(axis=1))
+    return kept

@@ -1,6 +1,6 @@
 """What one orbit file gives, and which of a satellite's states belong to its orbit.
 
-Each state is carried to noon by the laws of motion. States of one orbit arrive at the same place, whatever
+Each state is carried to one common time by the laws of motion. States of one orbit arrive at the same place, whatever
 their epochs; a damaged one, or one filed under the wrong satellite, arrives somewhere else.
 """
 
@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocore.arrays import Bools, Floats
-from ionocore.constants import DAY_S
 from ionocore.findings import Finding
 from ionocore.orbits.dynamics import integrated_m
 
@@ -25,17 +24,17 @@ class Tracks:
 # Seen from the ground, 100 km is 0.3 degrees.
 SAME_ORBIT_M = 100_000.0
 _BLOCK = 100  # states compared at once, which bounds the memory for a file with very many records
-_STEPS = 100  # of the integration, over at most 16 hours
+_STEPS = 100  # of the integration, which is ample for 16 hours
 
 
-def at_noon_m(position_m: Floats, velocity_m_s: Floats, time_s: Floats) -> Floats:
-    """Where Earth-fixed states (state, 3), each at its own second of the day, are at noon."""
+def carried_m(position_m: Floats, velocity_m_s: Floats, ahead_s: Floats) -> Floats:
+    """Where Earth-fixed states (state, 3) are after so many seconds, each its own."""
     state = np.concatenate([position_m.T, velocity_m_s.T])
-    return integrated_m(state, np.zeros((3, 1)), DAY_S / 2 - time_s, _STEPS)
+    return integrated_m(state, np.zeros((3, 1)), ahead_s, _STEPS)
 
 
 def same_orbit(one_m: Floats, other_m: Floats) -> Bools:
-    """For each pair of noon positions, whether they are of one orbit. NaN agrees with nothing."""
+    """For each pair of positions at the common time, whether they are of one orbit. NaN agrees with nothing."""
     same = np.empty((len(one_m), len(other_m)), bool)
     for start in range(0, len(one_m), _BLOCK):
         apart_m = one_m[start : start + _BLOCK, None] - other_m
@@ -43,8 +42,8 @@ def same_orbit(one_m: Floats, other_m: Floats) -> Bools:
     return same
 
 
-def winners(noon_m: Floats, score: Floats) -> Bools:
+def winners(common_m: Floats, score: Floats) -> Bools:
     """The states on the orbit of the one with the best score; none if another orbit scores as well."""
     best = np.argmax(score)
-    agreeing = same_orbit(noon_m[[best]], noon_m)[0]
+    agreeing = same_orbit(common_m[[best]], common_m)[0]
     return np.asarray(agreeing & (score[best] > score[~agreeing].max(initial=0)))

@@ -31,7 +31,7 @@ class SystemArcs:
     level_sigma_tecu: Floats  # the uncertainty of the level, from the code's scatter about the phase
     # Per sample.
     arc: Ints
-    epoch: Ints  # in steps of SAMPLE_S from midnight
+    epoch: Ints  # in steps of SAMPLE_S from the window's start
     elevation_rad: Floats
     pierce: Floats  # Earth-fixed unit vectors, (n, 3)
     slant_tecu: Floats  # the phase, levelled to the code

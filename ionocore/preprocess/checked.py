@@ -66,7 +66,7 @@ def check_station(
         Note(f"{name}: is not needed, as other files hold every epoch of the day", "file", "routine")
         for name in observations.spare_files
     ]
-    tags_s = _day_seconds(observations, context, warnings)
+    tags_s = _window_seconds(observations, context, warnings)
     columns = {
         s: read_columns(observations, s, warnings) for s in context.systems if s in observations.systems
     }
@@ -168,14 +168,14 @@ def _levelled(
                 yield LevelledPair(pair, columns, tracks, levels, epoch, own_sine, own_above)
 
 
-def _day_seconds(observations: Observations, context: DayContext, warnings: list[Note]) -> Floats:
-    day, step_s = context.orbits.day, context.orbits.step_s
+def _window_seconds(observations: Observations, context: DayContext, warnings: list[Note]) -> Floats:
+    window, step_s = context.orbits.window, context.orbits.step_s
     if not len(observations.epochs):
         raise StationError("no observations")
-    time_s: Floats = (observations.epochs - np.datetime64(day)) / np.timedelta64(1, "s")
+    time_s = window.time_s(observations.epochs)
     slot = np.floor(time_s / step_s + 0.5)
     if not ((slot >= 0) & (slot < len(context.orbits.position_m))).any():
-        raise StationError(f"holds {observations.epochs[0].astype('datetime64[D]')}, not {day}")
+        raise StationError(f"holds {observations.epochs[0].astype('datetime64[D]')}, not {window}")
     off_s = np.abs(time_s - slot * step_s)
     is_thinned = len(np.unique(slot)) > 0.99 * len(slot)
     if is_thinned and np.mean(off_s > _NOTABLE_DRIFT_S) > 0.01:

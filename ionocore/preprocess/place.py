@@ -14,9 +14,9 @@ from datetime import timedelta
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import BASE_RADIUS_KM, DAY_S
+from ionocore.constants import BASE_RADIUS_KM
 from ionocore.errors import StationError
-from ionocore.findings import Note, clock
+from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import geodetic
 from ionocore.orbits.positions import Orbits
@@ -97,7 +97,7 @@ def check_place(
     warnings: list[Note],
 ) -> Place:
     """Where and when the station observed. Raises StationError if its data are of another day or time."""
-    time_s = (observations.epochs - np.datetime64(orbits.day)) / np.timedelta64(1, "s")
+    time_s = orbits.window.time_s(observations.epochs)
     systems = sorted({pair.system for pair in pairs}, key="GECR".index)
     changes = [_changes(observations, [p for p in pairs if p.system == s], orbits, time_s) for s in systems]
     claim = np.array([*(claimed_m or (0.0, 0.0, 0.0)), 0.0])
@@ -165,7 +165,7 @@ def is_on_earth(position_m: Position | Floats) -> bool:
 def _changes(observations: Observations, pairs: Sequence[Pair], orbits: Orbits, time_s: Floats) -> _Changes:
     records = observations.systems[pairs[0].system]
     epochs = np.flatnonzero(
-        np.bincount(records.epoch, minlength=len(time_s)) * (time_s >= 0) * (time_s < DAY_S)
+        np.bincount(records.epoch, minlength=len(time_s)) * (time_s >= 0) * (time_s < orbits.window.length_s)
     )
     epochs = epochs[np.argsort(time_s[epochs])][:: max(1, len(epochs) // _EPOCHS)]
     number = np.full(len(time_s), -1)
@@ -208,7 +208,8 @@ def _elsewhere_s(changes: _Changes, state: Floats) -> Iterator[tuple[float, floa
 
 def _why_elsewhere(changes: _Changes, state: Floats, start_s: float, end_s: float) -> Note:
     part = changes.of_rows(changes.during(start_s, end_s))
-    hours = f"from {clock(max(start_s, 0))} to {clock(min(end_s, DAY_S))}"
+    window = changes.orbits.window
+    hours = f"from {window.clock(max(start_s, 0))} to {window.clock(min(end_s, window.length_s))}"
     with suppress(StationError):  # those hours are of another day
         other = _fitted(part, state, part.misfit_m_s(state))
         if other is not None and (moved_m := math.dist(other[:3], state[:3])) > _NEAR_M:
@@ -231,7 +232,7 @@ def _fitted(changes: _Changes, claim: Floats, claimed_misfit_m_s: float) -> Floa
         likely = is_gps and abs(state[3] - days * _GPS_GAIN_S) < 30
         raise StationError(
             f"its date or time is wrong: its codes fit the orbits {abs(state[3]):.0f} s from their time tags"
-            + f", as the data of {changes.orbits.day + timedelta(days=days)} would" * bool(likely)
+            + f", as the data of {changes.orbits.window.day + timedelta(days=days)} would" * bool(likely)
         )
     return (
         state if misfit_m_s < min(claimed_misfit_m_s / 2, 5 * _FITS_M_S) and is_on_earth(state[:3]) else None

@@ -11,6 +11,11 @@ from ionocore.model.geometry import zenith
 from ionocore.orbits.positions import Orbits
 from ionocore.preprocess.columns import PRN_LIMIT
 
+# BeiDou's geosynchronous satellites, at 42,000 km, are left out: their slowly changing geometry cannot
+# tell a code error from TEC, and their multipath does not average out.
+_HIGHEST_ORBIT_M = 35e6
+_SAME_TIME_S = 0.1  # in which a line of sight turns by a thousandth of a degree
+
 
 @dataclass(frozen=True)
 class DayContext:
@@ -27,17 +32,11 @@ class DayContext:
     network_glonass_channels: Mapping[str, int] = field(default_factory=dict)  # by the stations' majority
 
 
-# BeiDou's geosynchronous satellites, at 42,000 km, are left out: their slowly changing geometry cannot
-# tell a code error from TEC, and their multipath does not average out.
-_HIGHEST_ORBIT_M = 35e6
-_SAME_TIME_S = 0.1  # in which a line of sight turns by a thousandth of a degree
-
-
 class Sky:
-    """Lines of sight at a station's epochs, which are given in seconds of GPS time since midnight.
+    """Lines of sight at a station's epochs, which are given in seconds of GPS time since the window's start.
 
     Each epoch has the geometry of its true time, and counts for the nearest row of the orbit table, its
-    ``slot``. The slot is -1 for an epoch of another day, and for all but the nearest epoch to one row.
+    ``slot``. The slot is -1 for an epoch outside the window, and for all but the nearest epoch to one row.
     """
 
     def __init__(self, orbits: Orbits, position_m: tuple[float, float, float], time_s: Floats) -> None:
@@ -53,7 +52,7 @@ class Sky:
         self._is_on_grid = bool((off_s < _SAME_TIME_S).all())
 
     def sines(self, system: str, epoch: Ints, prn: Ints, without: Collection[str] = ()) -> Floats:
-        """The sine of each record's elevation; NaN outside the day and for a satellite without an orbit."""
+        """The sine of each record's elevation; NaN outside the window and for a satellite without an orbit."""
         column = orbit_columns(self.orbits, system, without)
         if self._is_on_grid:  # as nearly always, and then the table needs no interpolation
             return _sines(self.orbits.position_m, self.slot, epoch, column, prn, self.position_m, self.up)
@@ -81,7 +80,7 @@ def orbit_columns(orbits: Orbits, system: str, without: Collection[str] = ()) ->
 
 
 def positions_m(orbits: Orbits, time_s: Floats, column: Ints) -> Floats:
-    """Positions between the rows of the orbit table, to some hundred metres; NaN outside the day."""
+    """Positions between the rows of the orbit table, to some hundred metres; NaN outside the window."""
     place, rows = time_s / orbits.step_s, len(orbits.position_m)
     before = np.clip(place, 0, rows - 2).astype(np.intp)
     share = np.where((place > -1) & (place < rows), place - before, np.nan)[..., None]

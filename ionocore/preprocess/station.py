@@ -7,7 +7,7 @@ import numpy as np
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.constants import SHELL_HEIGHT_KM, SPEED_OF_LIGHT_M_S
 from ionocore.errors import StationError
-from ionocore.formats.observations.joining import read_day
+from ionocore.formats.observations.joining import read_window
 from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import pierce_direction
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
@@ -17,15 +17,13 @@ from ionocore.preprocess.place import is_on_earth
 from ionocore.preprocess.signals import MAIN_SHARE, REFERENCE_SIGNALS, is_wanted, preference
 from ionocore.preprocess.sky import DayContext
 
-__all__ = ["DayContext", "level_station", "preprocess_files", "preprocess_station", "system_arcs"]
-
 _FEWEST_SAMPLES = 36  # half an hour of six satellites
 _WIDEST_DIFFERENCE_NS = 20.0  # between two codes on one band, about the receiver's median
 _NS_PER_M = 1e9 / SPEED_OF_LIGHT_M_S
 
 
 def preprocess_files(station: str, files: Iterable[tuple[bytes, str]], context: DayContext) -> StationArcs:
-    """Read and level a station's day from all the files that hold it, each given as content and name.
+    """Read and level what a station's files hold of the orbits' window. Each file is given as content and name.
 
     Raises FormatError or StationError with the reason why the station cannot be used.
     """
@@ -35,9 +33,9 @@ def preprocess_files(station: str, files: Iterable[tuple[bytes, str]], context: 
         names.append(name)
         return name, data
 
-    observations = read_day(
+    observations = read_window(
         (named(*file) for file in files),
-        context.orbits.day,
+        context.orbits.window,
         keep=lambda system, code: system in context.systems and is_wanted(system, code),
         step_s=context.orbits.step_s,
         reader=context.reader,
@@ -47,11 +45,6 @@ def preprocess_files(station: str, files: Iterable[tuple[bytes, str]], context: 
     except StationError as error:
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         raise StationError(f"{names[0]}{more}: {error}") from None
-
-
-def preprocess_station(station: str, data: bytes, file_name: str, context: DayContext) -> StationArcs:
-    """The same for a day in one file."""
-    return preprocess_files(station, [(data, file_name)], context)
 
 
 def level_station(station: str, observations: Observations, context: DayContext) -> StationArcs:

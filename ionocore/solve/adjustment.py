@@ -1,21 +1,19 @@
-"""From one day's arcs to its reduction.
+"""From one window's arcs to its reduction.
 
 The first pass screens the data and gives the weights, and the second makes the normal equations. Coarsened to
-nodes every 2 h, these give the prior's strength and two side solutions: one with GPS alone, and one without
+fewer nodes, these give the prior's strength and two side solutions: one with GPS alone, and one without
 the stations that are held out for validation.
 """
 
 import operator
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats
-from ionocore.constants import DAY_S
 from ionocore.errors import DayError
-from ionocore.extent import Window
+from ionocore.extent import IGS_GRID, Grid, Window
 from ionocore.model.frames import Pole, frame_pole
 from ionocore.parallel import own_threads
 from ionocore.preprocess.arcs import StationArcs
@@ -24,7 +22,7 @@ from ionocore.products import Harmonics
 from ionocore.solve import findings, statistics
 from ionocore.solve.admission import admitted
 from ionocore.solve.coverage import coverage_findings, hourly_coverage
-from ionocore.solve.first_pass import COARSE_STEP_S, first_pass
+from ionocore.solve.first_pass import coarse_step_s, first_pass
 from ionocore.solve.fit import residuals, solve
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network, Steps, build_network
@@ -41,41 +39,43 @@ _LONGEST_HOLE_S = 3 * 3600
 
 
 @own_threads()
-def reduce_day(
-    day: date,
+def reduce_window(
+    window: Window,
     stations: Sequence[StationArcs],
     published: SignalBiases,
     method: Method,
     *,
     sources: SignalSources | None = None,
     orbit_prns: Collection[str] = (),
+    grid: Grid = IGS_GRID,
 ) -> Reduction:
-    """Solve one day by itself.
+    """Solve one window by itself.
 
     ``published`` holds the satellites' biases between signals of one band, and ``sources`` the files that
     they came from; what is lacking is estimated. ``orbit_prns`` are the satellites that have orbits, by which
-    a lost system is told from one that was never there.
+    a lost system is told from one that was never there. Pierce points are counted on the ``grid``.
     """
+    window.require_nodes(method.node_step_s)
     stations, turned_away = admitted(stations)
     reasons = {name: note.cause for name, note in turned_away.items()}
-    require_stations(Window.of_day(day), len(stations), method.min_stations, reasons)
-    pole, sources = frame_pole(method.frame, day), sources or {}
+    require_stations(window, len(stations), method.min_stations, reasons)
+    pole, sources = frame_pole(method.frame, window.day), sources or {}
     stations, signal_biases = _with_checked_signals(stations, published)
     prior: Prior = (
-        EstimatedPrior.usual(day, pole, method.background) if method.estimated_prior else FixedPrior()
+        EstimatedPrior.usual(window, pole, method.background) if method.estimated_prior else FixedPrior()
     )
 
     def network_with(steps: Steps) -> Network:
         network = build_network(
-            stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s, steps
+            window, stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s, steps
         )
-        _require_whole_day(day, network)
+        _require_no_hole(network)
         return network
 
-    first = first_pass(day, stations, network_with, method, prior)
+    first = first_pass(window, stations, network_with, method, prior)
     network, weights, prior = first.kept, first.weights, first.prior
     held = statistics.choose_held_out(network, stations)
-    normals = Normals(method.node_step_s, len(network.satellites), prior.spare, prior.precision)
+    normals = Normals(window, method.node_step_s, len(network.satellites), prior.spare, prior.precision)
     prior, gps_only_change_tecu, without_held_tecu = _accumulate(normals, network, weights, prior, held)
 
     fit = solve(normals, network, prior)
@@ -90,10 +90,11 @@ def reduce_day(
     coverage = hourly_coverage(network, stations, pierce, method.sample_step_s)
     held_out = None
     if without_held_tecu is not None:
-        held_out = statistics.held_out_arcs(network, held, _harmonics(day, without_held_tecu, method, pole))
+        held_out = statistics.held_out_arcs(
+            network, held, _harmonics(window, without_held_tecu, method, pole)
+        )
     return Reduction(
-        day=day,
-        harmonics=_harmonics(day, fit.coefficients_tecu, method, pole),
+        harmonics=_harmonics(window, fit.coefficients_tecu, method, pole),
         hourly_covariance=errors.hourly_covariance * unit_variance,
         unresolved_share=statistics.unresolved_share(network, left) if method.estimated_prior else 0.0,
         variance_factors=coverage.variance_factors(),
@@ -103,7 +104,7 @@ def reduce_day(
         shared=errors.shared,
         stations=statistics.station_fits(network, stations, left),
         rejected=reasons | first.rejected,
-        pierce_points=statistics.pierce_points(pierce),
+        pierce_points=statistics.pierce_points(pierce, grid),
         gps_only_change_tecu=gps_only_change_tecu,
         held_out=held_out,
         simulated=any(station.simulated for station in stations),
@@ -119,7 +120,7 @@ def reduce_day(
         warnings=(
             *coverage_findings(coverage),
             *findings.lost_system_findings(method.systems, stations, network, orbit_prns),
-            *findings.step_findings((*rows.main, *rows.further)),
+            *findings.step_findings(window, (*rows.main, *rows.further)),
             *findings.overruled_findings(signal_biases, published, sources),
             *findings.unknown_bias_findings(stations, signal_biases),
             *findings.left_out_findings(turned_away),
@@ -151,15 +152,15 @@ def _accumulate(
             target.add(network.of_samples(samples), weights.of_samples(network, samples))
         return target
 
-    gps = network.system == "G"
+    gps, step_s = network.system == "G", coarse_step_s(network.window)
     add(normals, gps)
-    gps_only = normals.coarsened(COARSE_STEP_S) if gps.any() and not gps.all() else None
-    coarse = add(normals, ~gps).coarsened(COARSE_STEP_S)
+    gps_only = normals.coarsened(step_s) if gps.any() and not gps.all() else None
+    coarse = add(normals, ~gps).coarsened(step_s)
     prior, all_tecu = _fitted_prior(coarse, network, prior)
     change_tecu = solve(gps_only, network, prior).coefficients_tecu - all_tecu if gps_only else None
     if not held_stations.any():
         return prior, change_tecu, None
-    held = add(coarse.empty_like(COARSE_STEP_S), held_stations[network.station])
+    held = add(coarse.empty_like(step_s), held_stations[network.station])
     coarse.matrix -= held.matrix
     coarse.right -= held.right
     return prior, change_tecu, solve(coarse, network, prior).coefficients_tecu
@@ -181,19 +182,21 @@ def _fitted_prior(normals: Normals, network: Network, prior: Prior) -> tuple[Pri
     return prior, fit.coefficients_tecu
 
 
-def _require_whole_day(day: date, network: Network) -> None:
+def _require_no_hole(network: Network) -> None:
     """Orbits or observations that stop early would leave hours of the map to the prior alone."""
-    time_s = np.concatenate([[0], np.unique(network.place(1)), [DAY_S]])
+    window = network.window
+    time_s = np.concatenate([[0], np.unique(network.place(1)), [window.length_s]])
     hole = int(np.argmax(np.diff(time_s)))
-    if time_s[hole + 1] - time_s[hole] > _LONGEST_HOLE_S:
+    if time_s[hole + 1] - time_s[hole] > min(_LONGEST_HOLE_S, window.length_s / 4):
         start_h, end_h = time_s[hole : hole + 2] / 3600
         raise DayError(
-            f"no station has observations with orbits from {start_h:.1f} h to {end_h:.1f} h on {day}"
+            f"no station has observations with orbits from {start_h:.1f} h to {end_h:.1f} h "
+            f"{'on' if window.is_day else 'into'} {window}"
         )
 
 
-def _harmonics(day: date, coefficients_tecu: Floats, method: Method, pole: Pole) -> Harmonics:
-    epochs = np.datetime64(day, "s") + np.linspace(0, DAY_S, len(coefficients_tecu)).astype(np.int64)
+def _harmonics(window: Window, coefficients_tecu: Floats, method: Method, pole: Pole) -> Harmonics:
+    epochs = window.epochs(window.length_s // (len(coefficients_tecu) - 1))
     return Harmonics(epochs, coefficients_tecu.copy(), method.frame, *pole)
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S
 from ionocore.findings import Note
-from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
+from ionocore.preprocess.arcs import StationArcs, SystemArcs
 
 _NEAR_M = 10e3  # the codes correct a stated position that is wrong by more than some 3 km
 # RINEX gives a phase to 0.002 TECU, and two receivers on one antenna differ by more than that.
@@ -57,7 +56,7 @@ def _is_copy(station: StationArcs, other: StationArcs) -> bool:
 def _changes(arcs: SystemArcs) -> tuple[Ints, Floats]:
     """A number for each sample's satellite and epoch, and the change of the phase since the arc's last sample."""
     rows = np.flatnonzero(np.diff(arcs.arc) == 0) + 1
-    keys = arcs.prn[arcs.arc[rows]].astype(np.int64) * (DAY_S // SAMPLE_S) + arcs.epoch[rows]
+    keys = arcs.prn[arcs.arc[rows]].astype(np.int64) * 2**32 + arcs.epoch[rows]
     return keys, arcs.slant_tecu[rows] - arcs.slant_tecu[rows - 1]
 
 

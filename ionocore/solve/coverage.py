@@ -1,4 +1,4 @@
-"""How well each hour of a day is observed: the hours that lack stations, and what that does to the stated RMS."""
+"""How well each hour of a window is observed: the hours that lack stations, and what that does to the stated RMS."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,14 +8,13 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S
-from ionocore.findings import Finding, clock
+from ionocore.extent import Window
+from ionocore.findings import Finding
 from ionocore.json_types import HourlyCoverage
 from ionocore.model.geometry import unit_vector
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
 from ionocore.solve.network import Network
 
-_HOURS, _EPOCHS = 24, DAY_S // SAMPLE_S
 _CELLS = 400  # of equal area, each some 1100 km across, which is the finest detail of a degree-15 map
 _HALF_SEEN_RAYS = 0.5  # a cell with so many lines of sight at a time counts as half observed
 
@@ -31,6 +30,7 @@ _MOST_DOUBT, _HALF_DOUBT_SHARE = 3.0, 0.1
 class Coverage:
     """Each array has a row for each hour. A station has an hour if it has over half the epochs of its fullest hour."""
 
+    window: Window
     names: tuple[str, ...]  # of the stations that are in the solution
     position_m: Floats
     has_data: Bools  # (hour, station)
@@ -44,7 +44,7 @@ class Coverage:
         }
 
     def variance_factors(self) -> Floats:
-        """By how much the formal variance of each of the 25 maps is raised.
+        """By how much the formal variance of each hourly map is raised.
 
         The formal error takes the prior's strength and the weights for true. They were estimated from the part of
         the globe that was seen, and come out too small if what was missed is more disturbed.
@@ -59,29 +59,30 @@ def hourly_coverage(
 ) -> Coverage:
     """``pierce`` has each sample's Earth-fixed unit vector, and ``step_s`` is the time between samples."""
     used, station = np.unique(network.station, return_inverse=True)
-    epochs_per_hour = 3600 / step_s
+    hours, epochs_per_hour = network.window.hours, 3600 / step_s
 
     def has_hour(samples: Bools) -> Bools:
-        seen = np.zeros((_EPOCHS, len(used)), np.bool_)
+        seen = np.zeros((network.window.length_s // SAMPLE_S, len(used)), np.bool_)
         seen[network.epoch[samples], station[network.arc[samples]]] = True
-        epochs = seen.reshape(_HOURS, -1, len(used)).sum(axis=1)
+        epochs = seen.reshape(hours, -1, len(used)).sum(axis=1)
         return np.asarray(epochs > epochs.max(axis=0) / 2)
 
-    hour = network.epoch.astype(np.int64) * _HOURS // _EPOCHS
-    rays = np.bincount(hour * _CELLS + _cells(pierce), minlength=_HOURS * _CELLS) / epochs_per_hour
+    hour = network.epoch.astype(np.int64) * SAMPLE_S // 3600
+    rays = np.bincount(hour * _CELLS + _cells(pierce), minlength=hours * _CELLS) / epochs_per_hour
     return Coverage(
+        window=network.window,
         names=tuple(stations[index].name for index in used),
         position_m=np.array([stations[index].position_m for index in used]),
         has_data=has_hour(np.ones(len(network.arc), np.bool_)),
         has_gps=has_hour((network.system == "G")[network.arc]),
-        globe_share=(rays / (rays + _HALF_SEEN_RAYS)).reshape(_HOURS, _CELLS).mean(axis=1),
+        globe_share=(rays / (rays + _HALF_SEEN_RAYS)).reshape(hours, _CELLS).mean(axis=1),
     )
 
 
 def coverage_findings(coverage: Coverage) -> Iterator[Finding]:
     """One for each run of hours that much of the network or a whole region lacks, altogether or in GPS."""
-    near = cdist(coverage.position_m, coverage.position_m) < _REGION_M
-    told = np.zeros(_HOURS, np.bool_)
+    near, clock = cdist(coverage.position_m, coverage.position_m) < _REGION_M, coverage.window.clock
+    told = np.zeros(coverage.window.hours, np.bool_)
     without_gps = ~coverage.has_gps & coverage.has_gps.any(axis=0)
     for what, lacks in ("data", ~coverage.has_data), ("GPS data", without_gps):
         short = _short_hours(lacks, near) & ~told
@@ -92,7 +93,7 @@ def coverage_findings(coverage: Coverage) -> Iterator[Finding]:
             listed = ", ".join(names[:5]) + (" and others" if len(names) > 5 else "")
             yield Finding(
                 "network",
-                f"from {clock(3600 * start)} to {clock(3600 * end)}, {'up to ' if np.ptp(counts) else ''}"
+                f"from {clock(3600.0 * start)} to {clock(3600.0 * end)}, {'up to ' if np.ptp(counts) else ''}"
                 f"{len(names)} of its {len(coverage.names)} stations lack {what} ({listed}), "
                 "so the maps of those hours are poorly covered and less sure",
                 "coverage",

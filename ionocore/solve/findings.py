@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.extent import Window
-from ionocore.findings import Finding, Note, clock, gravest_first
+from ionocore.findings import Finding, Note, gravest_first
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.products import Bias
 from ionocore.solve.first_pass import FirstPass
@@ -20,7 +20,7 @@ from ionocore.solve.signal_biases import SignalBiases, SignalSources, to_referen
 _GRAVE_SHARE = 0.25
 
 
-def step_findings(rows: Sequence[Bias]) -> Iterator[Finding]:
+def step_findings(window: Window, rows: Sequence[Bias]) -> Iterator[Finding]:
     """One for each station or satellite and each time at which a new part of its bias begins."""
     parts: dict[tuple[str, str, str], list[Bias]] = defaultdict(list)
     for row in rows:
@@ -34,7 +34,7 @@ def step_findings(rows: Sequence[Bias]) -> Iterator[Finding]:
     for (owner, time_s), each in sorted(sizes.items()):
         yield Finding(
             owner,
-            f"its bias steps at {clock(time_s)} by {' and '.join(each)}, "
+            f"its bias steps at {window.clock(time_s)} by {' and '.join(each)}, "
             "so each part of the day has its own value",
             "bias_step",
             "notice",

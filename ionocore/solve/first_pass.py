@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.extent import Window
+from ionocore.extent import HOUR_S, Window
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.solve.fit import Residuals, residuals, solve
 from ionocore.solve.method import Method
@@ -18,7 +17,6 @@ from ionocore.solve.screening import require_stations, screen
 from ionocore.solve.steps import confirmed, find_jumps, outages, satellite_shifts
 from ionocore.solve.weights import estimated_weights, first_weights
 
-COARSE_STEP_S = 7200
 _SHIFT_ROUNDS = 4
 _SCREENING_ROUNDS = 6
 # A network with more samples than this is thinned for the rough solution, though every sample is screened.
@@ -39,12 +37,17 @@ class FirstPass:
 @dataclass(frozen=True)
 class _Rough:
     left: Residuals  # of all samples
-    level_tecu: float  # the map's mean over the globe and the day
+    level_tecu: float  # the map's mean over the globe and the window
     receivers_ns: Floats
 
 
+def coarse_step_s(window: Window) -> int:
+    """Rough solutions have a node every two hours, or every hour if the window has an odd number of them."""
+    return HOUR_S if window.hours % 2 else 2 * HOUR_S
+
+
 def first_pass(
-    day: date,
+    window: Window,
     stations: Sequence[StationArcs],
     network_with: Callable[[Steps], Network],
     method: Method,
@@ -52,17 +55,15 @@ def first_pass(
 ) -> FirstPass:
     """``network_with`` builds the stations' network for given steps.
 
-    A step or a gross fault bends the solution, so the day is solved again after each round that finds one.
+    A step or a gross fault bends the solution, so the window is solved again after each round that finds one.
     """
-    whole, rough = _with_steps(stations, network_with, lambda network: _rough(network, method, prior))
+    whole, rough = _with_steps(window, stations, network_with, lambda network: _rough(network, method, prior))
     network = whole
     rejected: dict[str, str] = {}
     for rounds_left in reversed(range(_SCREENING_ROUNDS)):
         verdict = screen(network, rough.left, patient=rounds_left >= _SCREENING_ROUNDS // 2)
         rejected |= verdict.stations
-        require_stations(
-            Window.of_day(day), len(np.unique(network.station[verdict.keep])), method.min_stations, rejected
-        )
+        require_stations(window, len(np.unique(network.station[verdict.keep])), method.min_stations, rejected)
         samples = verdict.keep[network.arc]
         network = network.of_samples(samples)
         if not verdict.gross or not rounds_left:
@@ -79,12 +80,13 @@ def first_pass(
 
 
 def _with_steps(
+    window: Window,
     stations: Sequence[StationArcs],
     network_with: Callable[[Steps], Network],
     solved: Callable[[Network], _Rough],
 ) -> tuple[Network, _Rough]:
     """The network with all the steps that can be found, and a rough solution for its arcs."""
-    steps = find_jumps(stations)
+    steps = find_jumps(window, stations)
     trials = outages(stations, steps)
     for rounds_left in reversed(range(_SHIFT_ROUNDS)):
         network = network_with(merged(steps, trials))
@@ -101,7 +103,9 @@ def _rough(network: Network, method: Method, prior: Prior) -> _Rough:
     weights = first_weights(network, method)
     every = max(1, min(len(network.arc) // _MOST_SAMPLES, _LONGEST_SAMPLE_STEP_S // method.sample_step_s))
     some = network.thinning(every)
-    normals = Normals(COARSE_STEP_S, len(network.satellites), prior.spare, prior.precision)
+    normals = Normals(
+        network.window, coarse_step_s(network.window), len(network.satellites), prior.spare, prior.precision
+    )
     normals.add(
         network.of_samples(some), replace(weights, sample=weights.sample * every).of_samples(network, some)
     )

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from ionocore.arrays import Floats, Ints
-from ionocore.constants import DAY_S
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import each
 from ionocore.preprocess.arcs import SAMPLE_S
@@ -77,9 +76,8 @@ def datum_matrix(network: Network, weight: Floats) -> Floats:
 
 def map_tecu(network: Network, coefficients_tecu: Floats) -> Floats:
     """The vertical TEC at each sample's pierce point, from the coefficients of evenly spaced nodes."""
-    at_epochs = (node_shares(len(coefficients_tecu), DAY_S // SAMPLE_S + 1) @ coefficients_tecu).astype(
-        np.float32
-    )
+    epochs = len(network.window.nodes_s(SAMPLE_S))
+    at_epochs = (node_shares(len(coefficients_tecu), epochs) @ coefficients_tecu).astype(np.float32)
     vertical_tecu, unscaled = np.empty(len(network.arc)), np.ones(len(network.arc))
 
     def evaluate(samples: Ints) -> None:

@@ -6,49 +6,54 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ionocore.arrays import Floats, Times
+from ionocore.extent import IGS_GRID, Grid, Window
 from ionocore.model.harmonics import grid_basis, on_grid, to_midnight_frame
 from ionocore.parallel import each
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics, Maps
-from ionocore.solve.reduction import HOURS
+from ionocore.products import Harmonics, Maps
 
 _NEGLIGIBLE_TECU = 1e-6
+_GLOBE = IGS_GRID  # where the sign is checked, so that the harmonics do not depend on the grid of the maps
 _SMALLEST_RMS_TECU = 0.1  # IONEX's step; zero would claim a perfect map
 
 
 def hourly_maps(
-    harmonics: Harmonics, hourly_covariance: Floats, variance_factors: Floats, unresolved_share: float
+    harmonics: Harmonics,
+    hourly_covariance: Floats,
+    variance_factors: Floats,
+    unresolved_share: float,
+    grid: Grid,
 ) -> Maps:
     """Negative values become zero. The RMS joins the formal error, raised by the hour's factor, and a share of VTEC."""
-    vtec_tecu = np.maximum(on_grid(harmonics, _hours(harmonics)), 0.0)
-    rows = grid_basis((harmonics.pole_lat_deg, harmonics.pole_lon_deg)).astype(np.float32)
+    vtec_tecu = np.maximum(on_grid(harmonics, _hours(harmonics), grid), 0.0)
+    rows = grid_basis((harmonics.pole_lat_deg, harmonics.pole_lon_deg), grid).astype(np.float32)
 
     def formal_at(hour: int) -> Floats:
         covariance = _turned(harmonics, hour, hourly_covariance[hour]).astype(np.float32)
         return np.asarray(variance_factors[hour] * np.einsum("ij,ij->i", rows @ covariance, rows))
 
-    formal_tecu2 = each(formal_at, range(HOURS))
+    formal_tecu2 = each(formal_at, range(len(vtec_tecu)))
     variance_tecu2 = np.reshape(formal_tecu2, vtec_tecu.shape) + (unresolved_share * vtec_tecu) ** 2
     rms_tecu = np.sqrt(np.maximum(variance_tecu2, _SMALLEST_RMS_TECU**2))
-    for grids in (vtec_tecu, rms_tecu):
-        grids[..., -1] = grids[..., 0]
-    return Maps(_hours(harmonics), GRID_LAT_DEG, GRID_LON_DEG, vtec_tecu, rms_tecu)
+    if grid.wraps:
+        vtec_tecu[..., -1], rms_tecu[..., -1] = vtec_tecu[..., 0], rms_tecu[..., 0]
+    return Maps(_hours(harmonics), grid.lat_deg, grid.lon_deg, vtec_tecu, rms_tecu)
 
 
 def negative_share(harmonics: Harmonics) -> float:
-    return float(np.mean(on_grid(harmonics, _hours(harmonics))[..., :-1] < -_NEGLIGIBLE_TECU))
+    return float(np.mean(on_grid(harmonics, _hours(harmonics), _GLOBE)[..., :-1] < -_NEGLIGIBLE_TECU))
 
 
 def non_negative(harmonics: Harmonics, hourly_covariance: Floats) -> Harmonics:
-    """Each node's likeliest coefficients among those that are nowhere negative on the grid."""
+    """Each node's likeliest coefficients among those that are nowhere negative on the globe."""
     pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
-    hours = np.linspace(0, HOURS - 1, len(harmonics.epochs)).astype(int)
+    hours = np.linspace(0, len(hourly_covariance) - 1, len(harmonics.epochs)).astype(int)
     nodes = []
     for hour, coefficients in zip(hours, harmonics.coefficients_tecu, strict=True):
-        turned = to_midnight_frame(pole, hour * 3600.0, coefficients)
+        turned = to_midnight_frame(pole, _clock_s(harmonics, hour), coefficients)
         nearest = nearest_non_negative(
-            turned, _turned(harmonics, hour, hourly_covariance[hour]), grid_basis(pole)
+            turned, _turned(harmonics, hour, hourly_covariance[hour]), grid_basis(pole, _GLOBE)
         )
-        nodes.append(to_midnight_frame(pole, hour * 3600.0, nearest, back=True))
+        nodes.append(to_midnight_frame(pole, _clock_s(harmonics, hour), nearest, back=True))
     return replace(harmonics, coefficients_tecu=np.array(nodes))
 
 
@@ -72,10 +77,15 @@ def nearest_non_negative(coefficients: Floats, covariance: Floats, rows: Floats)
 
 
 def _hours(harmonics: Harmonics) -> Times:
-    hours: Times = harmonics.epochs[0] + np.arange(HOURS) * 3600
-    return hours
+    return Window.spanning(harmonics.epochs).epochs(3600)
+
+
+def _clock_s(harmonics: Harmonics, hour: int) -> float:
+    """The seconds since the midnight before the window, by which the frame turns."""
+    return Window.spanning(harmonics.epochs).offset_s + hour * 3600.0
 
 
 def _turned(harmonics: Harmonics, hour: int, covariance: Floats) -> Floats:
     pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
-    return to_midnight_frame(pole, hour * 3600.0, to_midnight_frame(pole, hour * 3600.0, covariance).T)
+    time_s = _clock_s(harmonics, hour)
+    return to_midnight_frame(pole, time_s, to_midnight_frame(pole, time_s, covariance).T)

@@ -1,5 +1,6 @@
 """The arcs of all stations in flat arrays, with the unknown biases numbered.
 
+A step is a sudden change of a bias. Arcs are cut there, and each part of the window gets an unknown of its own.
 If the size of a receiver's step was measured, it is taken out of the observations. Both parts then share one
 unknown, and the station holds the map as firmly as on any other day.
 """
@@ -14,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S
+from ionocore.extent import Window
 from ionocore.model.frames import Pole, sun_fixed_axes
 from ionocore.model.geometry import mapping
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
@@ -23,110 +24,42 @@ from ionocore.solve.signal_biases import SignalBiases, to_reference_ns
 
 _CODE_SIGMA_TECU = 3.0  # assumed of one sample's code, in a piece too short to show its own scatter
 _UNLEVELLED_SIGMA_TECU = 100.0  # of a piece that has no code of its own
-
-
-@dataclass(frozen=True)
-class Step:
-    time_s: int  # since midnight
-    size_ns: float | None = None  # if it was measured; otherwise the solution estimates both parts
-    sigma_ns: float = 0.0
-
-
-Owner = (
-    tuple[str] | tuple[str, str, str]
-)  # a satellite, such as G20; or a station, a system and a signal pair
-Steps = dict[Owner, tuple[Step, ...]]  # each owner's, in the order of time
-
-
-def merged(steps: Steps, more: Steps) -> Steps:
-    return steps | {
-        owner: tuple(sorted((*steps.get(owner, ()), *added), key=lambda step: step.time_s))
-        for owner, added in more.items()
-    }
-
-
-def spans_s(steps: Sequence[Step]) -> list[tuple[int, int]]:
-    """The start and the end of each part of the day that needs an unknown of its own."""
-    return list(pairwise([0, *(step.time_s for step in steps if step.size_ns is None), DAY_S]))
-
-
-def measured_in(steps: Sequence[Step], start_s: int, end_s: int) -> tuple[Step, ...]:
-    return tuple(step for step in steps if start_s < step.time_s < end_s)
-
-
-def without_steps(station: str, arcs: SystemArcs, steps: Steps) -> SystemArcs:
-    """The arcs, cut at the steps of their receiver and their satellites, and freed of the measured steps."""
-    for owner in steps:
-        if len(owner) == 1 and owner[0][0] == arcs.system:
-            arcs = _cut(arcs, arcs.prn == int(owner[0][1:]), [step.time_s for step in steps[owner]])
-    if own := steps.get((station, arcs.system, arcs.pair)):
-        arcs = _cut(arcs, np.ones(len(arcs.prn), np.bool_), [step.time_s for step in own])
-        time_s, offset_ns = arcs.epoch * float(SAMPLE_S), np.zeros(len(arcs.epoch))
-        for step in own:
-            later = time_s >= step.time_s
-            offset_ns[later] = 0.0 if step.size_ns is None else offset_ns[later] + step.size_ns
-        arcs = replace(arcs, slant_tecu=arcs.slant_tecu - offset_ns * arcs.tecu_per_ns[arcs.arc])
-    return arcs
-
-
-def _cut(arcs: SystemArcs, chosen: Bools, times_s: Sequence[int]) -> SystemArcs:
-    """An arc was levelled to a blend of two biases. Each of its pieces is levelled anew, to its own code."""
-    time_s = arcs.epoch * float(SAMPLE_S)
-    part = np.searchsorted(times_s, time_s, side="right") * chosen[arcs.arc]
-    starts = (np.diff(arcs.arc, prepend=-1) != 0) | (np.diff(part, prepend=0) != 0)
-    if arcs.code_excess_tecu is None or np.count_nonzero(starts) == len(arcs.prn):
-        return arcs
-    piece, whole = np.cumsum(starts, dtype=np.int32) - 1, arcs.arc[starts]
-    is_cut = np.bincount(whole)[whole] > 1
-
-    # The code of a piece's last sample reaches up to the next sample, and so beyond the step.
-    mixed = np.append(starts[1:] & (arcs.arc[1:] == arcs.arc[:-1]), False)
-    weight = np.sin(arcs.elevation_rad) ** 2 * (np.isfinite(arcs.code_excess_tecu) & ~mixed)
-    excess_tecu, total = np.nan_to_num(arcs.code_excess_tecu), np.maximum(np.bincount(piece, weight), 1e-12)
-    samples = np.bincount(piece, weight > 0)
-    shift_tecu = (np.bincount(piece, weight * excess_tecu) / total * is_cut).astype(np.float32)[piece]
-    scatter_tecu2 = np.bincount(piece, weight * (excess_tecu - shift_tecu) ** 2) / total
-    sigma_tecu = np.sqrt(
-        (scatter_tecu2 + _CODE_SIGMA_TECU**2 / np.maximum(samples, 1)) / np.maximum(samples, 1)
-    )
-    sigma_tecu[samples == 0] = _UNLEVELLED_SIGMA_TECU
-    return replace(
-        arcs,
-        prn=arcs.prn[whole],
-        channel=arcs.channel[whole],
-        tecu_per_ns=arcs.tecu_per_ns[whole],
-        level_sigma_tecu=np.where(is_cut, sigma_tecu, arcs.level_sigma_tecu[whole]),
-        wide_lane_cycles=None,
-        arc=piece,
-        slant_tecu=arcs.slant_tecu + shift_tecu,
-        code_excess_tecu=np.where(mixed, np.float32("nan"), arcs.code_excess_tecu - shift_tecu),
-    )
-
-
 _PER_ARC = ("receiver", "satellite", "channel", "tecu_per_ns", "level_sigma_tecu")
 _PER_SAMPLE = ("epoch", "elevation_rad", "mapping", "direction", "slant_tecu")
 
 
 @dataclass(frozen=True)
+class Step:
+    time_s: int  # since the window's start
+    size_ns: float | None = None  # if it was measured; otherwise the solution estimates both parts
+    sigma_ns: float = 0.0
+
+
+# A satellite, such as G20; or a station, a system and a signal pair.
+Owner = tuple[str] | tuple[str, str, str]
+Steps = dict[Owner, tuple[Step, ...]]  # each owner's, in the order of time
+
+
+@dataclass(frozen=True)
 class Receiver:
-    """One signal pair of one system at one station, for a span of the day that has one unknown bias."""
+    """One signal pair of one system at one station, for a span of the window that has one unknown bias."""
 
     station: int
     system: str
     pair: str
-    start_s: int = 0
-    end_s: int = DAY_S
+    start_s: int
+    end_s: int
     measured: tuple[Step, ...] = ()  # steps within the span that have been taken out of the slant TEC
 
 
 @dataclass(frozen=True)
 class Satellite:
-    """One signal pair of one satellite, for a span of the day in which its bias is constant."""
+    """One signal pair of one satellite, for a span of the window in which its bias is constant."""
 
     prn: str
     pair: str
-    start_s: int = 0
-    end_s: int = DAY_S
+    start_s: int
+    end_s: int
 
     @property
     def system(self) -> str:
@@ -142,6 +75,7 @@ class Satellite:
 class Network:
     """slant = mapping * VTEC(direction, epoch) + tecu_per_ns * (satellite bias + receiver bias)."""
 
+    window: Window
     stations: tuple[str, ...]
     receivers: tuple[Receiver, ...]
     satellites: tuple[Satellite, ...]
@@ -205,6 +139,7 @@ class Network:
 
 
 def build_network(
+    window: Window,
     stations: Sequence[StationArcs],
     biases: SignalBiases,
     pole: Pole,
@@ -236,7 +171,8 @@ def build_network(
         own = steps.get((stations[index].name, arcs.system, arcs.pair), ())
         receiver.append(len(receivers) + _part(own, starts_s[-1]))
         receivers += [
-            Receiver(index, arcs.system, arcs.pair, *span, measured_in(own, *span)) for span in spans_s(own)
+            Receiver(index, arcs.system, arcs.pair, *span, measured_in(own, *span))
+            for span in spans_s(window, own)
         ]
 
     def joined(name: str) -> Any:
@@ -252,11 +188,12 @@ def build_network(
     first_arcs = np.cumsum([0, *(len(arcs.prn) for _, arcs in parts[:-1])], dtype=np.int32)
     arc = sampled("arc") + np.repeat(first_arcs, [len(rows) for rows in samples])
     epoch, elevation_rad, tecu_per_ns = sampled("epoch"), sampled("elevation_rad"), joined("tecu_per_ns")
-    axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
+    axes = epoch_axes(window, pole)
     satellites, satellite = _satellites(
-        datums, [arcs.prn for _, arcs in parts], np.concatenate(starts_s), steps
+        window, datums, [arcs.prn for _, arcs in parts], np.concatenate(starts_s), steps
     )
     network = Network(
+        window=window,
         stations=tuple(station.name for station in stations),
         receivers=tuple(receivers),
         satellites=satellites,
@@ -275,6 +212,11 @@ def build_network(
     return network.of_samples(np.isfinite(network.slant_tecu + network.mapping + network.direction[:, 0]))
 
 
+def epoch_axes(window: Window, pole: Pole) -> Floats:
+    """The rotation from Earth-fixed vectors to the Sun-fixed frame at each of the window's epochs."""
+    return sun_fixed_axes(pole, window.offset_s + window.nodes_s(SAMPLE_S)).astype(np.float32)
+
+
 def groups(labels: Ints) -> list[Ints]:
     """The positions of each label, in the labels' order."""
     order = np.argsort(labels, kind="stable")
@@ -283,11 +225,11 @@ def groups(labels: Ints) -> list[Ints]:
 
 def _part(steps: Sequence[Step], time_s: Floats) -> Ints:
     """In which of ``spans_s`` each time lies."""
-    return np.searchsorted([end_s for _, end_s in spans_s(steps)], time_s, side="right")
+    return np.searchsorted([step.time_s for step in steps if step.size_ns is None], time_s, side="right")
 
 
 def _satellites(
-    datums: Sequence[tuple[str, str]], prns: Sequence[Ints], start_s: Floats, steps: Steps
+    window: Window, datums: Sequence[tuple[str, str]], prns: Sequence[Ints], start_s: Floats, steps: Steps
 ) -> tuple[tuple[Satellite, ...], Ints]:
     """The satellites' unknowns and each arc's number among them, from each receiver's datum and arcs."""
     known = sorted(set(datums))
@@ -299,5 +241,70 @@ def _satellites(
         name = f"{system}{prn[arcs[0]]:02d}"
         own = steps.get((name,), ())
         satellite[arcs] = len(satellites) + _part(own, start_s[arcs])
-        satellites += [Satellite(name, pair, *span) for span in spans_s(own)]
+        satellites += [Satellite(name, pair, *span) for span in spans_s(window, own)]
     return tuple(satellites), satellite
+
+
+def merged(steps: Steps, more: Steps) -> Steps:
+    return steps | {
+        owner: tuple(sorted((*steps.get(owner, ()), *added), key=lambda step: step.time_s))
+        for owner, added in more.items()
+    }
+
+
+def spans_s(window: Window, steps: Sequence[Step]) -> list[tuple[int, int]]:
+    """The start and the end of each part of the window that needs an unknown of its own."""
+    return list(pairwise([0, *(step.time_s for step in steps if step.size_ns is None), window.length_s]))
+
+
+def measured_in(steps: Sequence[Step], start_s: int, end_s: int) -> tuple[Step, ...]:
+    return tuple(step for step in steps if start_s < step.time_s < end_s)
+
+
+def without_steps(station: str, arcs: SystemArcs, steps: Steps) -> SystemArcs:
+    """The arcs, cut at the steps of their receiver and their satellites, and freed of the measured steps."""
+    for owner in steps:
+        if len(owner) == 1 and owner[0][0] == arcs.system:
+            arcs = _cut(arcs, arcs.prn == int(owner[0][1:]), [step.time_s for step in steps[owner]])
+    if own := steps.get((station, arcs.system, arcs.pair)):
+        arcs = _cut(arcs, np.ones(len(arcs.prn), np.bool_), [step.time_s for step in own])
+        time_s, offset_ns = arcs.epoch * float(SAMPLE_S), np.zeros(len(arcs.epoch))
+        for step in own:
+            later = time_s >= step.time_s
+            offset_ns[later] = 0.0 if step.size_ns is None else offset_ns[later] + step.size_ns
+        arcs = replace(arcs, slant_tecu=arcs.slant_tecu - offset_ns * arcs.tecu_per_ns[arcs.arc])
+    return arcs
+
+
+def _cut(arcs: SystemArcs, chosen: Bools, times_s: Sequence[int]) -> SystemArcs:
+    """An arc was levelled to a blend of two biases. Each of its pieces is levelled anew, to its own code."""
+    time_s = arcs.epoch * float(SAMPLE_S)
+    part = np.searchsorted(times_s, time_s, side="right") * chosen[arcs.arc]
+    starts = (np.diff(arcs.arc, prepend=-1) != 0) | (np.diff(part, prepend=0) != 0)
+    if arcs.code_excess_tecu is None or np.count_nonzero(starts) == len(arcs.prn):
+        return arcs
+    piece, whole = np.cumsum(starts, dtype=np.int32) - 1, arcs.arc[starts]
+    is_cut = np.bincount(whole)[whole] > 1
+
+    # The code of a piece's last sample reaches up to the next sample, and so beyond the step.
+    mixed = np.append(starts[1:] & (arcs.arc[1:] == arcs.arc[:-1]), False)
+    weight = np.sin(arcs.elevation_rad) ** 2 * (np.isfinite(arcs.code_excess_tecu) & ~mixed)
+    excess_tecu, total = np.nan_to_num(arcs.code_excess_tecu), np.maximum(np.bincount(piece, weight), 1e-12)
+    samples = np.bincount(piece, weight > 0)
+    shift_tecu = (np.bincount(piece, weight * excess_tecu) / total * is_cut).astype(np.float32)[piece]
+    scatter_tecu2 = np.bincount(piece, weight * (excess_tecu - shift_tecu) ** 2) / total
+    sigma_tecu = np.sqrt(
+        (scatter_tecu2 + _CODE_SIGMA_TECU**2 / np.maximum(samples, 1)) / np.maximum(samples, 1)
+    )
+    sigma_tecu[samples == 0] = _UNLEVELLED_SIGMA_TECU
+    return replace(
+        arcs,
+        prn=arcs.prn[whole],
+        channel=arcs.channel[whole],
+        tecu_per_ns=arcs.tecu_per_ns[whole],
+        level_sigma_tecu=np.where(is_cut, sigma_tecu, arcs.level_sigma_tecu[whole]),
+        wide_lane_cycles=None,
+        arc=piece,
+        slant_tecu=arcs.slant_tecu + shift_tecu,
+        code_excess_tecu=np.where(mixed, np.float32("nan"), arcs.code_excess_tecu - shift_tecu),
+    )

@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S
+from ionocore.extent import Window
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import each, pieces
 from ionocore.solve import design
@@ -56,10 +56,10 @@ class Normals:
     """Unknowns: each node's coefficients in TECU, the satellite biases in ns, then ``spare`` for the prior."""
 
     def __init__(
-        self, node_step_s: int, satellites: int, spare: int, precision: DTypeLike = np.float64
+        self, window: Window, node_step_s: int, satellites: int, spare: int, precision: DTypeLike = np.float64
     ) -> None:
-        self.node_step_s = node_step_s
-        self.nodes = DAY_S // node_step_s + 1
+        self.window, self.node_step_s = window, node_step_s
+        self.nodes = len(window.nodes_s(node_step_s))
         self.map = slice(0, self.nodes * SIZE)
         self.satellites = slice(self.map.stop, self.map.stop + satellites)
         size = self.satellites.stop + spare
@@ -75,7 +75,9 @@ class Normals:
 
     def empty_like(self, node_step_s: int) -> "Normals":
         satellites = self.satellites.stop - self.satellites.start
-        return Normals(node_step_s, satellites, len(self.right) - self.satellites.stop, self.matrix.dtype)
+        return Normals(
+            self.window, node_step_s, satellites, len(self.right) - self.satellites.stop, self.matrix.dtype
+        )
 
     def coarsened(self, node_step_s: int) -> "Normals":
         """The equations that the same data would give with fewer nodes, without their receivers."""
@@ -138,7 +140,7 @@ class Normals:
             blocks[1] += np.triu(blocks[1], 1).T
             return node, blocks, rights
 
-        for node, blocks, rights in each(between_nodes, groups(place.astype(np.int8))):
+        for node, blocks, rights in each(between_nodes, groups(place.astype(np.int16))):
             earlier, later = node_columns(node), node_columns(node + 1)
             self.matrix[earlier, earlier] += blocks[0]
             self.matrix[earlier, later] += blocks[1]
@@ -186,6 +188,6 @@ def node_columns(node: int, nodes: int = 1) -> slice:
 
 
 def node_shares(nodes: int, times: int) -> Floats:
-    """Linear interpolation (time, node) from a day's nodes to evenly spaced times."""
+    """Linear interpolation (time, node) from a window's nodes to evenly spaced times."""
     shares: Floats = np.maximum(1 - np.abs(np.linspace(0, nodes - 1, times)[:, None] - np.arange(nodes)), 0)
     return shares

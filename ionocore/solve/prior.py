@@ -7,18 +7,17 @@ coefficients at node k as
     x(k) = B(k) b + c + d(k),
 
 where B holds the background's shapes with free scales b, c is constant in the Sun-fixed frame, and each d
-is a first-order Markov process. The strengths of c and d maximise the day's marginal likelihood.
+is a first-order Markov process. The strengths of c and d maximise the window's marginal likelihood.
 """
 
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ionocore.arrays import Floats
-from ionocore.constants import DAY_S
+from ionocore.extent import Window
 from ionocore.model.background import climatology_tecu
 from ionocore.model.frames import Pole
 from ionocore.model.harmonics import SIZE, degrees_and_orders, quadrature
@@ -63,19 +62,19 @@ class FixedPrior:
 class EstimatedPrior:
     """The unknowns b and c take the normal equations' spare columns."""
 
-    hourly_shapes: Floats  # B, (25, SIZE, shapes)
+    hourly_shapes: Floats  # B, (hour, SIZE, shapes)
     shape_shares: Floats  # the sigmas of b over the level
-    level_tecu: float = 10.0  # the day's mean VTEC, roughly
+    level_tecu: float = 10.0  # the window's mean VTEC, roughly
     markov_share: float = _USUAL_SHARE
     constant_share: float = _USUAL_SHARE
     # Of the normal matrix. This prior conditions it well enough for single precision, which is twice as fast.
     precision: type[np.floating[Any]] = np.float32
 
     @classmethod
-    def usual(cls, day: date, pole: Pole, background: bool) -> "EstimatedPrior":
+    def usual(cls, window: Window, pole: Pole, background: bool) -> "EstimatedPrior":
         points, values, analysis = quadrature()
         sunward, duskward, sine = points.T
-        low, high = climatology_tecu(day, pole, np.arange(0.0, DAY_S + 1, 3600))
+        low, high = climatology_tecu(window, pole, window.nodes_s(3600).astype(float))
         low, high = (field / field[:, 0].mean() @ values.T for field in (low, high))
         middle, flat = (low + high) / 2, np.ones_like(low)
         shapes = [(flat, 0.3 if background else 2.0)]
@@ -136,11 +135,11 @@ class EstimatedPrior:
         return replace(self, markov_share=markov, constant_share=constant)
 
     def shared_covariance(self) -> Floats:
-        """Of what neighbouring days share: the first node, the last node, then b and c."""
+        """Of what neighbouring windows share: the first node, the last node, then b and c."""
         ends = [np.hstack([self.hourly_shapes[hour], np.eye(SIZE)]) for hour in (0, -1)]
         links = np.vstack([*ends, np.eye(self.spare)])
         covariance: Floats = (links * self._constant_sigmas_tecu**2) @ links.T
-        kept = np.exp(-DAY_S / _MEMORY_S)
+        kept = np.exp(-3600 * (len(self.hourly_shapes) - 1) / _MEMORY_S)
         covariance[: 2 * SIZE, : 2 * SIZE] += np.kron(
             [[1, kept], [kept, 1]], np.diag(self._markov_sigmas_tecu**2)
         )

@@ -1,4 +1,4 @@
-"""A day's normal equations, solved and reduced to what stacking with its neighbours still needs."""
+"""A window's normal equations, solved and reduced to what stacking with its neighbours still needs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,15 +19,14 @@ from ionocore.solve.network import Network, Receiver, Satellite, Step
 from ionocore.solve.normals import Normals, node_columns, node_shares
 from ionocore.solve.prior import EstimatedPrior, Prior
 
-HOURS = 25
 _RECEIVERS_PER_BLOCK = 1024
 
 
 @dataclass(frozen=True)
 class Shared:
-    """The unknowns z that reach into the neighbouring days: the first node, the last, and the prior's constants.
+    """The unknowns z that reach into the neighbouring windows: the first node, the last, and the prior's constants.
 
-    Neighbours inform the day through z alone: if its mean moves by dz, all else moves by gain @ dz.
+    Neighbours inform the window through z alone: if its mean moves by dz, all else moves by gain @ dz.
     """
 
     mean: Floats
@@ -39,11 +38,10 @@ class Shared:
 
 @dataclass(frozen=True)
 class Reduction:
-    day: date
     harmonics: Harmonics
-    hourly_covariance: Floats  # (HOURS, SIZE, SIZE)
+    hourly_covariance: Floats  # (hour, SIZE, SIZE), for both ends of the window too
     unresolved_share: float  # of the VTEC: the RMS of what the harmonics cannot hold
-    variance_factors: Floats  # (HOURS,): by how much thin coverage raises the formal variance of the maps
+    variance_factors: Floats  # (hour,): by how much thin coverage raises the formal variance of the maps
     biases: tuple[Bias, ...]
     shared: Shared | None
     stations: tuple[StationFit, ...]
@@ -59,6 +57,10 @@ class Reduction:
     further_biases: tuple[Bias, ...] = ()
     warnings: tuple[Finding, ...] = ()
     network: Network | None = None  # the screened observations of the final fit; stacking does not need them
+
+    @property
+    def day(self) -> date:
+        return self.window.day
 
     @property
     def window(self) -> Window:
@@ -77,6 +79,7 @@ CLASSES = (
     Receiver,
     Satellite,
     Step,
+    Window,
 )
 
 
@@ -87,9 +90,10 @@ class Posterior:
     shared: Shared | None
 
 
-def at_hours(nodes: Floats) -> Floats:
-    """Anything given per node, linearly interpolated to the 25 hours."""
-    return nodes if len(nodes) == HOURS else np.tensordot(node_shares(len(nodes), HOURS), nodes, axes=1)
+def at_hours(window: Window, nodes: Floats) -> Floats:
+    """Anything given per node, linearly interpolated to the window's full hours."""
+    hours = window.hours + 1
+    return nodes if len(nodes) == hours else np.tensordot(node_shares(len(nodes), hours), nodes, axes=1)
 
 
 def posterior(fit: Fit, network: Network, prior: Prior) -> Posterior:
@@ -125,7 +129,9 @@ def posterior(fit: Fit, network: Network, prior: Prior) -> Posterior:
             map_gain=np.ascontiguousarray(gain.T[normals.map]).reshape(normals.nodes, SIZE, -1),
             bias_gain=bias_gain,
         )
-    return Posterior(_hourly_covariance(root, normals.node_step_s), variances_ns2, shared)
+    return Posterior(
+        _hourly_covariance(root, normals.window.hours + 1, normals.node_step_s), variances_ns2, shared
+    )
 
 
 def _root_rows(factored: Normals, index: Ints) -> Floats:
@@ -149,9 +155,9 @@ def _receiver_blocks(normals: Normals, size: int) -> Iterator[tuple[Ints, Floats
             yield part.unknowns.biased[block], rows, part.unknowns.weight[block]
 
 
-def _hourly_covariance(root: Floats, node_step_s: int) -> Floats:
-    covariance = np.empty((HOURS, SIZE, SIZE), np.float32)
-    for hour in range(HOURS):
+def _hourly_covariance(root: Floats, hours: int, node_step_s: int) -> Floats:
+    covariance = np.empty((hours, SIZE, SIZE), np.float32)
+    for hour in range(hours):
         node, rest_s = divmod(hour * 3600, node_step_s)
         rows = root[node_columns(node), node * SIZE :]
         if share := rest_s / node_step_s:

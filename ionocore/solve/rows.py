@@ -116,7 +116,7 @@ def signal_rows(
         return sources.get(key, {}).get(prn, "a bias file") if as_published else ESTIMATED
 
     return tuple(
-        Bias(*key, used[key][prn], 0.0, prn, source=source(key, prn))
+        Bias(*key, used[key][prn], 0.0, prn, end_s=network.window.length_s, source=source(key, prn))
         for key in sorted(keys)
         for prn in sorted(observed & used[key].keys())
     )

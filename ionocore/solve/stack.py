@@ -1,5 +1,7 @@
 """A day's reduction, with its neighbours', to the published solution.
 
+Any other window is stacked in the same way, with its two ends in the place of the midnights.
+
 A neighbour's data bear on the day only through their common midnight node and the prior's constants. Its
 posterior for those, divided by its prior for them, is its whole likelihood; multiplying that in gives what
 stacking the full normal equations would, at a small part of the cost. Each day has estimated its own prior;
@@ -12,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ionocore.arrays import Ints
+from ionocore.extent import IGS_GRID, Grid
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import own_threads
 from ionocore.products import Geometry, Provenance, Solution
@@ -25,22 +28,27 @@ _EARLIER, _LATER = -1, 1
 
 @own_threads()
 def stack_days(
-    own: Reduction, neighbours: Sequence[Reduction], method: Method, provenance: Provenance
+    own: Reduction,
+    neighbours: Sequence[Reduction],
+    method: Method,
+    provenance: Provenance,
+    grid: Grid = IGS_GRID,
 ) -> Solution:
-    by_offset = {(other.day - own.day).days: other.shared for other in neighbours if other.shared}
+    places = own.window.places(other.window for other in neighbours)
+    by_offset = {places[n.window]: n.shared for n in neighbours if n.shared and n.window in places}
     day = _with_neighbours(own, own.shared, by_offset) if own.shared and by_offset else own
     harmonics = (
         gridding.non_negative(day.harmonics, day.hourly_covariance) if method.non_negative else day.harmonics
     )
     gps_only = None
     if day.gps_only_change_tecu is not None:
-        change_tecu = at_hours(day.gps_only_change_tecu)[:: method.node_step_s // 3600]
+        change_tecu = at_hours(own.window, day.gps_only_change_tecu)[:: method.node_step_s // 3600]
         gps_only = replace(harmonics, coefficients_tecu=harmonics.coefficients_tecu + change_tecu)
     return Solution(
         day=day.day,
         harmonics=harmonics,
         maps=gridding.hourly_maps(
-            harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share
+            harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share, grid
         ),
         geometry=Geometry(method.cutoff_deg, method.mapping_height_km),
         biases=day.biases,
@@ -96,7 +104,7 @@ def _with_neighbours(own: Reduction, shared: Shared, by_offset: Mapping[int, Sha
     covariance = np.array(
         [
             block - gain @ gained @ gain.T
-            for block, gain in zip(own.hourly_covariance, at_hours(shared.map_gain), strict=True)
+            for block, gain in zip(own.hourly_covariance, at_hours(own.window, shared.map_gain), strict=True)
         ]
     )
     for side in sides:

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import DAY_S
+from ionocore.extent import Grid
 from ionocore.json_types import Diagnostics
-from ionocore.model.frames import Pole, sun_fixed_axes
+from ionocore.model.frames import Pole
 from ionocore.model.geometry import geocentric_deg
-from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Harmonics, HeldOut, StationFit
+from ionocore.preprocess.arcs import StationArcs
+from ionocore.products import Harmonics, HeldOut, StationFit
 from ionocore.solve.fit import Residuals
-from ionocore.solve.network import Network
+from ionocore.solve.network import Network, epoch_axes
 from ionocore.solve.normals import Weights
 
 _DSTEC_CUTOFF_RAD = np.radians(15.0)
@@ -67,13 +67,19 @@ def counts(whole: Network, used: Network, stations: Sequence[StationArcs], left:
     }
 
 
-def pierce_points(pierce: Floats) -> Ints:
+def pierce_points(pierce: Floats, grid: Grid) -> Ints:
+    """How many lie nearest to each node. A row next to a pole takes the polar cap; others outside are not counted."""
     lat_deg, lon_deg = geocentric_deg(pierce)
-    rows, columns = len(GRID_LAT_DEG), len(GRID_LON_DEG) - 1
-    row = np.clip(np.rint((GRID_LAT_DEG[0] - lat_deg) / 2.5), 0, rows - 1).astype(int)
-    column = np.rint((lon_deg - GRID_LON_DEG[0]) / 5).astype(int) % columns
-    grid = np.bincount(row * columns + column, minlength=rows * columns).reshape(rows, columns)
-    return np.hstack([grid, grid[:, :1]])
+    down_deg, across_deg = grid.north_deg - float(grid.lat_deg[1]), float(grid.lon_deg[1]) - grid.west_deg
+    lat_deg = lat_deg.clip(min(grid.south_deg, down_deg - 90), max(grid.north_deg, 90 - down_deg))
+    row = np.rint((grid.north_deg - lat_deg) / down_deg).astype(int)
+    column = np.rint((lon_deg - grid.west_deg) / across_deg).astype(int) % round(360 / across_deg)
+    inside = (row >= 0) & (row < grid.rows) & (column < grid.columns)
+    cells = np.bincount((row * grid.columns + column)[inside], minlength=grid.rows * grid.columns)
+    table = cells.reshape(grid.rows, grid.columns)
+    if grid.wraps:
+        table[:, -1] = table[:, 0]
+    return table
 
 
 def choose_held_out(network: Network, stations: Sequence[StationArcs]) -> Bools:
@@ -110,5 +116,5 @@ def held_out_arcs(network: Network, held: Bools, harmonics: Harmonics) -> HeldOu
 
 def pierce_directions(network: Network, pole: Pole) -> Floats:
     """Each sample's Earth-fixed unit vector."""
-    axes = sun_fixed_axes(pole, np.arange(0, DAY_S, SAMPLE_S)).astype(np.float32)
+    axes = epoch_axes(network.window, pole)
     return np.asarray(np.einsum("nji,nj->ni", axes[network.epoch], network.direction))

@@ -1,12 +1,13 @@
 """Finds the steps of code biases: jumps while their owner is observed, and shifts while it hardly is.
 
+A link is one satellite as one receiver sees it. ``find_jumps`` looks along the links, before any solution.
 Within an arc, the code minus the phase is free of the ionosphere, so it changes only by noise or with a bias.
 Across a short break the ionosphere is carried over at the rate that the phase shows on either side. No map is
 needed for either, so neither a storm nor a map bent by the fault itself can mislead.
 
-No link reaches across such a step, so only a solution can show it. The map would bend to take up a receiver's
-step, and each outage is therefore tried as one. A satellite is seen from too many places for the map to follow
-it, and its step stays in the residuals.
+No link reaches across a shift, so only a solution can show it. The map would bend to take up a receiver's
+step, so ``outages`` proposes one at each outage and ``confirmed`` judges it. A satellite is seen from too many
+places for the map to follow it, and ``satellite_shifts`` finds its step in the residuals.
 """
 
 from collections import defaultdict
@@ -17,23 +18,51 @@ from itertools import accumulate
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints, kernel
-from ionocore.constants import DAY_S
+from ionocore.extent import Window
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
 from ionocore.solve.fit import Residuals
 from ionocore.solve.network import Network, Step, Steps, groups
 
-WINDOW = 3  # so many samples on either side of a moment are compared
+_SIDE = 3  # so many samples on either side of a moment are compared
 _LONGEST_BREAK = 8  # in samples
 _CARRY_SIGMA_TECU = 0.2  # the least doubt in carrying the ionosphere over one sample's time
 _LEAST_NOISE_TECU = 0.1
-MEDIAN_TO_SIGMA = 1.4826  # of the absolute values of a normal distribution
+_MEDIAN_TO_SIGMA = 1.4826  # of the absolute values of a normal distribution
+
+# Jumps.
+_AGREEING_SHARE = 0.75  # of the links' weight must see between half and one and a half times the step
+
+# A receiver's bias drifts with its temperature, and a satellite's moves with its transmit power. To stand
+# clear of both, a jump must be large and fairly sure, or else smaller and very sure.
+_LARGE_NS, _LARGE_SIGMAS = 1.5, 5.0
+_SMALL_NS, _SMALL_SIGMAS = 0.8, 8.0
+_FEWEST_SATELLITES, _FEWEST_RECEIVERS = 3, 2
+
+# A receiver's step counts as measured if its size is this well known, and if its links scatter about that size
+# by no more than this many times their noise.
+_MEASURED_SIGMA_NS, _MEASURED_SCATTER = 0.7, 2.5
+_STEADY_SIGMAS = 3.0
+
+# Shifts.
+_SHORTEST_OUTAGE = 5  # in samples
+_FEWEST_IN_VIEW = 4  # a receiver that usually sees fewer satellites has gaps that are no outages
+_SAME_OUTAGE_S = 1800  # the systems of a station resume within this time of one another
+_MOST_ARCS_ACROSS = 3  # with more, the search for jumps has seen that moment of a satellite's day
+_FEWEST_ARCS = 3  # on each side
+_SHORTEST_ARC = 6  # in samples; shorter arcs are mostly low, and their levels poor
+
+# A shift must exceed a floor, a share of the vertical TEC (as the map's errors grow with it), and so many sigmas.
+_RECEIVER_NS, _RECEIVER_SHARE = 2.5, 0.8
+_SATELLITE_NS, _SATELLITE_SHARE = 1.2, 0.2
+_SIGMAS = 6.0
+_CERTAIN_NS = 6.5  # but no error of the map comes near this, even in a storm
 
 
 @dataclass(frozen=True)
 class Changes:
     """One row for each sample that has others of its link before and after it."""
 
-    satellite: Ints  # by a number that ``satellite_name`` reads
+    satellite: Ints  # by a number that ``_satellite_name`` reads
     epoch: Ints
     # A step shows fully in the change if it comes between these two epochs.
     since: Ints
@@ -54,20 +83,139 @@ class Changes:
         """From when until when a step at that time shows in the changes."""
         links, epoch = self.across(time_s), round(time_s / SAMPLE_S)
         first, last = int(links.since.min(initial=epoch)), int(links.until.max(initial=epoch))
-        return (first - WINDOW) * SAMPLE_S, (last + WINDOW) * SAMPLE_S
+        return (first - _SIDE) * SAMPLE_S, (last + _SIDE) * SAMPLE_S
 
 
-def joined(parts: Sequence[Changes]) -> Changes:
+@dataclass(frozen=True)
+class _Jump:
+    owner: int
+    time_s: int
+    sigmas: float
+
+
+def find_jumps(window: Window, stations: Sequence[StationArcs]) -> Steps:
+    """Receivers are searched first, because a receiver's step also shows in one link of each satellite."""
+    by_receiver = [_link_changes(arcs) for station in stations for arcs in station.systems]
+    changes = _joined(by_receiver)
+    receiver = np.repeat(np.arange(len(by_receiver)), [len(own.epoch) for own in by_receiver])
+    found: dict[int, list[_Jump]] = defaultdict(list)
+    for jump in _jumps(changes, receiver, _FEWEST_SATELLITES):
+        found[jump.owner].append(jump)
+
+    steps: Steps = {}
+    for station, end in zip(stations, accumulate(len(s.systems) for s in stations), strict=True):
+        numbers = range(end - len(station.systems), end)
+        jumps = [jump for number in numbers for jump in found[number]]
+        if jumps or station.receiver_changes_s:
+            steps |= _of_station(window, station, by_receiver[numbers.start : end], jumps)
+
+    if steps:
+        changes = _joined(by_receiver)
+    for jump in sorted(_jumps(changes, changes.satellite, _FEWEST_RECEIVERS), key=lambda jump: jump.time_s):
+        owner = (_satellite_name(jump.owner),)
+        steps[owner] = (*steps.get(owner, ()), Step(jump.time_s))
+    return steps
+
+
+def _of_station(
+    window: Window, station: StationArcs, systems: Sequence[Changes], jumps: Sequence[_Jump]
+) -> Steps:
+    """The systems share the hardware, so each is examined wherever one jumps or a change is announced.
+
+    The changes in which a step shows lose their weight, so that they mislead no later search.
+    """
+    every = _joined(systems)
+    times_s = [round(time_s) for time_s in station.receiver_changes_s if 0 < time_s < window.length_s]
+    for jump in sorted(jumps, key=lambda jump: -jump.sigmas):
+        start_s, end_s = every.reach_s(jump.time_s)
+        if not any(start_s <= time_s <= end_s for time_s in times_s):
+            times_s.append(jump.time_s)
+    steps: Steps = {}
+    for arcs, own in zip(station.systems, systems, strict=True):
+        examined = (_examined(own.across(time_s), time_s) for time_s in sorted(set(times_s)))
+        if own_steps := tuple(step for step in examined if step):
+            steps[station.name, arcs.system, arcs.pair] = own_steps
+        for step in own_steps:
+            start_s, end_s = own.reach_s(step.time_s)
+            own.weight[(own.epoch >= start_s / SAMPLE_S) & (own.epoch <= end_s / SAMPLE_S)] = 0.0
+    return steps
+
+
+def _examined(links: Changes, time_s: int) -> Step | None:
+    """A receiver's step, with its size if the links across it agree on one; None if they show that there is none."""
+    if len(links.weight) < _FEWEST_SATELLITES:
+        return Step(time_s)
+    size_ns = float(np.average(links.change_ns, weights=links.weight))
+    scatter = np.sqrt(np.sum(links.weight * (links.change_ns - size_ns) ** 2) / (len(links.weight) - 1))
+    sigma_ns = float(max(scatter, 1.0) / np.sqrt(links.weight.sum()))
+    if scatter > _MEASURED_SCATTER or sigma_ns > _MEASURED_SIGMA_NS:
+        return Step(time_s)
+    is_steady = abs(size_ns) < min(_STEADY_SIGMAS * sigma_ns, _SMALL_NS)
+    return None if is_steady else Step(time_s, size_ns, sigma_ns)
+
+
+def _stands_clear(size_ns: Floats | float, sigmas: Floats | float) -> Bools:
+    large, small = np.abs(size_ns) > _LARGE_NS, np.abs(size_ns) > _SMALL_NS
+    return np.asarray((large & (sigmas > _LARGE_SIGMAS)) | (small & (sigmas > _SMALL_SIGMAS)))
+
+
+def _jumps(changes: Changes, owner: Ints, fewest_links: int) -> Iterator[_Jump]:
+    """Weighted means over the links pick out the moments to look at, and each is then judged robustly."""
+    length = int(changes.epoch.max(initial=0)) + 1
+    cell = owner * length + changes.epoch
+
+    def table(values: Floats) -> Floats:
+        sums = np.bincount(cell, values, (owner.max(initial=0) + 1) * length)
+        return np.asarray(sums, float).reshape(-1, length)
+
+    weight = table(changes.weight)
+    mean_ns = table(changes.weight * changes.change_ns) / np.maximum(weight, 1e-9)
+    sigmas = np.abs(mean_ns) * np.sqrt(weight)
+    suspect = _stands_clear(mean_ns, sigmas)
+    rows = np.flatnonzero(suspect.ravel()[cell] & (changes.weight > 0))
+    for number in np.flatnonzero(suspect.any(axis=1)).tolist():
+        own, epochs = changes.of_rows(rows[owner[rows] == number]), np.flatnonzero(weight[number])
+        # Errors that the links share, such as a drift, make their mean less sure than its weight says.
+        unrest = max(_MEDIAN_TO_SIGMA * float(np.median(sigmas[number, epochs])), 1.0)
+        # One step shows at several epochs, and most fully at its own. An outage does not count as distance.
+        places = np.flatnonzero(suspect[number, epochs])
+        taken: list[int] = []
+        for place in places[np.argsort(-np.abs(mean_ns[number, epochs[places]]))]:
+            if all(abs(place - other) > _SIDE + 1 for other in taken) and (
+                jump := _judged(number, own.of_rows(own.epoch == epochs[place]), unrest, fewest_links)
+            ):
+                taken.append(place)
+                yield jump
+
+
+def _judged(owner: int, links: Changes, unrest: float, fewest_links: int) -> _Jump | None:
+    """The jump that one owner's links show at one epoch, if they agree on it and no single link makes it."""
+    links = links.of_rows(
+        np.unique(links.change_ns, return_index=True)[1]
+    )  # a file under two names counts once
+    size_ns = float(np.quantile(links.change_ns, 0.5, weights=np.sqrt(links.weight), method="inverted_cdf"))
+    agreeing = links.of_rows(np.abs(links.change_ns - size_ns) <= abs(size_ns) / 2)
+    weight = agreeing.weight.sum()
+    sigmas = abs(size_ns) * float(np.sqrt(weight - agreeing.weight.max())) / unrest
+    agree = len(agreeing.weight) >= fewest_links and weight >= _AGREEING_SHARE * links.weight.sum()
+    if not (agree and _stands_clear(size_ns, sigmas)):
+        return None
+    # A sample is a mean until the next one. The share of the step that it lacks tells when the step came.
+    share = np.clip(np.average(agreeing.rest_ns, weights=agreeing.weight) / size_ns, 0, 1)
+    return _Jump(owner, 30 * round((int(links.epoch[0]) + share) * SAMPLE_S / 30), sigmas)
+
+
+def _joined(parts: Sequence[Changes]) -> Changes:
     return Changes(
         *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Changes))
     )
 
 
-def satellite_name(number: int) -> str:
+def _satellite_name(number: int) -> str:
     return f"{chr(ord('A') + number // 100)}{number % 100:02d}"
 
 
-def link_changes(arcs: SystemArcs) -> Changes:
+def _link_changes(arcs: SystemArcs) -> Changes:
     satellite = (100 * (ord(arcs.system) - ord("A")) + arcs.prn.astype(np.int32))[arcs.arc]
     excess_tecu = (
         np.full_like(arcs.slant_tecu, np.nan) if arcs.code_excess_tecu is None else arcs.code_excess_tecu
@@ -77,7 +225,7 @@ def link_changes(arcs: SystemArcs) -> Changes:
     change_tecu, rest_tecu, carry_tecu2 = compared[:, rows]
     # The code's noise grows towards the horizon. Its size at this receiver is read off the changes themselves.
     sine, per_ns = np.sin(arcs.elevation_rad[rows]), arcs.tecu_per_ns.astype(np.float32)[arcs.arc[rows]]
-    noise_tecu = MEDIAN_TO_SIGMA * float(np.median(np.abs(change_tecu * sine))) if len(rows) else 0.0
+    noise_tecu = _MEDIAN_TO_SIGMA * float(np.median(np.abs(change_tecu * sine))) if len(rows) else 0.0
     weight = per_ns**2 / ((max(noise_tecu, _LEAST_NOISE_TECU) / sine) ** 2 + carry_tecu2)
     epochs = arcs.epoch[rows], arcs.epoch[rows - 1] + 1, arcs.epoch[rows + 1]
     return Changes(satellite[rows], *epochs, change_tecu / per_ns, rest_tecu / per_ns, weight)
@@ -107,11 +255,11 @@ def _compare(satellite: Ints, arc: Ints, epoch: Ints, slant_tecu: Floats, excess
     compared = np.full((3, count), np.nan, np.float32)
     for i in range(count):
         first, last, before_tecu, after_tecu = i, i, 0.0, 0.0
-        while first > max(i - WINDOW, 0) and run[first - 1] == run[i] and np.isfinite(bias_tecu[first - 1]):
+        while first > max(i - _SIDE, 0) and run[first - 1] == run[i] and np.isfinite(bias_tecu[first - 1]):
             first -= 1
             before_tecu += bias_tecu[first]
         while (
-            last < min(i + WINDOW, count - 1) and run[last + 1] == run[i] and np.isfinite(bias_tecu[last + 1])
+            last < min(i + _SIDE, count - 1) and run[last + 1] == run[i] and np.isfinite(bias_tecu[last + 1])
         ):
             last += 1
             after_tecu += bias_tecu[last]
@@ -120,151 +268,6 @@ def _compare(satellite: Ints, arc: Ints, epoch: Ints, slant_tecu: Floats, excess
             compared[1, i] = after_tecu / (last - i) - bias_tecu[i]
             compared[2, i] = doubt_tecu2[last] - doubt_tecu2[first]
     return compared
-
-
-_EPOCHS = DAY_S // SAMPLE_S
-_AGREEING_SHARE = 0.75  # of the links' weight must see between half and one and a half times the step
-
-# A receiver's bias drifts with its temperature, and a satellite's moves with its transmit power. To stand
-# clear of both, a jump must be large and fairly sure, or else smaller and very sure.
-_LARGE_NS, _LARGE_SIGMAS = 1.5, 5.0
-_SMALL_NS, _SMALL_SIGMAS = 0.8, 8.0
-FEWEST_SATELLITES, _FEWEST_RECEIVERS = 3, 2
-
-# A receiver's step counts as measured if its size is this well known, and if its links scatter about that size
-# by no more than this many times their noise.
-_MEASURED_SIGMA_NS, _MEASURED_SCATTER = 0.7, 2.5
-_STEADY_SIGMAS = 3.0
-
-
-@dataclass(frozen=True)
-class _Jump:
-    owner: int
-    time_s: int
-    sigmas: float
-
-
-def find_jumps(stations: Sequence[StationArcs]) -> Steps:
-    """Receivers are searched first, because a receiver's step also shows in one link of each satellite."""
-    by_receiver = [link_changes(arcs) for station in stations for arcs in station.systems]
-    changes = joined(by_receiver)
-    receiver = np.repeat(np.arange(len(by_receiver)), [len(own.epoch) for own in by_receiver])
-    found: dict[int, list[_Jump]] = defaultdict(list)
-    for jump in _jumps(changes, receiver, FEWEST_SATELLITES):
-        found[jump.owner].append(jump)
-
-    steps: Steps = {}
-    for station, end in zip(stations, accumulate(len(s.systems) for s in stations), strict=True):
-        numbers = range(end - len(station.systems), end)
-        jumps = [jump for number in numbers for jump in found[number]]
-        if jumps or station.receiver_changes_s:
-            steps |= _of_station(station, by_receiver[numbers.start : end], jumps)
-
-    if steps:
-        changes = joined(by_receiver)
-    for jump in sorted(_jumps(changes, changes.satellite, _FEWEST_RECEIVERS), key=lambda jump: jump.time_s):
-        owner = (satellite_name(jump.owner),)
-        steps[owner] = (*steps.get(owner, ()), Step(jump.time_s))
-    return steps
-
-
-def _of_station(station: StationArcs, systems: Sequence[Changes], jumps: Sequence[_Jump]) -> Steps:
-    """The systems share the hardware, so each is examined wherever one jumps or a change is announced.
-
-    The changes in which a step shows lose their weight, so that they mislead no later search.
-    """
-    every = joined(systems)
-    times_s = [round(time_s) for time_s in station.receiver_changes_s if 0 < time_s < DAY_S]
-    for jump in sorted(jumps, key=lambda jump: -jump.sigmas):
-        start_s, end_s = every.reach_s(jump.time_s)
-        if not any(start_s <= time_s <= end_s for time_s in times_s):
-            times_s.append(jump.time_s)
-    steps: Steps = {}
-    for arcs, own in zip(station.systems, systems, strict=True):
-        examined = (_examined(own.across(time_s), time_s) for time_s in sorted(set(times_s)))
-        if own_steps := tuple(step for step in examined if step):
-            steps[station.name, arcs.system, arcs.pair] = own_steps
-        for step in own_steps:
-            start_s, end_s = own.reach_s(step.time_s)
-            own.weight[(own.epoch >= start_s / SAMPLE_S) & (own.epoch <= end_s / SAMPLE_S)] = 0.0
-    return steps
-
-
-def _examined(links: Changes, time_s: int) -> Step | None:
-    """A receiver's step, with its size if the links across it agree on one; None if they show that there is none."""
-    if len(links.weight) < FEWEST_SATELLITES:
-        return Step(time_s)
-    size_ns = float(np.average(links.change_ns, weights=links.weight))
-    scatter = np.sqrt(np.sum(links.weight * (links.change_ns - size_ns) ** 2) / (len(links.weight) - 1))
-    sigma_ns = float(max(scatter, 1.0) / np.sqrt(links.weight.sum()))
-    if scatter > _MEASURED_SCATTER or sigma_ns > _MEASURED_SIGMA_NS:
-        return Step(time_s)
-    is_steady = abs(size_ns) < min(_STEADY_SIGMAS * sigma_ns, _SMALL_NS)
-    return None if is_steady else Step(time_s, size_ns, sigma_ns)
-
-
-def _stands_clear(size_ns: Floats | float, sigmas: Floats | float) -> Bools:
-    large, small = np.abs(size_ns) > _LARGE_NS, np.abs(size_ns) > _SMALL_NS
-    return np.asarray((large & (sigmas > _LARGE_SIGMAS)) | (small & (sigmas > _SMALL_SIGMAS)))
-
-
-def _jumps(changes: Changes, owner: Ints, fewest_links: int) -> Iterator[_Jump]:
-    """Weighted means over the links pick out the moments to look at, and each is then judged robustly."""
-    cell = owner * _EPOCHS + changes.epoch
-
-    def table(values: Floats) -> Floats:
-        sums = np.bincount(cell, values, (owner.max(initial=0) + 1) * _EPOCHS)
-        return np.asarray(sums, float).reshape(-1, _EPOCHS)
-
-    weight = table(changes.weight)
-    mean_ns = table(changes.weight * changes.change_ns) / np.maximum(weight, 1e-9)
-    sigmas = np.abs(mean_ns) * np.sqrt(weight)
-    suspect = _stands_clear(mean_ns, sigmas)
-    rows = np.flatnonzero(suspect.ravel()[cell] & (changes.weight > 0))
-    for number in np.flatnonzero(suspect.any(axis=1)).tolist():
-        own, epochs = changes.of_rows(rows[owner[rows] == number]), np.flatnonzero(weight[number])
-        # Errors that the links share, such as a drift, make their mean less sure than its weight says.
-        unrest = max(MEDIAN_TO_SIGMA * float(np.median(sigmas[number, epochs])), 1.0)
-        # One step shows at several epochs, and most fully at its own. An outage does not count as distance.
-        places = np.flatnonzero(suspect[number, epochs])
-        taken: list[int] = []
-        for place in places[np.argsort(-np.abs(mean_ns[number, epochs[places]]))]:
-            if all(abs(place - other) > WINDOW + 1 for other in taken) and (
-                jump := _judged(number, own.of_rows(own.epoch == epochs[place]), unrest, fewest_links)
-            ):
-                taken.append(place)
-                yield jump
-
-
-def _judged(owner: int, links: Changes, unrest: float, fewest_links: int) -> _Jump | None:
-    """The jump that one owner's links show at one epoch, if they agree on it and no single link makes it."""
-    links = links.of_rows(
-        np.unique(links.change_ns, return_index=True)[1]
-    )  # a file under two names counts once
-    size_ns = float(np.quantile(links.change_ns, 0.5, weights=np.sqrt(links.weight), method="inverted_cdf"))
-    agreeing = links.of_rows(np.abs(links.change_ns - size_ns) <= abs(size_ns) / 2)
-    weight = agreeing.weight.sum()
-    sigmas = abs(size_ns) * float(np.sqrt(weight - agreeing.weight.max())) / unrest
-    agree = len(agreeing.weight) >= fewest_links and weight >= _AGREEING_SHARE * links.weight.sum()
-    if not (agree and _stands_clear(size_ns, sigmas)):
-        return None
-    # A sample is a mean until the next one. The share of the step that it lacks tells when the step came.
-    share = np.clip(np.average(agreeing.rest_ns, weights=agreeing.weight) / size_ns, 0, 1)
-    return _Jump(owner, 30 * round((int(links.epoch[0]) + share) * SAMPLE_S / 30), sigmas)
-
-
-_SHORTEST_OUTAGE = 5  # in samples
-_FEWEST_IN_VIEW = 4  # a receiver that usually sees fewer satellites has gaps that are no outages
-_SAME_OUTAGE_S = 1800  # the systems of a station resume within this time of one another
-_MOST_ARCS_ACROSS = 3  # with more, the search for jumps has seen that moment of a satellite's day
-_FEWEST_ARCS = 3  # on each side
-_SHORTEST_ARC = 6  # in samples; shorter arcs are mostly low, and their levels poor
-
-# A shift must exceed a floor, a share of the vertical TEC (as the map's errors grow with it), and so many sigmas.
-_RECEIVER_NS, _RECEIVER_SHARE = 2.5, 0.8
-_SATELLITE_NS, _SATELLITE_SHARE = 1.2, 0.2
-_SIGMAS = 6.0
-_CERTAIN_NS = 6.5  # but no error of the map comes near this, even in a storm
 
 
 def outages(stations: Sequence[StationArcs], known: Steps) -> Steps:
@@ -295,7 +298,7 @@ def _outages_s(arcs: SystemArcs) -> list[tuple[int, int]]:
     for gap in sorted(gaps.tolist(), key=lambda gap: epochs[gap] - epochs[gap + 1]):
         before, after = (arcs.prn[arcs.arc[arcs.epoch == epoch]] for epoch in epochs[gap : gap + 2])
         is_long = epochs[gap + 1] - epochs[gap] > _SHORTEST_OUTAGE
-        is_blind = is_long or len(np.intersect1d(before, after)) < FEWEST_SATELLITES
+        is_blind = is_long or len(np.intersect1d(before, after)) < _FEWEST_SATELLITES
         if is_blind and all(abs(begun[gap] - begun[other]) >= _FEWEST_ARCS for other in found):
             found.append(gap)
     return [(int(epochs[gap]) * SAMPLE_S, int(epochs[gap + 1]) * SAMPLE_S) for gap in sorted(found)]
@@ -377,7 +380,7 @@ def _differ(network: Network, level_ns: Floats, before: Ints, after: Ints, small
     centres_ns = np.median(before_ns), np.median(after_ns)
     misses_ns = np.concatenate([before_ns - centres_ns[0], after_ns - centres_ns[1]])
     # A median is 1.25 times less sure than a mean.
-    scatter_ns = 1.25 * MEDIAN_TO_SIGMA * np.median(np.abs(misses_ns))
+    scatter_ns = 1.25 * _MEDIAN_TO_SIGMA * np.median(np.abs(misses_ns))
     noise_ns = np.hypot(_noise_ns(network, before), _noise_ns(network, after))
     sigma_ns = max(scatter_ns * np.sqrt(1 / len(before) + 1 / len(after)), noise_ns)
     return bool(abs(centres_ns[1] - centres_ns[0]) > max(min(smallest_ns, _CERTAIN_NS), _SIGMAS * sigma_ns))

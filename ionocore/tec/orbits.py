@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import DAY_S, SYSTEM_NAMES
+from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
+from ionocore.extent import Window
 from ionocore.formats.identify import identify
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.positions import STEP_S, Orbits, day_orbits
+from ionocore.orbits.positions import STEP_S, Orbits, window_orbits
 from ionocore.products import OrbitNodes
 
 _HEAD_BYTES = 1 << 20
@@ -22,7 +23,7 @@ _DEGREE = 7  # with these nodes, a position is right to some hundred metres at w
 
 
 def orbit_nodes(orbits: Orbits) -> OrbitNodes:
-    """Every half hour's positions, and the day's last."""
+    """Every half hour's positions, and the window's last."""
     rows = len(orbits.position_m)
     kept = np.append(np.arange(0, rows - 1, _NODE_STEP_S // orbits.step_s), rows - 1)
     return OrbitNodes(kept * float(orbits.step_s), orbits.prns, orbits.position_m[kept].astype(np.float32))
@@ -30,7 +31,8 @@ def orbit_nodes(orbits: Orbits) -> OrbitNodes:
 
 def orbits_between(day: date, nodes: OrbitNodes) -> Orbits:
     """The table that the nodes were taken from. Nothing is interpolated across a satellite's gaps."""
-    time_s = np.arange(0.0, DAY_S, STEP_S)
+    window = Window.of_day(day)
+    time_s = np.arange(0.0, window.length_s, STEP_S)
     position_m = np.full((len(time_s), len(nodes.prns), 3), np.nan)
     known = np.isfinite(nodes.position_m[..., 0])
     edges = np.diff(known, axis=0, prepend=False, append=False)
@@ -46,7 +48,7 @@ def orbits_between(day: date, nodes: OrbitNodes) -> Orbits:
         position_m[np.ix_(rows, np.array(columns))] = (_weights(node_s, time_s[rows]) @ nodes_m).reshape(
             len(rows), -1, 3
         )
-    return Orbits(day, STEP_S, nodes.prns, position_m, frozenset())
+    return Orbits(window, STEP_S, nodes.prns, position_m, frozenset())
 
 
 def _weights(node_s: Floats, time_s: Floats) -> Floats:
@@ -70,7 +72,7 @@ def orbits_from_files(day: date, files: Iterable[tuple[bytes, str]]) -> Orbits:
             precise.append(parse_sp3(data, name))
         elif kind == "navigation":
             broadcast.append(parse_navigation(data, name))
-    return day_orbits(day, precise, broadcast, "".join(SYSTEM_NAMES))
+    return window_orbits(Window.of_day(day), precise, broadcast, "".join(SYSTEM_NAMES))
 
 
 def orbit_files(source: Path, day: date) -> Iterator[tuple[bytes, str]]:

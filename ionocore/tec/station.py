@@ -15,7 +15,7 @@ from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError, IonogimError, NoMapError, StationError
 from ionocore.findings import clock
 from ionocore.formats.identify import identify
-from ionocore.formats.observations.joining import read_day
+from ionocore.formats.observations.joining import read_window
 from ionocore.formats.observations.selection import selected
 from ionocore.formats.observations.types import SAME_PLACE_M, Observations
 from ionocore.model.geometry import geodetic
@@ -164,7 +164,7 @@ def _read(paths: Sequence[FilePath], step_s: float | None) -> tuple[str, Observa
             first_m and own_m and math.dist(first_m, own_m) > SAME_PLACE_M
         ):
             raise IonogimError(f"{paths[0]} and {path} are of different stations; give one station at a time")
-    observations = read_day(files, None, keep=is_wanted, step_s=step_s)
+    observations = read_window(files, None, keep=is_wanted, step_s=step_s)
     return infos[0].station, observations
 
 

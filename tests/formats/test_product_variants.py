@@ -15,6 +15,7 @@ import ncompress
 import pytest
 
 from ionocore.errors import FormatError
+from ionocore.extent import Window
 from ionocore.formats.biases import parse_biases
 from ionocore.formats.describe import describe
 from ionocore.formats.identify import identify
@@ -23,7 +24,7 @@ from ionocore.formats.metadata import parse_satellite_metadata, parse_stations
 from ionocore.formats.navigation import Navigation, parse_navigation
 from ionocore.formats.sp3 import Sp3, parse_sp3
 from ionocore.model.interpolation import interpolate
-from ionocore.orbits.positions import day_orbits
+from ionocore.orbits.positions import window_orbits
 from tests.formats import product_files as files
 from tests.formats.mutations import mutated
 
@@ -119,5 +120,5 @@ def test_damage_gives_a_result_or_a_format_error(case):
             interpolate(found.maps, found.maps.epochs[0] + 1800, 7.0, 3.0)
         elif attempt % 15 == 0:
             precise, broadcast = ([found] * isinstance(found, kind) for kind in (Sp3, Navigation))
-            day_orbits(files.DAY, precise, broadcast, "GR")
+            window_orbits(Window.of_day(files.DAY), precise, broadcast, "GR")
     assert outcomes == {"read", "refused"}

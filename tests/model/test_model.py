@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import lpmv
 
+from ionocore.extent import Window
 from ionocore.model import frames, geometry, harmonics
 from ionocore.model.background import climatology_tecu
 from ionocore.model.interpolation import interpolate
@@ -97,9 +98,11 @@ def test_the_background_is_pyiris_and_continuous_at_midnight():
 
     day, node_s = date(2020, 1, 16), np.array([0.0, 7200.0, 86400.0])
     pole = frames.frame_pole("geomagnetic", day)
-    high = climatology_tecu(day, pole, node_s)[1]
+    high = climatology_tecu(Window.of_day(day), pole, node_s)[1]
     lat_deg, lon_deg = np.random.default_rng(4).uniform([-80, -180], [80, 180], (200, 2)).T
     ours = harmonics.evaluate(Harmonics(EPOCHS, high[:2], "geomagnetic", *pole), EPOCHS[1], lat_deg, lon_deg)
     theirs = vtec_tecu(1, np.array([2.0]), lat_deg, lon_deg)[1, 0]
     assert np.std(ours - theirs) < 0.06 * theirs.mean()
-    np.testing.assert_allclose(climatology_tecu(date(2020, 1, 17), pole, node_s)[1, 0], high[2], atol=1e-6)
+    np.testing.assert_allclose(
+        climatology_tecu(Window.of_day(date(2020, 1, 17)), pole, node_s)[1, 0], high[2], atol=1e-6
+    )

@@ -5,10 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from ionocore.extent import Window
 from ionocore.findings import Finding
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.positions import day_orbits
+from ionocore.orbits.positions import window_orbits
 from tests.formats.product_files import DAY, circle_m, encoded, ephemeris, navigation, read, sp3
 
 TIME_S = np.arange(0, 86400, 30)
@@ -20,7 +21,7 @@ def messages(*records):
 
 
 def errors_m(prn, records):
-    table = day_orbits(DAY, [], [messages(*records)], "GR")
+    table = window_orbits(Window.of_day(DAY), [], [messages(*records)], "GR")
     assert table.prns == (prn,) and table.broadcast == {prn}
     return np.linalg.norm(table.position_m[:, 0] - circle_m(prn, TIME_S), axis=1)
 
@@ -50,7 +51,7 @@ def test_a_record_filed_under_the_wrong_satellite_is_not_used():
 
 
 def orbits_and_errors_m(records, prn):
-    table = day_orbits(DAY, [], [messages(*records)], prn[0])
+    table = window_orbits(Window.of_day(DAY), [], [messages(*records)], prn[0])
     return table, np.linalg.norm(table.position_m[:, table.prns.index(prn)] - circle_m(prn, TIME_S), axis=1)
 
 
@@ -102,7 +103,7 @@ def test_a_record_that_is_off_by_too_little_for_the_vote_loses_to_its_neighbours
 
 def test_the_real_merged_file_that_mixes_up_r10_and_r26(samples):
     found = read(parse_navigation, samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz")
-    table = day_orbits(found.header.first_day, [], [found], "R")
+    table = window_orbits(Window.of_day(found.header.first_day), [], [found], "R")
     track_m = table.position_m[:, table.prns.index("R10")]
     known = np.flatnonzero(np.isfinite(track_m[:, 0]))
     speed_m_s = np.linalg.norm(np.diff(track_m[known], axis=0), axis=1) / np.diff(TIME_S[known])
@@ -121,7 +122,7 @@ def test_the_real_merged_file_that_mixes_up_r10_and_r26(samples):
 )
 def test_a_lost_constellation_is_named_with_its_cause(records, cause):
     precise = [parse_sp3(encoded(sp3(["G01"])), "orbit")]
-    table = day_orbits(DAY, precise, [messages(*records)] if records else [], "GR")
+    table = window_orbits(Window.of_day(DAY), precise, [messages(*records)] if records else [], "GR")
     (finding,) = table.warnings
     assert finding.subject == "GLONASS" and table.files == ("orbit",)
     assert "orbit has none of its satellites" in finding.cause and cause in finding.cause
@@ -136,21 +137,21 @@ def test_a_satellite_that_is_unhealthy_for_a_while_is_named():
 @pytest.mark.parametrize("days", [-1, 1, 7])
 def test_another_days_file_gives_no_satellites(days):
     found = messages(*(ephemeris("G01", time_s) for time_s in GPS_S))
-    assert day_orbits(DAY + timedelta(days=days), [], [found], "G").prns == ()
+    assert window_orbits(Window.of_day(DAY + timedelta(days=days)), [], [found], "G").prns == ()
 
 
 def test_a_system_with_records_of_another_day_only_gives_no_satellites():
     found = messages(ephemeris("G01", -5 * 86400), *(ephemeris("R01", time_s) for time_s in GLONASS_S))
-    assert day_orbits(DAY, [], [found], "GR").prns == ("R01",)
+    assert window_orbits(Window.of_day(DAY), [], [found], "GR").prns == ("R01",)
 
 
 def test_broadcast_fills_only_systems_without_a_precise_orbit():
     precise = [parse_sp3(encoded(sp3(["G01"])), "orbit")]
     broadcast = [messages(ephemeris("G02", 0), ephemeris("R03", 900))]
-    table = day_orbits(DAY, precise, broadcast, "GRE")
+    table = window_orbits(Window.of_day(DAY), precise, broadcast, "GRE")
     assert (table.prns, table.broadcast) == (("G01", "R03"), {"R03"})
     assert table.files == ("orbit", "nav")
-    assert day_orbits(DAY, precise, broadcast, "G").prns == ("G01",)
+    assert window_orbits(Window.of_day(DAY), precise, broadcast, "G").prns == ("G01",)
 
 
 @pytest.mark.parametrize(
@@ -168,8 +169,8 @@ def test_real_broadcast_orbits_agree_with_precise_ones(
     samples, precise, broadcast, system, satellites, limit_m
 ):
     orbit = read(parse_sp3, samples / "sp3" / precise)
-    truth = day_orbits(orbit.header.first_day, [orbit], [], system)
-    table = day_orbits(truth.day, [], [read(parse_navigation, samples / "nav" / broadcast)], system)
+    truth = window_orbits(Window.of_day(orbit.header.first_day), [orbit], [], system)
+    table = window_orbits(truth.window, [], [read(parse_navigation, samples / "nav" / broadcast)], system)
     common = sorted(set(truth.prns) & set(table.prns))
     one, other = (each.position_m[:, [each.prns.index(prn) for prn in common]] for each in (truth, table))
     assert len(common) >= satellites
@@ -184,7 +185,7 @@ def test_galileo_is_unhealthy_where_either_of_its_messages_says_so():
 
 def test_beidous_clock_is_14_s_behind():
     records = [ephemeris("C21", time_s) for time_s in GPS_S]
-    table = day_orbits(DAY, [], [messages(*records)], "C")
+    table = window_orbits(Window.of_day(DAY), [], [messages(*records)], "C")
     # The two values of the Earth's mass and rotation alone differ by some metres.
     assert np.nanmax(np.linalg.norm(table.position_m[:, 0] - circle_m("C21", TIME_S - 14), axis=1)) < 30
 
@@ -195,7 +196,7 @@ def test_geostationary_satellites_stay_over_the_equator_under_any_number(samples
     renumbered = replace(
         found, records=tuple(r._replace(prn=swapped.get(r.prn, r.prn)) for r in found.records)
     )
-    table = day_orbits(found.header.first_day, [], [renumbered], "C")
+    table = window_orbits(Window.of_day(found.header.first_day), [], [renumbered], "C")
     assert len(table.prns) == 44 and {finding.severity for finding in table.warnings} == {"routine"}
     # These are the satellites' published longitudes.
     for prn, lon_deg in {"C02": 84, "C03": 110.5, "C04": 160, "C05": 58.75, "C59": 140, "C60": 80}.items():
@@ -207,7 +208,7 @@ def test_geostationary_satellites_stay_over_the_equator_under_any_number(samples
 
 def test_a_real_merged_file_gives_four_systems_and_only_routine_findings(samples):
     found = read(parse_navigation, samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz")
-    table = day_orbits(found.header.first_day, [], [found], "GREC")
+    table = window_orbits(Window.of_day(found.header.first_day), [], [found], "GREC")
     assert Counter(prn[0] for prn in table.prns) == {"G": 30, "R": 24, "E": 23, "C": 44}
     assert {finding.severity for finding in table.warnings} == {"routine"}
 
@@ -218,7 +219,10 @@ def test_satellites_swapped_all_day_in_a_precise_orbit_are_named():
     orbit = parse_sp3(encoded(sp3(prns)), "orbit")
 
     def subjects():
-        return [finding.subject for finding in day_orbits(DAY, [orbit], [broadcast], "G").warnings]
+        return [
+            finding.subject
+            for finding in window_orbits(Window.of_day(DAY), [orbit], [broadcast], "G").warnings
+        ]
 
     assert subjects() == []
     orbit.position_m[:, [0, 1]] = orbit.position_m[:, [1, 0]]
@@ -231,7 +235,9 @@ def test_a_gps_file_and_a_glonass_file_joined_give_both_systems():
     gps = navigation(ephemeris("G01", 0, version=2), version=2)
     glonass = navigation(ephemeris("R02", 900, version=2), version=2, kind="G")
     found = parse_navigation(encoded(gps + glonass), "nav")
-    assert day_orbits(DAY, [], [found], "GR").prns == ("G01", "R02") and found.warnings == ()
+    assert (
+        window_orbits(Window.of_day(DAY), [], [found], "GR").prns == ("G01", "R02") and found.warnings == ()
+    )
     with_empty_part = parse_navigation(encoded(gps + navigation() + glonass), "nav")
     assert with_empty_part.records == found.records and "no records" in with_empty_part.warnings[0]
 
@@ -240,7 +246,7 @@ def test_a_real_glonass_file_with_every_record_doubled_a_second_early(samples):
     found = read(parse_navigation, samples / "nav" / "brdc0100.24g.gz")
     early = [record._replace(epoch=record.epoch - timedelta(seconds=1)) for record in found.records]
     files = found, replace(found, records=(*early, *found.records))
-    clean, doubled = (day_orbits(found.header.first_day, [], [file], "R") for file in files)
+    clean, doubled = (window_orbits(Window.of_day(found.header.first_day), [], [file], "R") for file in files)
     assert doubled.prns == clean.prns and len(clean.prns) > 20
     assert np.isnan(doubled.position_m).mean() <= np.isnan(clean.position_m).mean() + 0.001
     assert np.nanmax(np.linalg.norm(doubled.position_m - clean.position_m, axis=-1)) < 4000
@@ -251,7 +257,10 @@ def test_a_real_file_with_two_of_g07s_records_put_first_under_g05(real_days):
     orbit = read(parse_sp3, real_days / "2020-001" / "COD20863.EPH.Z")
     strays = [r._replace(prn="G05") for r in found.records if r.prn == "G07" and r.epoch.hour in (8, 10)]
     day, found = found.header.first_day, replace(found, records=(*strays, *found.records))
-    broadcast, precise = day_orbits(day, [], [found], "G"), day_orbits(day, [orbit], [found], "G")
+    broadcast, precise = (
+        window_orbits(Window.of_day(day), [], [found], "G"),
+        window_orbits(Window.of_day(day), [orbit], [found], "G"),
+    )
     ours_m, true_m = (table.position_m[:, table.prns.index("G05")] for table in (broadcast, precise))
     assert np.linalg.norm(ours_m - true_m, axis=1).max() < 20
     assert "G05" in {finding.subject for finding in broadcast.warnings} and precise.warnings == ()

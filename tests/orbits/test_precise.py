@@ -4,8 +4,9 @@ from datetime import date
 import numpy as np
 import pytest
 
+from ionocore.extent import Window
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.positions import day_orbits
+from ionocore.orbits.positions import window_orbits
 from tests.formats.product_files import DAY, circle_m, encoded, read, sp3
 
 TIME_S = np.arange(0, 86400, 30)
@@ -16,7 +17,7 @@ def orbit(**options):
 
 
 def errors_m(*orbits):
-    table = day_orbits(DAY, orbits, [], "G")
+    table = window_orbits(Window.of_day(DAY), orbits, [], "G")
     assert table.prns == ("G01",) and not table.broadcast
     return np.linalg.norm(table.position_m[:, 0] - circle_m("G01", TIME_S), axis=1)
 
@@ -57,7 +58,7 @@ def test_a_file_in_another_time_scale_covers_the_whole_day(system, behind_s):
 def test_wrong_positions_are_outvoted_and_named(wrong):
     found = orbit(prns=("G01", "G02"))
     found.position_m[wrong, 0] = found.position_m[wrong, 1]
-    table = day_orbits(DAY, [found], [], "G")
+    table = window_orbits(Window.of_day(DAY), [found], [], "G")
     error_m = np.linalg.norm(table.position_m[:, 0] - circle_m("G01", TIME_S), axis=1)
     untouched = ((wrong.start - 1) * 900 >= TIME_S) | (wrong.stop * 900 <= TIME_S)
     assert error_m[untouched].max() < 2 and np.isnan(error_m[~untouched]).all()
@@ -69,13 +70,15 @@ def test_a_satellite_whose_positions_are_all_zero_is_named():
     lines = [
         f"PG02{0:14.6f}{0:14.6f}{0:14.6f}" if line[:4] == "PG02" else line for line in sp3(("G01", "G02"))
     ]
-    table = day_orbits(DAY, [parse_sp3(encoded(lines), "orbit")], [], "G")
+    table = window_orbits(Window.of_day(DAY), [parse_sp3(encoded(lines), "orbit")], [], "G")
     assert table.prns == ("G01",)
     assert [(finding.subject, "whole day" in finding.cause) for finding in table.warnings] == [("G02", True)]
 
 
 def test_an_orbit_that_ends_early_gives_one_finding_for_the_system():
-    table = day_orbits(DAY, [orbit(prns=("G01", "G02", "G03"), times_s=range(0, 64801, 900))], [], "G")
+    table = window_orbits(
+        Window.of_day(DAY), [orbit(prns=("G01", "G02", "G03"), times_s=range(0, 64801, 900))], [], "G"
+    )
     assert [(finding.subject, "360 minutes" in finding.cause) for finding in table.warnings] == [
         ("GPS", True)
     ]
@@ -84,7 +87,7 @@ def test_an_orbit_that_ends_early_gives_one_finding_for_the_system():
 @pytest.mark.parametrize("day", ["2020-001", "2020-002", "2020-003"])
 def test_codes_real_orbits_give_no_finding(real_days, day):
     found = read(parse_sp3, next((real_days / day).glob("COD*.EPH.Z")))
-    table = day_orbits(found.header.first_day, [found], [], "GR")
+    table = window_orbits(Window.of_day(found.header.first_day), [found], [], "GR")
     assert table.warnings == () and table.files == (found.name,)
 
 
@@ -93,14 +96,14 @@ def test_codes_real_orbits_give_no_finding(real_days, day):
     [range(-86400, 0, 900), range(-86400, 1, 900), range(86400, 172800, 900), range(0, 86400, 7200)],
 )
 def test_another_days_file_or_a_sparse_one_gives_no_satellites(times_s):
-    table = day_orbits(DAY, [orbit(times_s=times_s)], [], "GR")
+    table = window_orbits(Window.of_day(DAY), [orbit(times_s=times_s)], [], "GR")
     assert table.prns == () and table.position_m.shape == (2880, 0, 3)
 
 
 def test_real_positions_every_5_minutes_are_recovered_from_every_15(samples):
     full = read(parse_sp3, samples / "sp3" / "COD0MGXFIN_20230500000_01D_05M_ORB.SP3.gz")
     thinned = replace(full, epochs=full.epochs[:-1:3], position_m=full.position_m[:-1:3])
-    table = day_orbits(date(2023, 2, 19), [thinned], [], "GR")
+    table = window_orbits(Window.of_day(date(2023, 2, 19)), [thinned], [], "GR")
     truth_m = full.position_m[:-1, [full.prns.index(prn) for prn in table.prns]]
     error_m = np.linalg.norm(table.position_m[::10] - truth_m, axis=2)
     assert len(table.prns) > 50 and error_m[:-2].max() < 0.05 and error_m.max() < 2

@@ -6,10 +6,11 @@ from datetime import date
 import numpy as np
 import pytest
 
+from ionocore.extent import Window
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.positions import day_orbits
+from ionocore.orbits.positions import window_orbits
 from ionocore.preprocess.carriers import check_carriers
 from ionocore.preprocess.columns import read_columns
 from ionocore.preprocess.signals import choose_pairs, is_wanted
@@ -28,7 +29,7 @@ def read(path):
 def systems_of(path, orbits):
     """Per system: the two signals, a function that cuts tracks from them, and each record's sine of elevation."""
     observations = parse_observations(*read(path), keep=is_wanted)
-    time_s = (observations.epochs - np.datetime64(orbits.day)) / np.timedelta64(1, "s")
+    time_s = orbits.window.time_s(observations.epochs)
     sky = Sky(orbits, observations.header.position_m, time_s)
     for system in "GR":
         records = observations.systems[system]
@@ -45,7 +46,9 @@ def systems_of(path, orbits):
 
 def slips_found(real_days):
     folder = real_days / "2020-001"
-    orbits = day_orbits(date(2020, 1, 1), [parse_sp3(*read(folder / "COD20863.EPH.Z"))], [], "GR")
+    orbits = window_orbits(
+        Window.of_day(date(2020, 1, 1)), [parse_sp3(*read(folder / "COD20863.EPH.Z"))], [], "GR"
+    )
     random, found = np.random.default_rng(0), {slip: [] for slip in SLIPS}
     for path in sorted(folder.glob("*.crx.gz")):
         for signals, cut, sine in systems_of(path, orbits):
@@ -80,7 +83,7 @@ def usable_share(samples, station):
     day = date(2024, 1, 10)
     path = next(path for path in (samples / "obs").iterdir() if path.name.upper().startswith(station))
     usable = total = 0
-    for signals, cut, sine in systems_of(path, day_orbits(day, [], navigation, "GR")):
+    for signals, cut, sine in systems_of(path, window_orbits(Window.of_day(day), [], navigation, "GR")):
         tracks = cut(signals)
         sine = sine[tracks.record]
         levels = level_arcs(tracks, sine, sine > np.sin(np.radians(10)))

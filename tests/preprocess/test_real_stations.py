@@ -9,7 +9,8 @@ import pytest
 from ionocore.errors import StationError
 from ionocore.findings import Finding
 from ionocore.preprocess.claims import checked_pairs
-from ionocore.preprocess.station import DayContext, preprocess_station
+from ionocore.preprocess.sky import DayContext
+from ionocore.preprocess.station import preprocess_files
 from ionocore.simulate.faults import wrong_date
 from ionocore.simulate.recording import day_copy
 from ionocore.solve.method import OPERATIONAL
@@ -53,7 +54,7 @@ def test_the_network_corrects_a_wrong_name_of_the_first_code(clean):
 def test_nothing_is_found_at_the_equator_at_solar_maximum(samples, pattern):
     path = next((samples / "obs").glob(pattern))
     context = context_of(samples / "nav" / "BRDC00IGS_R_20240100000_01D_MN.rnx.gz", date(2024, 1, 10))
-    station = preprocess_station("TEST", path.read_bytes(), path.name, context)
+    station = preprocess_files("TEST", [(path.read_bytes(), path.name)], context)
     assert station.warnings == ()
     assert {arcs.system for arcs in station.systems} >= {"G", "R", "E"}
     assert all(np.isfinite(arcs.pierce).all() for arcs in station.systems)
@@ -64,6 +65,6 @@ def test_the_next_days_data_are_named_as_such(real_days, tmp_path):
         wrong_date(copy, "ALIC", other_folder=real_days / "2020-003")
     path = next(copy.folder.glob("ALIC*"))
     with pytest.raises(StationError, match=r"date or time is wrong.*2020-01-03"):
-        preprocess_station(
-            "ALIC", path.read_bytes(), path.name, context_of(copy.folder / "COD20864.EPH.Z", DAY)
+        preprocess_files(
+            "ALIC", [(path.read_bytes(), path.name)], context_of(copy.folder / "COD20864.EPH.Z", DAY)
         )

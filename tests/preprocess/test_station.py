@@ -10,14 +10,15 @@ import pytest
 
 from ionocore.constants import SPEED_OF_LIGHT_M_S, carrier_hz
 from ionocore.errors import StationError
+from ionocore.extent import Window
 from ionocore.formats.observations.reader import parse_observations
 from ionocore.formats.observations.types import Change
 from ionocore.formats.sp3 import parse_sp3
-from ionocore.orbits.positions import day_orbits
+from ionocore.orbits.positions import window_orbits
 from ionocore.preprocess.arcs import without_satellites
 from ionocore.preprocess.carriers import agreed_channels
-from ionocore.preprocess.sky import orbit_columns
-from ionocore.preprocess.station import DayContext, level_station
+from ionocore.preprocess.sky import DayContext, orbit_columns
+from ionocore.preprocess.station import level_station
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 
@@ -29,7 +30,9 @@ def station(tmp_path_factory):
     folder = tmp_path_factory.mktemp("station")
     simulate_day(folder, DAY, Scenario(stations=6, interval_s=30, fault_scale=0))
     orbit = next(folder.glob("*SP3*"))
-    context = DayContext(day_orbits(DAY, [parse_sp3(orbit.read_bytes(), orbit.name)], [], "GR"), 10.0, "GR")
+    context = DayContext(
+        window_orbits(Window.of_day(DAY), [parse_sp3(orbit.read_bytes(), orbit.name)], [], "GR"), 10.0, "GR"
+    )
     files = (parse_observations(path.read_bytes(), path.name) for path in sorted(folder.glob("*.rnx.gz")))
     return next(file for file in files if "C1W" in file.systems["G"].codes), context
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
+from ionocore.extent import Window
 from ionocore.model.frames import frame_pole
 from ionocore.model.harmonics import SIZE, basis
 from ionocore.solve.fit import residuals, solve
@@ -25,7 +26,7 @@ POLE = frame_pole("geomagnetic", DAY)
 
 
 def problem(arcs, stations):
-    network = build_network(arcs.stations[stations], arcs.published, POLE, 506.7, 1800)
+    network = build_network(arcs.products.window, arcs.stations[stations], arcs.published, POLE, 506.7, 1800)
     random = np.random.default_rng(1)
     return network, Weights(
         random.uniform(0.2, 2, len(network.arc)), random.uniform(0.5, 4, len(network.receiver)), 0.3
@@ -38,7 +39,7 @@ def small(simulated_arcs):
 
 
 def accumulated(network, weights, step_s=STEP_S, spare=0):
-    normals = Normals(step_s, len(network.satellites), spare)
+    normals = Normals(Window.of_day(DAY), step_s, len(network.satellites), spare)
     normals.add(network, weights)
     return normals
 
@@ -70,7 +71,7 @@ def test_the_normal_equations_equal_the_dense_ones_reduced(small):
 
 def test_receivers_may_be_added_in_any_groups(small):
     network, weights = small
-    normals = Normals(STEP_S, len(network.satellites), 0)
+    normals = Normals(Window.of_day(DAY), STEP_S, len(network.satellites), 0)
     for system in "RG":
         samples = (network.system == system)[network.arc]
         normals.add(network.of_samples(samples), weights.of_samples(network, samples))
@@ -86,7 +87,7 @@ def test_coarsened_equations_equal_those_made_with_fewer_nodes(small):
 def test_the_datum_the_residuals_and_the_covariances(small):
     network, weights = small
     weights = replace(weights, channel_slope_sigma_ns=1e-6)
-    prior = EstimatedPrior.usual(DAY, POLE, True)
+    prior = EstimatedPrior.usual(Window.of_day(DAY), POLE, True)
     normals = accumulated(network, weights, spare=prior.spare)
     whitening, kept = prior.whitening(normals).toarray(), normals.satellites.stop
     fit = solve(normals, network, prior)
@@ -118,7 +119,7 @@ def test_stacking_equals_solving_two_days_together(simulated_arcs):
     days = []
     for offset, stations in enumerate((slice(0, None, 15), slice(7, None, 15))):
         network, weights = problem(simulated_arcs, stations)
-        prior = EstimatedPrior.usual(DAY + timedelta(days=offset), POLE, True)
+        prior = EstimatedPrior.usual(Window.of_day(DAY + timedelta(days=offset)), POLE, True)
         fit = solve(accumulated(network, weights, spare=prior.spare), network, prior)
         information = fit.normals.matrix.T @ fit.normals.matrix
         days.append(
@@ -147,8 +148,8 @@ def test_stacking_equals_solving_two_days_together(simulated_arcs):
 
 
 def test_the_priors_two_forms_agree():
-    prior = EstimatedPrior.usual(DAY, POLE, True)
-    whitening = prior.whitening(Normals(STEP_S, 0, prior.spare)).toarray()
+    prior = EstimatedPrior.usual(Window.of_day(DAY), POLE, True)
+    whitening = prior.whitening(Normals(Window.of_day(DAY), STEP_S, 0, prior.spare)).toarray()
     shared = np.r_[:SIZE, (NODES - 1) * SIZE : len(whitening)]
     covariance = np.linalg.inv(whitening.T @ whitening)[np.ix_(shared, shared)]
     np.testing.assert_allclose(covariance, prior.shared_covariance(), atol=1e-6)

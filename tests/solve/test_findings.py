@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ionocore.preprocess.arcs import without_satellites
-from ionocore.solve.adjustment import reduce_day
+from ionocore.solve.adjustment import reduce_window
 from ionocore.solve.findings import (
     lost_stations_findings,
     lost_system_findings,
@@ -37,7 +37,7 @@ def test_a_stale_value_a_wild_arc_and_a_wild_satellite_are_named(sparse_arcs, cl
     published = sparse_arcs.published | {P1_C1: true_ns | {"G22": true_ns["G22"] + 1.0}}
     day = changed(changed(sparse_arcs, wild_arc, {"S011"}), wild_satellite)
     sources = {P1_C1: dict.fromkeys(true_ns, "P1C1.DCB")}
-    reduction = reduce_day(day.day, day.stations, published, QUICK, sources=sources)
+    reduction = reduce_window(day.products.window, day.stations, published, QUICK, sources=sources)
 
     assert "in P1C1.DCB, but the day's receivers measure" in causes(reduction, "G22")
     rows = {b.prn: b for b in reduction.further_biases if b.pair == "C1W-C1C"}

@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 
 from ionocore import codec
+from ionocore.extent import Window
 from ionocore.solve.fit import Residuals
 from ionocore.solve.reduction import CLASSES
 from ionocore.solve.stack import stack_days
 from ionocore.solve.steps import find_jumps, outages, satellite_shifts
 from tests.days import difference_tecu, rms
+from tests.solve.conftest import DAY
 from tests.solve.support import QUICK, causes, changed, parts, step
 
+WINDOW = Window.of_day(DAY)
 FIVE = {"S005", "S017", "S029", "S041", "S053"}
 
 
@@ -34,7 +37,7 @@ def announced(day, name, *times_s):
 
 
 def test_a_clean_day_has_no_steps(simulated_arcs, clean):
-    assert find_jumps(simulated_arcs.stations) == {}
+    assert find_jumps(WINDOW, simulated_arcs.stations) == {}
     assert not stepped(clean)
 
 
@@ -43,7 +46,7 @@ def test_a_receivers_step_is_timed_and_measured(sparse_arcs, seed):
     random = np.random.default_rng(seed)
     size_ns, at_s = random.choice([-1, 1]) * random.uniform(4, 40), 300 * int(random.integers(6, 282))
     gap_s = int(random.choice([0, 600]))
-    steps = find_jumps(changed(sparse_arcs, step(size_ns, at_s, gap_s), FIVE).stations)
+    steps = find_jumps(WINDOW, changed(sparse_arcs, step(size_ns, at_s, gap_s), FIVE).stations)
     assert {owner[:2] for owner in steps} == {(name, system) for name in FIVE for system in "GR"}
     for (found,) in steps.values():
         assert at_s - gap_s - 150 <= found.time_s <= at_s + 150
@@ -54,12 +57,12 @@ def test_the_ionosphere_cannot_make_a_step(sparse_arcs):
     def flare(arcs):
         return replace(arcs, slant_tecu=arcs.slant_tecu + np.float32(30) * np.clip(arcs.epoch - 140, 0, 2))
 
-    assert find_jumps(changed(sparse_arcs, flare).stations) == {}
+    assert find_jumps(WINDOW, changed(sparse_arcs, flare).stations) == {}
 
 
 def test_an_announcement_gives_the_time_but_the_data_decide(sparse_arcs):
     day = changed(sparse_arcs, step(6, 42_600, 600, only="G"), {"S005"})
-    ((owner, (found,)),) = find_jumps(announced(day, "S005", 20_000.0, 42_590.0).stations).items()
+    ((owner, (found,)),) = find_jumps(WINDOW, announced(day, "S005", 20_000.0, 42_590.0).stations).items()
     assert (owner[:2], found.time_s) == (("S005", "G"), 42_590)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from ionocore.errors import FormatError, StationError
+from ionocore.extent import Window
 from ionocore.formats.observations import joining as day_module
-from ionocore.formats.observations.joining import read_day
+from ionocore.formats.observations.joining import read_window
 from ionocore.formats.observations.reader import parse_observations
 from tests.formats.observations.files import (
     CODES,
@@ -49,25 +50,25 @@ def test_overlapping_pieces_in_any_order_give_the_days_epochs_once(version, comp
     files = [
         (f"{a}", gzip.compress(encoded(header(version) + "".join(texts[a:b]), compact))) for a, b in cuts
     ]
-    joined = read_day(files, DAY, step_s=30)
+    joined = read_window(files, Window.of_day(DAY), step_s=30)
     assert table_of(joined) == {key: value for key, value in table.items() if key[0] >= MIDNIGHT}
     assert np.array_equal(np.diff(joined.epochs), np.full(15, np.timedelta64(30, "s")))
     assert all((np.diff(records.epoch) >= 0).all() for records in joined.systems.values())
     assert joined.warnings == joined.changes == ()
-    assert table_of(read_day(files, None)) == table
+    assert table_of(read_window(files, None)) == table
 
 
 def test_pieces_may_list_other_codes():
     first, early = random_epochs(3, codes=CODES[3][:6], start=MIDNIGHT)
     second, late = random_epochs(3, codes=CODES[3][:2:-1], start=MIDNIGHT + timedelta(hours=1))
     files = [header(3, CODES[3][:6]) + "".join(first), header(3, CODES[3][:2:-1]) + "".join(second)]
-    assert table_of(read_day([("a", text.encode()) for text in files], DAY)) == early | late
+    assert table_of(read_window([("a", text.encode()) for text in files], Window.of_day(DAY))) == early | late
 
 
 def test_a_twin_in_rinex_2_fills_the_gap_under_rinex_3_codes_and_starts_a_new_arc():
     new = steady(3, ("C1C", "L1C", "C2W", "L2W"), [0, 30, 60])
     old = steady(2, ("C1", "L1", "P2", "L2"), [0, 30, 60, 90, 120])
-    records = read_day([("new", new), ("old", old)], DAY, step_s=30).systems["G"]
+    records = read_window([("new", new), ("old", old)], Window.of_day(DAY), step_s=30).systems["G"]
     assert records.codes == ("C1C", "L1C", "C2W", "L2W")
     assert np.array_equal(records.values, np.arange(0, 121, 30)[:, None] + np.arange(1, 5))
     assert np.argwhere(records.lli).tolist() == [[3, 1], [3, 3]]
@@ -80,7 +81,7 @@ def test_a_twin_is_decoded_only_for_what_the_first_file_lacks(monkeypatch):
     )
     gps, glonass = (steady(3, ("L1C",), hours, satellite=satellite) for satellite in ("G01", "R01"))
     files = [("gps", gps), ("glonass", glonass), ("twin", gps)]
-    joined = read_day(files, DAY, step_s=3600, keep=lambda system, _: system in "GR")
+    joined = read_window(files, Window.of_day(DAY), step_s=3600, keep=lambda system, _: system in "GR")
     assert parsed == ["gps", "glonass"]
     assert [len(records.prn) for records in joined.systems.values()] == [24, 24]
     assert joined.spare_files == ("twin",)
@@ -94,18 +95,18 @@ def test_a_bad_piece_costs_only_itself_and_is_named():
         ("empty", b""),
         ("late", steady(3, ("L1C",), [90_000])),
     ]
-    joined = read_day(files, DAY)
+    joined = read_window(files, Window.of_day(DAY))
     assert len(joined.epochs) == 2
     assert re.search("far: .*50 km.*empty: .*empty.*late: holds 2020-03-02", " ".join(joined.warnings))
     with pytest.raises(StationError, match="late: holds 2020-03-02, not 2020-03-01; empty: "):
-        read_day(files[2:], DAY)
+        read_window(files[2:], Window.of_day(DAY))
     with pytest.raises(FormatError, match=r"^empty: "):
-        read_day(files[2:3], DAY)
+        read_window(files[2:3], Window.of_day(DAY))
 
 
 def test_flags_that_only_mark_the_start_of_a_file_end_no_arc():
     files = [(f"{t}", steady(3, ("L1C", "L2W"), [t, t + 30], lli=1)) for t in (0, 60, 120)]
-    joined = read_day(files, DAY)
+    joined = read_window(files, Window.of_day(DAY))
     assert joined.systems["G"].lli[:, 0].tolist() == [1, 0, 0, 0, 0, 0]
     assert "2 files open with a slip flag" in joined.warnings[0]
 
@@ -116,7 +117,7 @@ def test_a_new_receiver_shows_in_an_event_in_a_later_header_and_in_a_later_file(
     records = second.partition(b"END OF HEADER\n")[2]
     same, other = (event(3, None, 4, receiver(words)).encode() for words in ("1  OLD", "2 NEW"))
     for files in ([first + same + other + records], [first + second], [second, first]):
-        (change,) = read_day([("a", data) for data in files], DAY).changes
+        (change,) = read_window([("a", data) for data in files], Window.of_day(DAY)).changes
         assert (change.time, change.what, change.value) == (
             np.datetime64("2020-03-01T00:01"),
             "receiver",
@@ -135,13 +136,15 @@ def test_the_header_says_which_biases_were_applied():
 @pytest.mark.parametrize("offset_s", [0.45, -0.45, 7.0, 14.5])
 def test_drifting_time_tags_survive_the_thinning_with_their_true_times(offset_s):
     seconds = [round(30 * n + offset_s * (1 + n / 1000) + 0.01 * n * np.sign(offset_s), 3) for n in range(20)]
-    found = read_day([("a", steady(3, ("L1C",), seconds))], DAY, step_s=30)
+    found = read_window([("a", steady(3, ("L1C",), seconds))], Window.of_day(DAY), step_s=30)
     assert ((found.epochs - np.datetime64(DAY)) / np.timedelta64(1, "s")).tolist() == seconds
     assert "0.5 s" in parse_observations(steady(3, ("L1C",), seconds), "a", step_s=30).warnings[0]
 
 
 def test_the_edge_of_a_gap_does_not_stand_in_for_a_missing_epoch():
-    found = read_day([("a", steady(3, ("L1C",), [*range(0, 26, 5), *range(35, 61, 5)]))], DAY, step_s=30)
+    found = read_window(
+        [("a", steady(3, ("L1C",), [*range(0, 26, 5), *range(35, 61, 5)]))], Window.of_day(DAY), step_s=30
+    )
     assert found.systems["G"].values[:, 0].tolist() == [1, 61]
 
 

@@ -17,11 +17,12 @@ import pytest
 
 from ionocore import FormatError
 from ionocore.errors import StationError
+from ionocore.extent import Window
 from ionocore.formats.bundles import is_bundle, members
 from ionocore.formats.compression import unpack, unpack_head
 from ionocore.formats.identify import identify, with_true_days
 from ionocore.formats.observations.dataset import _dataset
-from ionocore.formats.observations.joining import read_day
+from ionocore.formats.observations.joining import read_window
 from tests.formats import test_bundles, test_compression
 from tests.formats.mutations import mutated
 from tests.formats.observations import test_damage
@@ -43,7 +44,11 @@ def fuzz_observations():
                     with_true_days(identify(damaged, "a"), damaged, "a")
                 with contextlib.suppress(FormatError, StationError):
                     files = [("a", damaged), ("b", twin)][: rng.randint(1, 2)]
-                    day = read_day(files, rng.choice([None, date(2020, 3, 1)]), step_s=rng.choice([None, 60]))
+                    day = read_window(
+                        files,
+                        rng.choice([None, Window.of_day(date(2020, 3, 1))]),
+                        step_s=rng.choice([None, 60]),
+                    )
                     read += 1
                     if read % 10 == 0:
                         _dataset(day, "a")

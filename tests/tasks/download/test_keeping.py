@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 from ionocore.errors import DayError
+from ionocore.extent import Window
 from ionocore.formats import compression
-from ionocore.formats.observations.joining import read_day
+from ionocore.formats.observations.joining import read_window
 from ionogim.tasks.download.folders import inspection
 from ionogim.tasks.download.probe import probe
 from tests.formats.bundling import tarred, zipped
@@ -42,7 +43,9 @@ def inputs(request, given, root):
 def hours_by_station(inputs):
     found = {}
     for offer in inputs.stations(DAY).chosen:
-        day = read_day([(file.origin.name, file.read()) for file in inputs.fetch_all(offer).files], DAY)
+        day = read_window(
+            [(file.origin.name, file.read()) for file in inputs.fetch_all(offer).files], Window.of_day(DAY)
+        )
         found[offer.station] = ((day.epochs - np.datetime64(DAY)) // np.timedelta64(1, "h")).tolist()
     return found
 
