@@ -63,6 +63,27 @@ def format_bias_sinex(
     return "".join(f"{line}\n" for line in lines).encode("ascii", "replace")
 
 
+def format_p1c1(
+    month: date, biases_ns: Mapping[str, float], *, origin: str = "", producer: Producer | None = None
+) -> bytes:
+    """The file's text. The format has no comments, so only the title can say who made it.
+
+    Where CODE's titles open with ``CODE'S``, ours open with ``origin``, or else with the agency code.
+    """
+    origin = " ".join(wrapped([origin], 80)) or agency_code(producer)
+    lines = [
+        f"{origin} MONTHLY GNSS P1-C1 DCB SOLUTION, YEAR {month.year}, MONTH {month.month:02d}",
+        "-" * 80,
+        "",
+        "DIFFERENTIAL (P1-C1) CODE BIASES FOR SATELLITES AND RECEIVERS:",
+        "",
+        "PRN / STATION NAME        VALUE (NS)  RMS (NS)",
+        "***   ****************    *****.***   *****.***",
+        *(f"{prn:26}{value_ns:9.3f}{0:12.3f}" for prn, value_ns in sorted(biases_ns.items())),
+    ]
+    return "\n".join([*lines, ""]).encode("ascii")
+
+
 def _place_in_file(bias: Bias) -> tuple[bool, str, str, str, str, int]:
     """Links, the rows that name both a station and a satellite, come first; then satellites; then stations.
 
@@ -100,24 +121,3 @@ def _row(bias: Bias, day: date) -> str:
     period = _period(day, bias.start_s, bias.end_s)
     owner = f"{bias.svn or bias.system:4} {bias.prn or bias.system:3} {bias.station:9}"
     return f" DSB  {owner} {first:4} {second:4} {period} ns   {bias.value_ns:21.4f} {bias.sigma_ns:11.4f}"
-
-
-def format_p1c1(
-    month: date, biases_ns: Mapping[str, float], *, origin: str = "", producer: Producer | None = None
-) -> bytes:
-    """The file's text. The format has no comments, so only the title can say who made it.
-
-    Where CODE's titles open with ``CODE'S``, ours open with ``origin``, or else with the agency code.
-    """
-    origin = " ".join(wrapped([origin], 80)) or agency_code(producer)
-    lines = [
-        f"{origin} MONTHLY GNSS P1-C1 DCB SOLUTION, YEAR {month.year}, MONTH {month.month:02d}",
-        "-" * 80,
-        "",
-        "DIFFERENTIAL (P1-C1) CODE BIASES FOR SATELLITES AND RECEIVERS:",
-        "",
-        "PRN / STATION NAME        VALUE (NS)  RMS (NS)",
-        "***   ****************    *****.***   *****.***",
-        *(f"{prn:26}{value_ns:9.3f}{0:12.3f}" for prn, value_ns in sorted(biases_ns.items())),
-    ]
-    return "\n".join([*lines, ""]).encode("ascii")

@@ -1,5 +1,7 @@
 """Files of code biases: CODE's DCB files and Bias-SINEX, told apart by content.
 
+Either kind is read into parts, one for each file that was joined end to end. The parts then become one
+``BiasFile`` with one value for each bias, from which further differences between signals can be derived.
 Phase biases and biases between systems (ISB) are passed over. Any other row that cannot be read is named.
 """
 
@@ -23,12 +25,18 @@ _CODES = {
 }
 CLASSICAL_PAIRS = ("P1-P2", "P1-C1", "P2-C2")
 
+# CODE's DCB files.
+_TITLES = "PRN / STATION NAME"
+_PAIR = re.compile(r"[PC][12]-[PC][12]")
+_VALUES = re.compile(r" +(-?\d*\.\d{3,}) +(\d*\.\d{3,})(?: .*)?")
 
-def rinex3_pair(system: str, classical_pair: str) -> str:
-    """``C1W-C2W`` for GPS and ``P1-P2``. Only GPS and GLONASS have such names."""
-    if system not in _CODES:
-        raise ValueError(f"{classical_pair} names no signals of system {system!r}")
-    return "-".join(_CODES[system][signal] for signal in classical_pair.split("-"))
+# A file that lacks its last line end leaves its closing word in front of the next file's opening.
+# Bias-SINEX.
+_OPENING = re.compile(r"(%=ENDBIA *)?\ufeff?%=BIA")
+_PHASE = re.compile(r"L\d[A-Z ]")
+_SIGNALS = re.compile(r"C\d[A-Z](-C\d[A-Z])?")
+_MONTH_DAYS = 28
+_VALUE_END = 63  # the last column of a row's value, not counting the columns of its two times
 
 
 class Row(NamedTuple):
@@ -76,7 +84,38 @@ class BiasFile:
         return derive(self.biases + self.absolute, system, pair)
 
 
-def joined(parts: Sequence[Part], day: date | None) -> BiasFile:
+def parse_biases(data: bytes, name: str, day: date | None = None) -> BiasFile:
+    """Read a bias file, or several of one format that were joined end to end.
+
+    Where a bias has values for several spans of time, ``day`` chooses; without it the latest wins.
+    Rows that cannot be read are counted and named in ``warnings``.
+    """
+    lines = fields.from_first_text(text.lines(data, name))
+    with fields.refusing(name):
+        return bias_file(lines, name, day)
+
+
+def bias_file(lines: Sequence[str], name: str, day: date | None = None, *, whole: bool = True) -> BiasFile:
+    if lines and lines[0].startswith("%=BIA"):
+        parts = _bias_sinex(lines, name, whole=whole)
+    elif table_start(lines) is not None:
+        parts = _code_dcb(lines, name)
+    else:
+        raise ValueError("neither a Bias-SINEX file nor one of CODE's DCB files")
+    found = _joined(parts, day)
+    if not (found.biases or found.absolute):
+        raise ValueError("; ".join(("the file holds no code biases", *found.warnings)))
+    return found
+
+
+def rinex3_pair(system: str, classical_pair: str) -> str:
+    """``C1W-C2W`` for GPS and ``P1-P2``. Only GPS and GLONASS have such names."""
+    if system not in _CODES:
+        raise ValueError(f"{classical_pair} names no signals of system {system!r}")
+    return "-".join(_CODES[system][signal] for signal in classical_pair.split("-"))
+
+
+def _joined(parts: Sequence[Part], day: date | None) -> BiasFile:
     """The parts as one file, with one value for each bias: the day's, or without a day the latest."""
     chosen = _for_day([row for part in parts for row in part.rows], day)
     absolute = tuple(bias for bias in chosen if "-" not in bias.pair)
@@ -167,17 +206,12 @@ def _key(bias: Bias) -> tuple[str, ...]:
     return bias.system, bias.prn, bias.station, bias.pair
 
 
-_TITLES = "PRN / STATION NAME"
-_PAIR = re.compile(r"[PC][12]-[PC][12]")
-_VALUES = re.compile(r" +(-?\d*\.\d{3,}) +(\d*\.\d{3,})(?: .*)?")
-
-
 def table_start(lines: Sequence[str]) -> int | None:
     """The index of the line of column titles, by which the format is known."""
     return next((index for index, line in enumerate(lines[:20]) if line.startswith(_TITLES)), None)
 
 
-def code_dcb(lines: Sequence[str], name: str) -> list[Part]:
+def _code_dcb(lines: Sequence[str], name: str) -> list[Part]:
     """The file's parts, each with the signals and the period of its own heading."""
     return fields.read_parts(lines, _later_headings(lines), lambda part: _dcb_part(part, name))
 
@@ -249,15 +283,7 @@ def _month(year: int, month: int) -> tuple[date, date]:
     return date(year, month, 1), date(year, month, calendar.monthrange(year, month)[1])
 
 
-# A file that lacks its last line end leaves its closing word in front of the next file's opening.
-_OPENING = re.compile(r"(%=ENDBIA *)?\ufeff?%=BIA")
-_PHASE = re.compile(r"L\d[A-Z ]")
-_SIGNALS = re.compile(r"C\d[A-Z](-C\d[A-Z])?")
-_MONTH_DAYS = 28
-_VALUE_END = 63  # the last column of a row's value, not counting the columns of its two times
-
-
-def bias_sinex(lines: Sequence[str], name: str, *, whole: bool = True) -> list[Part]:
+def _bias_sinex(lines: Sequence[str], name: str, *, whole: bool = True) -> list[Part]:
     """The file's parts. ``whole=False`` reads as much as the start of a file holds."""
     starts = [index for index, line in enumerate(lines) if _OPENING.match(line)]
     return fields.read_parts(lines, starts, lambda part: _part(part, name, whole))
@@ -309,30 +335,3 @@ def _row(line: str) -> Row:
     sigma_ns = fields.number(words[4]) if len(words) > 4 else 0.0
     bias = Bias(system, pair, fields.number(words[3]), sigma_ns, prn, station, svn if len(svn) == 4 else "")
     return Row(fields.sinex_time(words[0], datetime.min), fields.sinex_time(words[1], datetime.max), bias)
-
-
-__all__ = ["BiasFile", "bias_file", "parse_biases"]
-
-
-def parse_biases(data: bytes, name: str, day: date | None = None) -> BiasFile:
-    """Read a bias file, or several of one format that were joined end to end.
-
-    Where a bias has values for several spans of time, ``day`` chooses; without it the latest wins.
-    Rows that cannot be read are counted and named in ``warnings``.
-    """
-    lines = fields.from_first_text(text.lines(data, name))
-    with fields.refusing(name):
-        return bias_file(lines, name, day)
-
-
-def bias_file(lines: Sequence[str], name: str, day: date | None = None, *, whole: bool = True) -> BiasFile:
-    if lines and lines[0].startswith("%=BIA"):
-        parts = bias_sinex(lines, name, whole=whole)
-    elif table_start(lines) is not None:
-        parts = code_dcb(lines, name)
-    else:
-        raise ValueError("neither a Bias-SINEX file nor one of CODE's DCB files")
-    found = joined(parts, day)
-    if not (found.biases or found.absolute):
-        raise ValueError("; ".join(("the file holds no code biases", *found.warnings)))
-    return found

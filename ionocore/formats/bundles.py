@@ -40,11 +40,11 @@ def is_bundle(file: IO[bytes]) -> bool:
     head = file.read(_HEAD_BYTES)
     with suppress(FormatError, *_DAMAGE):
         if head.startswith(ZIP):
-            with zipfile.ZipFile(file) as archive:
-                inside = compression.zip_members(archive)
+            with zipfile.ZipFile(file) as packed:
+                inside = compression.zip_members(packed)
                 if len(inside) != 1 or compression.zip_objection(inside[0]):
                     return len(inside) > 1
-                with archive.open(inside[0]) as stream:
+                with packed.open(inside[0]) as stream:
                     head = stream.read(_HEAD_BYTES)
         tarfile.TarInfo.frombuf(compression.unpack_head(head, "", tarfile.BLOCKSIZE), "utf-8", "replace")
         return True
@@ -118,8 +118,8 @@ def _members(file: IO[bytes], name: str, budget: _Budget, depth: int) -> Iterato
 
 
 def _zip(file: IO[bytes], budget: _Budget) -> Iterator[Member]:
-    with zipfile.ZipFile(file) as archive:
-        inside = compression.zip_members(archive)
+    with zipfile.ZipFile(file) as packed:
+        inside = compression.zip_members(packed)
         for entry in inside:  # zipfile stops at the declared size, so a refusal needs no unpacking
             budget.count_member()
             budget.spend(entry.file_size)
@@ -129,7 +129,7 @@ def _zip(file: IO[bytes], budget: _Budget) -> Iterator[Member]:
                 yield Member(name, problem=objection)
                 continue
             try:
-                with archive.open(entry) as stream:
+                with packed.open(entry) as stream:
                     member = Member(name, stream.read(entry.file_size + 1))
             except _DAMAGE as error:
                 member = Member(name, problem=f"is damaged ({error})")
@@ -141,14 +141,14 @@ def _tar(file: IO[bytes], opening: bytes, name: str, budget: _Budget) -> Iterato
         file = io.BytesIO(compression.unpack(file.read(), name))
     stream = next((opener(file) for magic, opener in _STREAMS.items() if opening.startswith(magic)), file)
     metered = cast(IO[bytes], _Metered(stream, budget))
-    with tarfile.open(fileobj=metered, mode="r|", tarinfo=_StrictEntry) as archive:
-        for entry in archive:
+    with tarfile.open(fileobj=metered, mode="r|", tarinfo=_StrictEntry) as packed:
+        for entry in packed:
             budget.count_member()
             if entry.isdir() or not compression.is_content(entry.name):
                 continue
             if not entry.isfile() or entry.issparse():
                 yield Member(_shown(entry.name), problem="is a link or another special file")
-            elif content := archive.extractfile(entry):
+            elif content := packed.extractfile(entry):
                 budget.admit(entry.size)
                 yield Member(_shown(entry.name), content.read())
     while metered.read(_HEAD_BYTES):  # the checksum of a compressed stream comes at its very end
@@ -156,14 +156,14 @@ def _tar(file: IO[bytes], opening: bytes, name: str, budget: _Budget) -> Iterato
 
 
 class _StrictEntry(tarfile.TarInfo):
-    """tarfile takes a damaged or missing header for the end of the archive, and would not tell."""
+    """tarfile takes a damaged or missing header for the end of the bundle, and would not tell."""
 
     @classmethod
-    def fromtarfile(cls, archive: tarfile.TarFile) -> Any:
+    def fromtarfile(cls, packed: tarfile.TarFile) -> Any:
         try:
-            return super().fromtarfile(archive)
+            return super().fromtarfile(packed)
         except tarfile.HeaderError as error:
-            if "end of file" in str(error):  # the empty block that does close an archive
+            if "end of file" in str(error):  # the empty block that does close a bundle
                 raise
             raise tarfile.ReadError(str(error)) from None
 

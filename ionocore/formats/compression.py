@@ -173,25 +173,25 @@ def _uncompress(data: bytes, output: _Output) -> None:
 
 def _unzip(data: bytes, output: _Output) -> None:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = zip_members(archive)
+        with zipfile.ZipFile(io.BytesIO(data)) as packed:
+            members = zip_members(packed)
             if len(members) != 1:
-                raise FormatError(f"{output.name}: the zip archive holds {len(members)} files instead of one")
+                raise FormatError(f"{output.name}: the zip file holds {len(members)} files instead of one")
             if objection := zip_objection(members[0]):
-                raise FormatError(f"{output.name}: the zip archive {objection}")
+                raise FormatError(f"{output.name}: the zip file {objection}")
             output.packed_bytes = len(data)
             output.admit(members[0].file_size)  # zipfile never yields more than this declared size
-            with archive.open(members[0]) as stream:
+            with packed.open(members[0]) as stream:
                 while piece := stream.read(output.piece_bytes):
                     output.write(piece)
     except FormatError:
         raise
     except ZIP_ERRORS as error:
-        raise FormatError(f"{output.name}: the zip archive is cut off or damaged ({error})") from None
+        raise FormatError(f"{output.name}: the zip file is cut off or damaged ({error})") from None
 
 
-def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    return [member for member in archive.infolist() if is_content(member.filename)]
+def zip_members(packed: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    return [member for member in packed.infolist() if is_content(member.filename)]
 
 
 def zip_objection(member: zipfile.ZipInfo) -> str:
@@ -204,6 +204,6 @@ def zip_objection(member: zipfile.ZipInfo) -> str:
 
 
 def is_content(path: str) -> bool:
-    """Whether a path inside an archive is neither a folder nor a hidden file, such as desktops add."""
+    """Whether a path inside a bundle is neither a folder nor a hidden file, such as desktops add."""
     leaf = path.replace("\\", "/").rpartition("/")[2]
     return bool(leaf) and not leaf.startswith(".") and not path.startswith("__MACOSX/")

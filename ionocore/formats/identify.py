@@ -45,7 +45,7 @@ class FileInfo:
 
 
 def identify(data: bytes, name: str) -> FileInfo:
-    """``data`` may be just the first few hundred kilobytes, unless the file is a zip or bzip2 archive."""
+    """``data`` may be just the first few hundred kilobytes, unless the file is packed with zip or bzip2."""
     head = text.normalised(unpack_head(data, name, HEAD_BYTES), name)
     opening = "\n".join(fields.from_first_text(text.decoded(head[:_OPENING_BYTES]).split("\n")))
     first_line = opening.partition("\n")[0]

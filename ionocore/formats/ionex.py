@@ -17,7 +17,54 @@ VALUES_PER_LINE = 16
 _WIDTH = 5
 
 
-def ionex_maps(header: IonexHeader, lines: Sequence[str]) -> tuple[Maps, list[str]]:
+@dataclass(frozen=True)
+class Ionex:
+    maps: Maps  # north to south and west to east, whatever the file's order
+    biases: tuple[Bias, ...]  # of the first part, if there are several
+    agency: str
+    product_class: str
+    first_day: date
+    last_day: date
+    comments: tuple[str, ...]
+    warnings: tuple[str, ...]
+    parts: tuple["Ionex", ...] = ()  # the files that this one was joined from, in its order
+
+    def biases_of(self, day: date) -> tuple[Bias, ...]:
+        """The biases of the first part that is for the day; none if no part is."""
+        parts = self.parts or (self,)
+        return next((part.biases for part in parts if part.first_day <= day <= part.last_day), ())
+
+
+def parse_ionex(data: bytes, name: str) -> Ionex:
+    """Read the TEC maps, the RMS maps and the biases. The epochs are those of the maps themselves.
+
+    Each part of a joined file is read by its own header. Raises ``FormatError`` if any part is damaged, or
+    if the parts' grids differ.
+    """
+    lines = fields.from_first_text(text.lines(data, name))
+    with fields.refusing(name):
+        starts = [index for index, line in enumerate(lines) if "IONEX VERSION" in line[58:]]
+        parts = fields.read_parts(lines, starts, lambda part: _part(part, name))
+        return _joined(parts) if len(parts) > 1 else parts[0]
+
+
+def _part(lines: Sequence[str], name: str) -> Ionex:
+    header = ionex_header(lines, name)
+    maps, warnings = _read_maps(header, lines)
+    first_day, last_day = fields.days_covered(maps.epochs[0].item(), maps.epochs[-1].item())
+    return Ionex(
+        maps,
+        header.biases,
+        header.agency,
+        header.product_class,
+        first_day,
+        last_day,
+        header.comments,
+        (*header.warnings, *warnings),
+    )
+
+
+def _read_maps(header: IonexHeader, lines: Sequence[str]) -> tuple[Maps, list[str]]:
     """The maps in the ``lines`` of a whole file, and warnings about them."""
     rest = islice(lines, header.line_count, None)
     body = _Body(header, rest)
@@ -135,53 +182,6 @@ def _maps(header: IonexHeader, body: _Body) -> Maps:
         vtec_tecu=cube([grid for _, grid in body.tec]),
         rms_tecu=cube([rms.get(epoch, absent) for epoch in epochs]) if rms else None,
         height_km=header.height_km,
-    )
-
-
-@dataclass(frozen=True)
-class Ionex:
-    maps: Maps  # north to south and west to east, whatever the file's order
-    biases: tuple[Bias, ...]  # of the first part, if there are several
-    agency: str
-    product_class: str
-    first_day: date
-    last_day: date
-    comments: tuple[str, ...]
-    warnings: tuple[str, ...]
-    parts: tuple["Ionex", ...] = ()  # the files that this one was joined from, in its order
-
-    def biases_of(self, day: date) -> tuple[Bias, ...]:
-        """The biases of the first part that is for the day; none if no part is."""
-        parts = self.parts or (self,)
-        return next((part.biases for part in parts if part.first_day <= day <= part.last_day), ())
-
-
-def parse_ionex(data: bytes, name: str) -> Ionex:
-    """Read the TEC maps, the RMS maps and the biases. The epochs are those of the maps themselves.
-
-    Each part of a joined file is read by its own header. Raises ``FormatError`` if any part is damaged, or
-    if the parts' grids differ.
-    """
-    lines = fields.from_first_text(text.lines(data, name))
-    with fields.refusing(name):
-        starts = [index for index, line in enumerate(lines) if "IONEX VERSION" in line[58:]]
-        parts = fields.read_parts(lines, starts, lambda part: _part(part, name))
-        return _joined(parts) if len(parts) > 1 else parts[0]
-
-
-def _part(lines: Sequence[str], name: str) -> Ionex:
-    header = ionex_header(lines, name)
-    maps, warnings = ionex_maps(header, lines)
-    first_day, last_day = fields.days_covered(maps.epochs[0].item(), maps.epochs[-1].item())
-    return Ionex(
-        maps,
-        header.biases,
-        header.agency,
-        header.product_class,
-        first_day,
-        last_day,
-        header.comments,
-        (*header.warnings, *warnings),
     )
 
 

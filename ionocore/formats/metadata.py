@@ -1,4 +1,8 @@
-"""The IGS's metadata: where the stations stand, and which vehicle had which PRN and GLONASS channel."""
+"""The IGS's metadata about satellites and stations.
+
+The satellite metadata file says which vehicle had which PRN and which GLONASS channel, and when. A station
+list, in CSV, JSON or SINEX, says where the stations stand.
+"""
 
 import csv
 import json
@@ -11,6 +15,12 @@ from datetime import date, datetime, time
 from typing import Any, NamedTuple
 
 from ionocore.formats import fields, text
+
+Position = tuple[float, float, float]
+_Entry = tuple[str, Sequence[Any]]
+
+_RADIUS_RANGE_M = (6.3e6, 6.4e6)
+_CSV_TITLES = re.compile(r'\W*Station ?Name"? *([,;\t])', re.IGNORECASE)
 
 
 class _Assignment(NamedTuple):
@@ -65,13 +75,6 @@ def _assignments(
 def _valid(rows: Sequence[_Assignment], day: date) -> list[_Assignment]:
     noon = datetime.combine(day, time(12))
     return [row for row in rows if row.start <= noon < row.end]
-
-
-Position = tuple[float, float, float]
-_Entry = tuple[str, Sequence[Any]]
-
-_RADIUS_RANGE_M = (6.3e6, 6.4e6)
-_CSV_TITLES = re.compile(r'\W*Station ?Name"? *([,;\t])', re.IGNORECASE)
 
 
 def parse_stations(data: bytes, name: str) -> dict[str, Position]:

@@ -7,26 +7,6 @@ from typing import Literal
 from ionocore.products import Producer, ProductClass
 from ionocore.times import GPS_EPOCH, from_day_of_year, full_year
 
-
-def agency_code(producer: Producer | None, default: str = "IGM") -> str:
-    """The producer's agency code, or ``default`` if there is no producer.
-
-    The code becomes part of a file's name, so anything but three capitals or digits raises ``ValueError``.
-    """
-    code = default if producer is None else producer.agency
-    if not re.fullmatch("[A-Z0-9]{3}", code):
-        raise ValueError(f"the agency code {code[:20]!r} is not three capitals or digits, such as IGM")
-    return code
-
-
-def credits_of(producer: Producer | None) -> list[str]:
-    """The paragraphs of a header that say who made the file, and whom to ask about it."""
-    if producer is None:
-        return []
-    known = (("Produced by", producer.name), ("Contact address:", producer.contact))
-    return [f"{opening} {text}" for opening, text in known if text.strip()]
-
-
 _LONG_STATION = re.compile(r"([A-Z0-9]{4})\d\d[A-Z]{3}_[RSU]_\d{11}_")
 _LONG_PRODUCT = re.compile(r"([A-Z0-9]{3})\d[A-Z0-9]{3}([A-Z0-9]{3})_\d{11}_")
 _LONG_DAY = re.compile(r"_(\d{4})(\d{3})\d{4}_")
@@ -66,6 +46,25 @@ def long_name(
     solution = {"final": "FIN", "rapid": "RAP"}[product_class]
     ending = {"GIM": "15M_GIM.INX" if fine else "01H_GIM.INX", "DCB": "01D_DCB.BIA"}[content]
     return f"{agency_code(producer, agency)}0OPS{solution}_{day:%Y%j}0000_01D_{ending}.gz"
+
+
+def agency_code(producer: Producer | None, default: str = "IGM") -> str:
+    """The producer's agency code, or ``default`` if there is no producer.
+
+    The code becomes part of a file's name, so anything but three capitals or digits raises ``ValueError``.
+    """
+    code = default if producer is None else producer.agency
+    if not re.fullmatch("[A-Z0-9]{3}", code):
+        raise ValueError(f"the agency code {code[:20]!r} is not three capitals or digits, such as IGM")
+    return code
+
+
+def credits_of(producer: Producer | None) -> list[str]:
+    """The paragraphs of a header that say who made the file, and whom to ask about it."""
+    if producer is None:
+        return []
+    known = (("Produced by", producer.name), ("Contact address:", producer.contact))
+    return [f"{opening} {text}" for opening, text in known if text.strip()]
 
 
 def station_name(file_name: str, marker: str) -> str:

@@ -20,6 +20,9 @@ _AHEAD_OF_GPS_S = {"TAI": 19, "BDT": -14}
 _AGENCIES = {"AIUB": "COD", "CODE": "COD", "ESOC": "ESA"}
 _CLASS_WORDS = {"ULTRA": "predicted", "RAPID": "rapid", "FINAL": "final"}
 
+_MJD_ORIGIN = date(1858, 11, 17)
+_SATELLITES_PER_LINE = 17
+
 
 @dataclass(frozen=True)
 class Sp3Header:
@@ -146,10 +149,6 @@ def _gps_time(time: datetime, time_system: str) -> datetime:
     if time_system in ("UTC", "GLO"):
         return time + timedelta(seconds=gps_minus_utc_s(time.date()))
     return time - timedelta(seconds=_AHEAD_OF_GPS_S.get(time_system, 0))
-
-
-_MJD_ORIGIN = date(1858, 11, 17)
-_SATELLITES_PER_LINE = 17
 
 
 def format_sp3(

@@ -58,29 +58,6 @@ def check_carriers(pair: Pair, prn: Ints) -> Carriers:
     )
 
 
-@kernel
-def _vote(
-    prn: Ints, used: Bools, code_m: Floats, cycles: Floats, centre_hz: float, step_hz: float, channels: Ints
-) -> Ints:
-    """Per satellite, how often the phase runs along the code, against it, or neither. Adds to ``channels``."""
-    votes = np.zeros((PRN_LIMIT, 3), np.int64)
-    last_m, last_cycles = np.full(PRN_LIMIT, np.nan), np.zeros(PRN_LIMIT)
-    for row, number in enumerate(prn):
-        change_m = code_m[row] - last_m[number]
-        if not used[row] or abs(change_m) < _LEAST_CHANGE_M:
-            continue
-        hz = SPEED_OF_LIGHT_M_S * (cycles[row] - last_cycles[number]) / change_m
-        last_m[number], last_cycles[number] = code_m[row], cycles[row]
-        if abs(abs(hz) - centre_hz) < _TOLERANCE * centre_hz:
-            votes[number, _ALONG if hz > 0 else _AGAINST] += 1
-            channel = (abs(hz) - centre_hz) / step_hz - _LOWEST_CHANNEL + 0.5 if step_hz else -1.0
-            if 0 <= channel < _CHANNELS:
-                channels[number, int(channel)] += 1
-        elif np.isfinite(hz):
-            votes[number, _NEITHER] += 1
-    return votes
-
-
 def station_channels(
     observations: Observations, carriers: Sequence[Carriers], context: DayContext, warnings: list[Note]
 ) -> tuple[dict[str, int], dict[str, int], tuple[str, ...]]:
@@ -139,3 +116,26 @@ def agreed_channels(
         if agreed.keys() & set(lacking) or any(agreed.get(prn, k) != k for prn, k in own.items())
     ]
     return agreed, again
+
+
+@kernel
+def _vote(
+    prn: Ints, used: Bools, code_m: Floats, cycles: Floats, centre_hz: float, step_hz: float, channels: Ints
+) -> Ints:
+    """Per satellite, how often the phase runs along the code, against it, or neither. Adds to ``channels``."""
+    votes = np.zeros((PRN_LIMIT, 3), np.int64)
+    last_m, last_cycles = np.full(PRN_LIMIT, np.nan), np.zeros(PRN_LIMIT)
+    for row, number in enumerate(prn):
+        change_m = code_m[row] - last_m[number]
+        if not used[row] or abs(change_m) < _LEAST_CHANGE_M:
+            continue
+        hz = SPEED_OF_LIGHT_M_S * (cycles[row] - last_cycles[number]) / change_m
+        last_m[number], last_cycles[number] = code_m[row], cycles[row]
+        if abs(abs(hz) - centre_hz) < _TOLERANCE * centre_hz:
+            votes[number, _ALONG if hz > 0 else _AGAINST] += 1
+            channel = (abs(hz) - centre_hz) / step_hz - _LOWEST_CHANNEL + 0.5 if step_hz else -1.0
+            if 0 <= channel < _CHANNELS:
+                channels[number, int(channel)] += 1
+        elif np.isfinite(hz):
+            votes[number, _NEITHER] += 1
+    return votes

@@ -1,4 +1,8 @@
-"""One signal pair's records, cut into unbroken arcs whose phase is brought to the level of the code."""
+"""One signal pair's records, cut into unbroken arcs and levelled.
+
+``cut_tracks`` ends an arc at each gap and slip of the phase. The phase is precise but ambiguous, so
+``level_arcs`` then brings it to the level of the code over each arc.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +20,11 @@ _LEAST_CLOCK_JUMP_M = 20.0
 _SAME_JUMP_M = 5.0
 _MILLISECOND_M = SPEED_OF_LIGHT_M_S / 1e3
 
+_SHORTEST_ARC_S = 600.0
+_MULTIPATH_S = 300.0  # code errors closer in time than this count as one
+_WORST_LEVEL_SIGMA_TECU = 20.0
+_CLIP_SIGMAS = 4.0
+
 
 @dataclass(frozen=True)
 class Tracks:
@@ -31,6 +40,16 @@ class Tracks:
     starts: Bools  # of arcs
     code_outlier: Bools
     clock_jumps_s: Floats  # when the receiver's clock jumped in the codes or the phases alone
+
+
+@dataclass(frozen=True)
+class Levels:
+    arc: Ints  # of each row of the tracks
+    # Per arc.
+    offset_tecu: Floats  # add it to the phase
+    sigma_tecu: Floats
+    wide_lane_cycles: Floats  # the mean, with the same weights
+    usable: Bools
 
 
 def cut_tracks(
@@ -70,6 +89,24 @@ def cut_tracks(
     return Tracks(
         record, prn, time_s, code_tecu, phase_tecu, wide_lane_cycles, tecu_per_m, starts, outlier, jumps_s
     )
+
+
+def level_arcs(tracks: Tracks, sin_elevation: Floats, above_cutoff: Bools) -> Levels:
+    """The mean of code minus phase above the cutoff, weighted by sin^2 of the elevation, outliers clipped."""
+    bounds = np.append(np.flatnonzero(tracks.starts), len(tracks.starts))
+    weight = sin_elevation**2 * (above_cutoff & ~tracks.code_outlier)
+    offset_tecu, variance_tecu2, wide_lane_cycles, duration_s = _means(
+        bounds,
+        tracks.code_tecu - tracks.phase_tecu,
+        tracks.wide_lane_cycles,
+        weight,
+        tracks.time_s,
+        above_cutoff,
+    )
+    sigma_tecu = np.sqrt(variance_tecu2 * _MULTIPATH_S / np.maximum(duration_s, _MULTIPATH_S))
+    usable = (duration_s >= _SHORTEST_ARC_S) & (sigma_tecu < _WORST_LEVEL_SIGMA_TECU)
+    arc = np.repeat(np.arange(len(usable)), np.diff(bounds))
+    return Levels(arc, offset_tecu, sigma_tecu, wide_lane_cycles, usable)
 
 
 def _known_starts(prn: Ints, time_s: Floats, breaks_s: Floats) -> Bools:
@@ -130,40 +167,6 @@ def _combinations(
         narrow_lane_m = (f1 * code1_m[at] + f2 * code2_m[at]) / (f1 + f2)
         wide_lane_m[row] = SPEED_OF_LIGHT_M_S * (phase1[at] - phase2[at]) / (f1 - f2) - narrow_lane_m
     return code_m, phase_m, wide_lane_m
-
-
-_SHORTEST_ARC_S = 600.0
-_MULTIPATH_S = 300.0  # code errors closer in time than this count as one
-_WORST_LEVEL_SIGMA_TECU = 20.0
-_CLIP_SIGMAS = 4.0
-
-
-@dataclass(frozen=True)
-class Levels:
-    arc: Ints  # of each row of the tracks
-    # Per arc.
-    offset_tecu: Floats  # add it to the phase
-    sigma_tecu: Floats
-    wide_lane_cycles: Floats  # the mean, with the same weights
-    usable: Bools
-
-
-def level_arcs(tracks: Tracks, sin_elevation: Floats, above_cutoff: Bools) -> Levels:
-    """The mean of code minus phase above the cutoff, weighted by sin^2 of the elevation, outliers clipped."""
-    bounds = np.append(np.flatnonzero(tracks.starts), len(tracks.starts))
-    weight = sin_elevation**2 * (above_cutoff & ~tracks.code_outlier)
-    offset_tecu, variance_tecu2, wide_lane_cycles, duration_s = _means(
-        bounds,
-        tracks.code_tecu - tracks.phase_tecu,
-        tracks.wide_lane_cycles,
-        weight,
-        tracks.time_s,
-        above_cutoff,
-    )
-    sigma_tecu = np.sqrt(variance_tecu2 * _MULTIPATH_S / np.maximum(duration_s, _MULTIPATH_S))
-    usable = (duration_s >= _SHORTEST_ARC_S) & (sigma_tecu < _WORST_LEVEL_SIGMA_TECU)
-    arc = np.repeat(np.arange(len(usable)), np.diff(bounds))
-    return Levels(arc, offset_tecu, sigma_tecu, wide_lane_cycles, usable)
 
 
 @kernel
