@@ -28,6 +28,7 @@ from ionogim.tasks.runtime.errors import OutOfReachError, reason_of
 from ionogim.tasks.runtime.logs import log, send_logs_to_prefect
 from ionogim.tasks.runtime.runners import check_cluster, task_runner
 from ionogim.tasks.runtime.settings import Settings
+from ionogim.tasks.sharing import return_freed_memory
 from ionogim.tasks.state.failures import record_failure
 from ionogim.tasks.state.leases import day_lock
 
@@ -70,6 +71,7 @@ def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
         metrics = one_day(job, day)
     except Exception as error:
         return Outcome.failed(job, day, error)
+    return_freed_memory()
     is_sound = metrics["status"] != "alert" and not grave_findings(metrics)
     log.log(logging.INFO if is_sound else logging.WARNING, "%s", _in_a_line(metrics))
     return Outcome(day, metrics)

@@ -3,10 +3,12 @@
 A day is solved together with two neighbours, so a backfill needs each day's normal equations three times.
 """
 
+import ctypes
+import gc
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from datetime import date, timedelta
 from functools import wraps
 from typing import Protocol, TypeVar
@@ -68,3 +70,14 @@ def kept_in_cache(job: Job, day: date) -> Iterator[None]:
         for offset in (0, -1, 1, -2) if job.stack else (0,):
             held.enter_context(job.cache.holding(day + timedelta(days=offset)))
         yield
+
+
+def return_freed_memory() -> None:
+    """Give a finished day's memory back to the system, so that a long run does not grow.
+
+    Prefect's objects refer to each other in cycles, which keep a day's arrays alive until Python's rare full
+    collection. glibc then keeps the freed pages unless it is asked to return them.
+    """
+    gc.collect()
+    with suppress(AttributeError, OSError, TypeError):  # another C library
+        ctypes.CDLL(None).malloc_trim(0)
