@@ -16,7 +16,6 @@ from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.solve.statistics import pierce_directions, pierce_points
-from ionocore.validate.compare import compare_biases
 
 DAYS = date(2020, 1, 1), date(2020, 1, 2)
 
@@ -34,11 +33,13 @@ def two_days(tmp_path_factory):
     folder = tmp_path_factory.mktemp("two-days")
     first, second = (simulate_day(folder, day, Scenario()) for day in DAYS)
     true_tecu = np.concatenate([first.maps.vtec_tecu[:-1], second.maps.vtec_tecu])
+    true_ns = {b.prn: b.value_ns for b in first.biases if b.prn and not b.station and b.pair == "C1W-C2W"}
 
     def errors(solution):
         hours = (solution.maps.epochs - first.maps.epochs[0]) // np.timedelta64(1, "h")
         misses_tecu = (solution.maps.vtec_tecu - true_tecu[hours])[:, solution.pierce_points > 0]
-        found = rms(misses_tecu), compare_biases(solution.biases, first.biases)["G"]["satellites"]["rms_ns"]
+        misses_ns = [bias.value_ns - true_ns[bias.prn] for bias in solution.biases if bias.prn in true_ns]
+        found = rms(misses_tecu), np.std(misses_ns)
         print(f"{solution.window}: map {found[0]:.3f} TECU, satellites {found[1]:.3f} ns")
         return found
 
