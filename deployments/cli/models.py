@@ -47,7 +47,10 @@ class IonexSource:
             data = Path(path).expanduser().read_bytes()
         except OSError as error:
             raise FormatError(f"{path}: {error.strerror}") from error
-        self._path, self._maps = path, parse_ionex(data, path).maps
+        ionex = parse_ionex(data, path)
+        self._path, self._maps, self._notice = path, ionex.maps, ionex.forecast_notice
+        if self._notice:
+            warn(f"{path} is {self._notice}")
 
     def vtec(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
         return interpolate(self._maps, times, lat, lon)
@@ -59,7 +62,7 @@ class IonexSource:
         )
 
     def title(self) -> str:
-        return printable(Path(self._path).name)
+        return ("FORECAST " if self._notice else "") + printable(Path(self._path).name)
 
 
 Source = ArchiveSource | IonexSource

@@ -86,6 +86,7 @@ def _ionex(data: bytes, name: str) -> Facts:
     maps = ionex.maps
     return {
         "format": "IONEX",
+        "notice": ionex.forecast_notice,
         "first_day": ionex.first_day,
         "last_day": ionex.last_day,
         **_span(maps.epochs),

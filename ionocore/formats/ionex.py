@@ -12,6 +12,7 @@ from ionocore.formats import fields, text
 from ionocore.formats.ionex_header import IonexHeader, exponent, grid_numbers, ionex_header
 from ionocore.products import Bias, Maps
 
+ISSUED = "Forecast issued "  # starts a line of the description
 MISSING = 9999
 VALUES_PER_LINE = 16
 _WIDTH = 5
@@ -28,6 +29,16 @@ class Ionex:
     comments: tuple[str, ...]
     warnings: tuple[str, ...]
     parts: tuple["Ionex", ...] = ()  # the files that this one was joined from, in its order
+
+    @property
+    def forecast_notice(self) -> str:
+        """What to tell whoever reads a prediction, with the time of issue where one of ours states it."""
+        predicted = [part for part in self.parts or (self,) if part.product_class == "predicted"]
+        if not predicted:
+            return ""
+        issued = [line.removeprefix(ISSUED) for line in predicted[-1].comments if line.startswith(ISSUED)]
+        partly = "in part " if len(predicted) < len(self.parts) else ""
+        return f"{partly}a forecast, not a measurement" + (f", issued {issued[0]}" if issued else "")
 
     def biases_of(self, day: date) -> tuple[Bias, ...]:
         """The biases of the first part that is for the day; none if no part is."""

@@ -33,6 +33,7 @@ def format_ionex(
     agency: str = "IGM",
     created: datetime,
     producer: Producer | None = None,
+    observables: str = "Carrier phase levelled to code",
 ) -> bytes:
     """The file's text, in ASCII. A ``producer`` overrules ``agency``, and is named in the description.
 
@@ -55,7 +56,7 @@ def format_ionex(
         _record(f"{len(epochs):6d}", "# OF MAPS IN FILE"),
         _record("  NONE", "MAPPING FUNCTION"),
         _record(f"{cutoff_deg:8.1f}", "ELEVATION CUTOFF"),
-        _record("Carrier phase levelled to code", "OBSERVABLES USED"),
+        _record(observables, "OBSERVABLES USED"),
         _record(f"{stations:6d}", "# OF STATIONS"),
         _record(f"{len(satellites):6d}", "# OF SATELLITES"),
         _record(f"{BASE_RADIUS_KM:8.1f}", "BASE RADIUS"),
@@ -86,7 +87,8 @@ def _epoch(epoch: datetime) -> str:
 
 
 def _grid(*numbers: float) -> str:
-    return "  " + "".join(f"{number:6.1f}" for number in numbers)
+    """With the one decimal that IONEX prescribes, unless a grid such as one of quarter degrees needs more."""
+    return "  " + "".join(f"{x:6.1f}" if abs(x - round(x, 1)) < 1e-6 else f"{x:6.5g}"[:6] for x in numbers)
 
 
 def _axis(nodes_deg: Floats) -> tuple[float, float, float]:
