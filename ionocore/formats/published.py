@@ -58,7 +58,7 @@ def bias_sinex_text(solution: Solution, producer: Producer | None = None, *, fin
     """
     estimate = _refinement(solution) if fine else solution
     biases = (*estimate.biases, *estimate.further_biases)
-    model = "Biases refitted against the layered model" if fine else _model(solution, fine)
+    model = "Biases refitted against the layers" if fine else _model(solution, fine)
     links = [_USE_OF_LINKS] if any(bias.prn and bias.station for bias in biases) else []
     return format_bias_sinex(
         solution.day,

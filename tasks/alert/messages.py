@@ -131,7 +131,7 @@ def digest(first: date, last: date, messages: Sequence[Message], index: str) -> 
 
 
 def lost_digest(first: date, last: date) -> Message:
-    body = "The backfill has ended, but the store's record of its alerts cannot be used. See the run's log."
+    body = "The backfill has ended, but the archive's record of alerts cannot be used. See the run's log."
     return Message(DIGEST, f"ionogim backfill {first} to {last}: outcome unknown", body)
 
 

@@ -40,7 +40,7 @@ def simulate(folder, day, **changes):
 
 
 def places(folder, source, cache=None):
-    """The flags that keep a run within a folder, and off the public archives."""
+    """The flags that keep a run within a folder, and off the public data centres."""
     return [
         *("--source", source, "--store", folder / "gim.zarr"),
         *("--out", folder / "out", "--cache", cache or folder / "cache"),

@@ -1,4 +1,4 @@
-"""The public archives, each played by a server on loopback.
+"""The public data centres, each played by a server on loopback.
 
 with Mirrors(tmp_path / "mirrors") as mirrors:
     mirrors.publish_2020_001(real_days / "2020-001")
