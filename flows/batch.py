@@ -14,14 +14,13 @@ from typing import cast
 from prefect.artifacts import create_markdown_artifact
 
 from ionocore.errors import DayError
+from ionocore.findings import first_few
 from ionogim.flows.facts import plan_for
 from ionogim.flows.plan import Request
 from ionogim.flows.runs import Outcome, attempt, no_map, revisit
 from ionogim.tasks.alert.messages import grave_kinds
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.logs import advance, counting, log
-
-_NAMED_DAYS = 5
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,8 @@ class Row:
     def of(cls, action: str, outcome: Outcome) -> "Row":
         metrics = outcome.metrics
         if metrics is None:
-            return cls(
-                outcome.day,
-                action,
-                "failed",
-                note=outcome.failure,
-                is_undone=True,
-                is_blocked=outcome.is_blocked,
-            )
+            note, is_blocked = outcome.failure, outcome.is_blocked
+            return cls(outcome.day, action, "failed", note=note, is_undone=True, is_blocked=is_blocked)
         rms_tecu = code["rms_tecu"] if (code := metrics["vtec"]["code"]) else None
         stations = len(metrics["stations"]["used"])
         kinds = grave_kinds(metrics)
@@ -61,8 +54,7 @@ class UnfinishedError(DayError):
 
     def __init__(self, rows: Sequence[Row]) -> None:
         failed = [str(row.day) for row in rows if row.status == "failed"]
-        more = f" and {len(failed) - _NAMED_DAYS} more" if len(failed) > _NAMED_DAYS else ""
-        super().__init__(f"no map for {', '.join(failed[:_NAMED_DAYS])}{more}; the table says why")
+        super().__init__(f"no map for {first_few(failed)}; the table says why")
         self.rows = rows
 
 
@@ -111,9 +103,8 @@ def table(rows: Sequence[Row]) -> str:
     lines = [line.format("day", "action", "status", "stations", "RMS to CODE/TECU", "note")]
     for row in rows:
         rms = "-" if row.rms_tecu is None else f"{row.rms_tecu:.2f}"
-        lines.append(
-            line.format(row.day, row.action, row.status, row.stations or "-", rms, row.note.split("\n")[0])
-        )
+        note = row.note.split("\n")[0]
+        lines.append(line.format(row.day, row.action, row.status, row.stations or "-", rms, note))
     return "\n".join(lines)
 
 

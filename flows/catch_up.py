@@ -87,9 +87,8 @@ def _with_owed_days(job: Job, last: date, window_days: int) -> list[Row]:
         )
 
     try:
-        owed.close(
-            last, {row.day for row in rows if is_owed(row)}, {row.day for row in rows if row.is_blocked}
-        )
+        blocked = {row.day for row in rows if row.is_blocked}
+        owed.close(last, {row.day for row in rows if is_owed(row)}, blocked)
     except ArchiveError as error:
         log.warning("The next catch-up will look over the same days: %s", error)
     return rows

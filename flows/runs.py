@@ -22,7 +22,7 @@ from ionogim.flows.day import make_day, validate_day
 from ionogim.tasks.alert.alerts import Alerts
 from ionogim.tasks.alert.step import alert, deployed_recipients
 from ionogim.tasks.archive import restore
-from ionogim.tasks.job import Job, make_job
+from ionogim.tasks.job import Job
 from ionogim.tasks.report import write_index
 from ionogim.tasks.runtime.errors import OutOfReachError, reason_of
 from ionogim.tasks.runtime.logs import log, send_logs_to_prefect
@@ -43,10 +43,8 @@ class Outcome:
     @classmethod
     def failed(cls, job: Job, day: date, error: Exception) -> "Outcome":
         """Also notes the reason, and alerts."""
-        is_blocked = isinstance(error, OutOfReachError | ArchiveError)
-        return cls(
-            day, failure=record_failure(job.store, day, error, job.alerts.day_failed), is_blocked=is_blocked
-        )
+        reason = record_failure(job.store, day, error, job.alerts.day_failed)
+        return cls(day, failure=reason, is_blocked=isinstance(error, OutOfReachError | ArchiveError))
 
 
 def start(settings: Settings, *, for_digest: bool = False, gathered: bool = False) -> Job:
@@ -58,7 +56,7 @@ def start(settings: Settings, *, for_digest: bool = False, gathered: bool = Fals
     alerts = Alerts(
         urls, store, settings.alerts, delegated=deployed.automated, for_digest=for_digest, gathered=gathered
     )
-    job = make_job(settings, alerts)
+    job = Job(settings, alerts)
     if job.dask_scheduler:
         check_cluster(job.dask_scheduler)
     return job

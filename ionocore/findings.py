@@ -4,7 +4,7 @@ Code decides by a finding's kind and severity, and never by its words. docs/faul
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -77,6 +77,11 @@ def routine_line(findings: Iterable[Finding]) -> str:
         return ""
     counts = ", ".join(f"{count} on {kind.replace('_', ' ')}" for kind, count in kinds.most_common())
     return f"Routine notes, as every day has them: {counts}."
+
+
+def first_few(names: Sequence[str], most: int = 5) -> str:
+    """Such as "ALGO, ALIC and 3 more"."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def clock(time_s: float) -> str:

@@ -17,6 +17,7 @@ from ionocore.errors import NoMapError
 from ionocore.findings import clock
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Maps
+from ionocore.times import day_spans
 
 MOST_DAYS_AHEAD = 14
 HISTORY_DAYS = 28  # older maps are not looked at
@@ -319,17 +320,10 @@ def _warnings(series: _Series, maps: Maps, trials: int) -> Iterator[str]:
         (has_map.any(axis=1) & ~within_day.all(axis=1), "some maps are missing on"),
     ):
         if which.any():
-            yield f"the series has a gap: {text} {_spans([days[index] for index in np.flatnonzero(which)])}"
+            yield f"the series has a gap: {text} {day_spans([days[index] for index in np.flatnonzero(which)])}"
     if has_map[-_MEAN_DAYS:].any(axis=1).sum() == 1:
         yield "the history is only one day, so the forecast does little more than repeat it"
     if trials < _FEW_TRIALS:
         yield "the series is too short to measure the forecast's errors well, so the RMS maps are a rough guess"
     if missing := np.isnan(maps.vtec_tecu).sum():
         yield f"{missing} of {maps.vtec_tecu.size} values are left missing, since no recent day has them"
-
-
-def _spans(days: Sequence[date]) -> str:
-    """Ascending days, with those that follow each other as ``first to last``."""
-    firsts = [day for day in days if day - timedelta(days=1) not in days]
-    lasts = [day for day in days if day + timedelta(days=1) not in days]
-    return ", ".join(f"{a}" if a == b else f"{a} to {b}" for a, b in zip(firsts, lasts, strict=True))

@@ -267,10 +267,8 @@ def _filled(stored: object, absent: object) -> object:
 
 @cache
 def _checker() -> Callable[[object], None]:
-    from pydantic import (  # slow to import, and a query of the maps never needs it
-        TypeAdapter,
-        ValidationError,
-    )
+    # pydantic is slow to import, and a query of the maps never needs it.
+    from pydantic import TypeAdapter, ValidationError
 
     adapter = TypeAdapter(Metrics)
 

@@ -112,11 +112,8 @@ class WorldMap:
             ),
         )
         self._draw_world()
-        bar = self.figure.colorbar(
-            self._image,
-            cax=self._axes.inset_axes((1.02, 0, 0.025, 1)),
-            extend=_overflow(maps.vtec_tecu, low, high),
-        )
+        bar_axes = self._axes.inset_axes((1.02, 0, 0.025, 1))
+        bar = self.figure.colorbar(self._image, cax=bar_axes, extend=_overflow(maps.vtec_tecu, low, high))
         bar.set_label("Difference (TECU)" if style.difference else "Vertical TEC (TECU)", fontsize=9)
         bar.ax.tick_params(labelsize=9)
         self.show(0)
@@ -135,9 +132,8 @@ class WorldMap:
         self._image.set_data(values)
         known = values[np.isfinite(values)]
         span = f"{known.min():.1f} to {known.max():.1f} TECU" if known.size else "no map"
-        time = f"{self._maps.epochs[epoch].astype('datetime64[s]').item():%Y-%m-%d %H:%M:%S}".removesuffix(
-            ":00"
-        )
+        moment = self._maps.epochs[epoch].astype("datetime64[s]").item()
+        time = f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
         set_headings(self._axes, f"{self._style.title}\n{time} UTC", span.replace("-", "\N{MINUS SIGN}"))
 
 

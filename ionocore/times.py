@@ -1,7 +1,9 @@
 """Days, GPS weeks and leap seconds."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
 
 GPS_EPOCH = date(1980, 1, 6)
 
@@ -24,10 +26,6 @@ def gps_week(day: date) -> tuple[int, int]:
     return divmod((day - GPS_EPOCH).days, 7)
 
 
-def day_of_year(day: date) -> int:
-    return day.timetuple().tm_yday
-
-
 def from_day_of_year(year: int, number: int) -> date:
     day = date(year, 1, 1) + timedelta(days=number - 1)
     if day.year != year:
@@ -47,6 +45,12 @@ def today() -> date:
 def days_between(first: date, last: date) -> list[date]:
     """Both ends included."""
     return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+
+
+def day_spans(days: Sequence[date]) -> str:
+    """Days in order, written like "2020-01-01 to 2020-01-09, 2020-01-12"."""
+    runs = [[day for _, day in run] for _, run in groupby(enumerate(days), lambda x: x[1].toordinal() - x[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def parse_day(text: str) -> date:

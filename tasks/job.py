@@ -1,13 +1,11 @@
 """The job: the one value that tells every step where to read and write, and by which method to solve."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Literal, cast
+from typing import cast
 
 from ionocore.json_types import SolveSettings
-from ionocore.products import Producer
-from ionocore.solve.method import PRESETS, Method
+from ionocore.solve.method import PRESETS
 from ionocore.storage import Folder
 from ionocore.validate.metrics import Threshold
 from ionogim.tasks.alert.alerts import Alerts
@@ -32,36 +30,26 @@ class Job:
         "method", "out", "producer", "reader", "stack", "store", "threshold",
     )  # fmt: skip
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        method: Method,
-        *,
-        store: str,
-        out: str,
-        exclusions: Sequence[Exclusion] = (),
-        stack: bool = False,
-        layers: bool = False,
-        producer: Producer | None = None,
-        reader: Literal["native", "georinex"] = "native",
-        threshold: Threshold | None = None,
-        alerts: Alerts | None = None,
-        dask_scheduler: str | None = None,
-        days_in_flight: int = 1,
-    ) -> None:
-        self.inputs = inputs
-        self.method = method
-        self.store = store
-        self.out = out
-        self.exclusions = tuple(exclusions)
-        self.stack = stack
-        self.layers = layers
-        self.producer = producer or Producer()
-        self.reader = reader
-        self.threshold = threshold or Threshold()
-        self.alerts = alerts or Alerts((), store, AlertSettings.model_validate({}))
-        self.dask_scheduler = dask_scheduler
-        self.days_in_flight = days_in_flight
+    def __init__(self, settings: Settings, alerts: Alerts | None = None) -> None:
+        """Nothing is contacted or written. Without ``alerts``, the job has no recipients."""
+        preset = PRESETS[settings.preset]
+        systems = "".join(settings.systems) or preset.systems
+        self.method = replace(
+            preset, systems=systems, frame=settings.frame, min_stations=settings.min_stations
+        )
+        kept = {"cache_limit_gb": _CACHE_KEPT * settings.download.cache_limit_gb}
+        download = settings.download.model_copy(update=kept)
+        self.inputs = Inputs(download, Folder(settings.cache).url, settings.source)
+        self.store, self.out = Folder(settings.store).url, Folder(settings.out).url
+        self.exclusions = tuple(map(Exclusion.parse, settings.exclude))
+        self.stack = settings.stack and preset.estimated_prior
+        self.layers = settings.layers and preset.estimated_prior
+        self.producer = settings.producer.as_producer()
+        self.reader = settings.reader
+        self.threshold = Threshold(settings.alerts.threshold_tecu, settings.alerts.relative_threshold)
+        self.alerts = alerts or Alerts((), self.store, AlertSettings.model_validate({}))
+        self.dask_scheduler = settings.dask_scheduler
+        self.days_in_flight = settings.days_in_flight
 
     @property
     def cache(self) -> Cache:
@@ -89,30 +77,3 @@ class Job:
     def settings(self, day: date) -> SolveSettings:
         """All that shapes the day's degree-15 map besides its input files."""
         return cast(SolveSettings, {**vars(self.method), "exclude": self.excluded(day), "stack": self.stack})
-
-
-def make_job(settings: Settings, alerts: Alerts | None = None) -> Job:
-    """Return the job that the settings describe. Nothing is contacted or written."""
-    preset = PRESETS[settings.preset]
-    method = replace(
-        preset,
-        systems="".join(settings.systems) or preset.systems,
-        frame=settings.frame,
-        min_stations=settings.min_stations,
-    )
-    kept = {"cache_limit_gb": _CACHE_KEPT * settings.download.cache_limit_gb}
-    return Job(
-        Inputs(settings.download.model_copy(update=kept), Folder(settings.cache).url, settings.source),
-        method,
-        store=Folder(settings.store).url,
-        out=Folder(settings.out).url,
-        exclusions=[Exclusion.parse(item) for item in settings.exclude],
-        stack=settings.stack and method.estimated_prior,
-        layers=settings.layers and method.estimated_prior,
-        producer=settings.producer.as_producer(),
-        reader=settings.reader,
-        threshold=Threshold(settings.alerts.threshold_tecu, settings.alerts.relative_threshold),
-        alerts=alerts,
-        dask_scheduler=settings.dask_scheduler,
-        days_in_flight=settings.days_in_flight,
-    )

@@ -138,10 +138,7 @@ def _map(
     if not offers:
         return []
     day, results = products.day, []
-    with (
-        counting(f"{day} downloads", len(offers)),
-        counting(f"{day} stations", len(offers)),
-    ):
+    with counting(f"{day} downloads", len(offers)), counting(f"{day} stations", len(offers)):
         for future in preprocess.map(unmapped(job), unmapped(products), offers, unmapped(channels)):
             results.append(future.result())
             advance(f"{day} stations")

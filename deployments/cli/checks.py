@@ -1,15 +1,13 @@
 """``ionogim sources`` and ``ionogim test-alert``: what to run first on a new machine."""
 
-from pathlib import Path
-
 from ionocore.errors import IonogimError
-from ionogim.deployments.cli.options import Options, Repeated, applied, day_argument
+from ionogim.deployments.cli.options import Config, Options, Repeated, applied, day_argument
 from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.runtime.errors import UsageError
 
 
 def sources(
-    date: str, /, *, source: Repeated = None, cache: str | None = None, config: Path | None = None
+    date: str, /, *, source: Repeated = None, cache: str | None = None, config: Config = None
 ) -> None:
     """Show which data centre answers for which product of a day, and why not.
 
@@ -23,8 +21,6 @@ def sources(
         A folder or folder URL to look at in place of the public data centres. Repeatable.
     cache
         Downloads and per-station results.
-    config
-        A TOML configuration file.
     """
     from ionogim.tasks.download.inputs import Inputs
     from ionogim.tasks.download.probe import OK, probe
@@ -43,15 +39,13 @@ def sources(
         raise IonogimError(f"no source has anything for {day}")
 
 
-def test_alert(*, alert: Repeated = None, config: Path | None = None) -> None:
+def test_alert(*, alert: Repeated = None, config: Config = None) -> None:
     """Send a test message to every alert recipient.
 
     Parameters
     ----------
     alert
         An Apprise URL. Repeatable.
-    config
-        A TOML configuration file.
     """
     from ionogim.tasks.alert.alerts import Alerts
 

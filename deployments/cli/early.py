@@ -13,14 +13,14 @@ from ionocore.storage import Folder
 from ionocore.times import days_between, today
 from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.alert.alerts import Alerts
-from ionogim.tasks.job import Job, make_job
+from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.settings import Settings
 from ionogim.tasks.state.failures import record_failure, write_index_page
 
 
 def check_day(settings: Settings, day: date) -> None:
     """A day that fails here is noted and alerted like any other, unless it has yet to come."""
-    job = make_job(settings, Alerts(settings.alert_urls, Folder(settings.store).url, settings.alerts))
+    job = Job(settings, Alerts(settings.alert_urls, Folder(settings.store).url, settings.alerts))
     try:
         check_writable(job.out)
         job.inputs.check(day)
@@ -35,7 +35,7 @@ def check_day(settings: Settings, day: date) -> None:
 
 def check_range(settings: Settings, first: date, last: date) -> None:
     """Refuse a range with nothing to make. Where there are alert recipients, the flow runs to tell them."""
-    job = make_job(settings)
+    job = Job(settings)
     check_writable(job.out)
     with suppress(DayError):
         _warn_of_misspelt_stations(job, first)

@@ -1,13 +1,13 @@
 """``ionogim export``: files written from the archive."""
 
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
 
 from ionocore.times import days_between
 from ionogim.deployments.cli.arguments import Model, day_range
+from ionogim.deployments.cli.options import Config, Store
 from ionogim.deployments.cli.terminal import warn
 from ionogim.tasks.runtime.errors import UsageError
 
@@ -21,10 +21,10 @@ def export(
     *,
     format: Literal["ionex", "netcdf"] = "ionex",
     model: Model | None = None,
-    store: str | None = None,
+    store: Store = None,
     out: str | None = None,
     solution: str | None = None,
-    config: Path | None = None,
+    config: Config = None,
 ) -> None:
     """Write archived days as IONEX and Bias-SINEX files, or as one NetCDF file.
 
@@ -39,14 +39,10 @@ def export(
     model
         The degree-15 map (harmonic), the fine map, or, for NetCDF only, the layers (layered). By default
         ionex gives all of a day's files, and netcdf the degree-15 map.
-    store
-        The archive: a path or s3://bucket/prefix.
     out
         The folder that receives the files.
     solution
         The id of an earlier solution of one day, in place of the current one.
-    config
-        A TOML configuration file.
     """
     first, last = day_range(day, end)
     if solution and (first != last or format != "ionex"):

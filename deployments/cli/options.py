@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
+Config = Annotated[Path | None, Parameter(help="A TOML configuration file.")]
+Store = Annotated[str | None, Parameter(help="The archive: a path or s3://bucket/prefix.")]
 
 
 @Parameter(name="*", negative="")

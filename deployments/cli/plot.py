@@ -15,6 +15,7 @@ from ionogim.deployments.cli.arguments import (
     time_argument,
     time_series,
 )
+from ionogim.deployments.cli.options import Config, Store
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
@@ -35,9 +36,9 @@ def plot(
     limit: float | None = None,
     step: str | None = None,
     model: Model = "harmonic",
-    store: str | None = None,
+    store: Store = None,
     ionex: str | None = None,
-    config: Path | None = None,
+    config: Config = None,
 ) -> None:
     """Draw vertical TEC: a map, an animation, or with --lat and --lon a series.
 
@@ -61,12 +62,8 @@ def plot(
         The time between frames (1h by default), or between the points of a series (15min).
     model
         The archive's degree-15 map (harmonic), its fine map, or its layers (layered).
-    store
-        The archive: a path or s3://bucket/prefix.
     ionex
         An IONEX file to draw in place of the archive.
-    config
-        A TOML configuration file.
     """
     to, place = to.expanduser(), _place(lat, lon)
     kind = output_kind(to, _KINDS)

@@ -93,12 +93,11 @@ def day_summary(settings: Settings, metrics: Metrics) -> str:
     notices = [item for item in notable(findings) if item not in grave and item.subject not in rejected]
     more = f", of which the report shows all and these are the first {_WARNINGS_SHOWN}"
     heading = "Other warnings" if grave else "Warnings"
+    said = verdict(metrics)
     lines = [
         f"{day}: {metrics['status']} ({metrics['product_class']}, {metrics['preset']}{simulated})",
         *(f"GRAVE: {finding.subject}: {finding.cause}" for finding in grave),
-        verdict(metrics).replace("CODE's final map", "the simulated truth")
-        if simulated
-        else verdict(metrics),
+        said.replace("CODE's final map", "the simulated truth") if simulated else said,
         f"Stations: {len(used)} used, {len(rejected)} rejected",
         *(_item(name, reason) for name, reason in rejected.items()),
         f"{heading}: {len(notices)}{more if len(notices) > _WARNINGS_SHOWN else ''}",

@@ -99,15 +99,11 @@ def backfill(
         with applied(options) as settings:
             _print_plan(settings, first, last, force)
         return
-    with starting_server() as starting, applied(options) as settings:
-        from ionogim.deployments.cli.early import check_range
+    with _running(options, (first, last)):
+        from ionogim.flows.backfill import backfill as flow
 
-        check_range(settings, first, last)
-        with prefect_api(starting) as server, _ready(settings, server):
-            from ionogim.flows.backfill import backfill as flow
-
-            rows = _rows_of(lambda: flow(str(first), str(last), force))
-        _print_table(rows)
+        rows = _rows_of(lambda: flow(str(first), str(last), force))
+    _print_table(rows)
 
 
 def catch_up(*, days: int | None = None, end: str = "yesterday", options: Options | None = None) -> None:
@@ -123,15 +119,11 @@ def catch_up(*, days: int | None = None, end: str = "yesterday", options: Option
     day_argument(end)
     if days is not None and days < 1:
         raise UsageError("--days is at least 1")
-    with starting_server() as starting, applied(options) as settings:
-        from ionogim.deployments.cli.early import check_writable
+    with _running(options):
+        from ionogim.flows.catch_up import catch_up as flow
 
-        check_writable(settings.out)
-        with prefect_api(starting) as server, _ready(settings, server):
-            from ionogim.flows.catch_up import catch_up as flow
-
-            rows = _rows_of(lambda: flow(days, end))
-        _print_table(rows)
+        rows = _rows_of(lambda: flow(days, end))
+    _print_table(rows)
 
 
 def restore(date: str, solution: str | None = None, /, *, options: Options | None = None) -> None:
@@ -146,16 +138,26 @@ def restore(date: str, solution: str | None = None, /, *, options: Options | Non
         the current one to accept it, which ends its warning.
     """
     day = day_argument(date)
+    with _running(options) as settings:
+        from ionogim.deployments.cli.progress import day_summary
+        from ionogim.flows import runs
+
+        metrics = runs.restore_day(runs.start(settings), day, solution)
+    print(day_summary(settings, metrics))
+
+
+@contextmanager
+def _running(options: Options | None, days: tuple[date, date] | None = None) -> Iterator["Settings"]:
+    """Within this, flows can run. The output folder, and the range of ``days``, are checked before Prefect loads."""
     with starting_server() as starting, applied(options) as settings:
-        from ionogim.deployments.cli.early import check_writable
+        from ionogim.deployments.cli.early import check_range, check_writable
 
-        check_writable(settings.out)
+        if days:
+            check_range(settings, *days)
+        else:
+            check_writable(settings.out)
         with prefect_api(starting) as server, _ready(settings, server):
-            from ionogim.deployments.cli.progress import day_summary
-            from ionogim.flows import runs
-
-            metrics = runs.restore_day(runs.start(settings), day, solution)
-        print(day_summary(settings, metrics))
+            yield settings
 
 
 def _run_day(settings: "Settings", server: TemporaryServer | None, day: date) -> None:
@@ -173,7 +175,7 @@ def _ready(settings: "Settings", server: TemporaryServer | None, first: date | N
     import ionogim.flows.daily  # noqa: F401  (imported now, while the server is still starting)
     from ionogim.deployments.cli.progress import hide_prefect_lines, showing_progress
     from ionogim.deployments.server.local import require_server
-    from ionogim.tasks.job import make_job
+    from ionogim.tasks.job import Job
     from ionogim.tasks.preprocess import read_ahead
     from ionogim.tasks.runtime.logs import log
 
@@ -183,7 +185,7 @@ def _ready(settings: "Settings", server: TemporaryServer | None, first: date | N
         if server:
             log.info("Starting a temporary Prefect server")
             if first and not settings.dask_scheduler:
-                read_ahead(make_job(settings), first, until=server.settled)
+                read_ahead(Job(settings), first, until=server.settled)
             server.wait()
         else:
             require_server()
@@ -210,9 +212,9 @@ def _print_table(rows: Sequence["Row"]) -> None:
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
     from ionocore.archive.writer import check_store
     from ionogim.flows.facts import plan_for, request_of
-    from ionogim.tasks.job import make_job
+    from ionogim.tasks.job import Job
 
-    job = make_job(settings)
+    job = Job(settings)
     check_store(job.store)
     for day in days_between(first, last):
         plan = plan_for(job, request_of(job, backfill=True, force=force), day, dry_run=True)

@@ -4,7 +4,6 @@ import json as json_format
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, TypedDict, final
 
 from cyclopts import Parameter
@@ -13,6 +12,7 @@ from ionocore.findings import Finding, notable, routine_line
 from ionocore.json_types import Status, StoredFinding, stored_findings
 from ionocore.times import days_between
 from ionogim.deployments.cli.arguments import day_range, store_argument
+from ionogim.deployments.cli.options import Config, Store
 from ionogim.deployments.cli.terminal import printable
 
 if TYPE_CHECKING:
@@ -52,9 +52,9 @@ def status(
     start: str | None = None,
     end: str | None = None,
     *,
-    store: str | None = None,
+    store: Store = None,
     json: Annotated[bool, Parameter(negative="")] = False,
-    config: Path | None = None,
+    config: Config = None,
 ) -> None:
     """List the archived days with their warnings, the gaps between them, and why a day failed.
 
@@ -64,13 +64,9 @@ def status(
         The first day, such as 2020-01-01, 2020-001 or yesterday. Without it, all days.
     end
         The last day. Without it, START alone.
-    store
-        The archive: a path or s3://bucket/prefix.
     json
         Print a JSON list with one object for each day. A day without a map has the status failed, damaged
         or missing.
-    config
-        A TOML configuration file.
     """
     if start:
         first, last = day_range(start, end)

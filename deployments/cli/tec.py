@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError, FormatError, NoMapError
 from ionogim.deployments.cli.arguments import output_kind
-from ionogim.deployments.cli.options import Repeated
+from ionogim.deployments.cli.options import Config, Repeated
 from ionogim.deployments.cli.terminal import printable, warn
 from ionogim.tasks.runtime.errors import UsageError
 
@@ -23,7 +23,7 @@ def tec(
     source: Repeated = None,
     cutoff: float = 10.0,
     step: float | None = None,
-    config: Path | None = None,
+    config: Config = None,
 ) -> None:
     """Write one station's calibrated slant and vertical TEC for each satellite and epoch.
 
@@ -41,8 +41,6 @@ def tec(
         The lowest elevation in degrees.
     step
         Keep one epoch in this many seconds; by default all are kept.
-    config
-        A TOML configuration file.
     """
     to = to.expanduser()
     _check_call(files, to, cutoff, step)

@@ -41,16 +41,9 @@ def usable(references: References, ours: Maps) -> References:
     """The references without any map that cannot vouch for our day; a warning names each such file."""
     maps = (references.code, references.igs)
     code, igs = (reference if reference and _covers(reference.maps, ours) else None for reference in maps)
-    unused = (
-        Finding(
-            reference.name,
-            "it has no value inside this day on our grid, so it is not used",
-            "reference",
-            "notice",
-        )
-        for reference, kept in zip(maps, (code, igs), strict=True)
-        if reference and not kept
-    )
+    cause = "it has no value inside this day on our grid, so it is not used"
+    dropped = (reference for reference, kept in zip(maps, (code, igs), strict=True) if reference and not kept)
+    unused = (Finding(reference.name, cause, "reference", "notice") for reference in dropped)
     return replace(references, code=code, igs=igs, warnings=(*references.warnings, *unused))
 
 
@@ -65,8 +58,6 @@ def _covers(theirs: Maps | None, ours: Maps) -> bool:
     epochs = both.epochs[np.isfinite(both.first_tecu).any(axis=(1, 2))]
     return bool(((epochs > ours.epochs[0]) & (epochs < ours.epochs[-1])).any())
 
-
-__all__ = ["Reference", "References", "Threshold", "day_metrics"]
 
 CODE_MAPPING_HEIGHT_KM = 506.7  # of the mapping function that CODE describes in its IONEX headers
 _REFINED_KEYS: tuple[Score, ...] = ("fine_rms_tecu", "layered_rms_tecu")

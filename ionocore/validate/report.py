@@ -115,10 +115,8 @@ def _fields(solution: Solution, references: References, metrics: Metrics) -> Ite
     if solution.refinement is not None:
         yield "fine", solution.refinement.fine.vtec_tecu
     vtec = metrics["vtec"]
-    for name, reference, compared in (
-        ("code", references.code, vtec["code"]),
-        ("igs", references.igs, vtec["igs"]),
-    ):
+    centres = ("code", references.code, vtec["code"]), ("igs", references.igs, vtec["igs"])
+    for name, reference, compared in centres:
         if compared and reference and reference.maps:
             yield name, interpolate(reference.maps, *nodes)
 

@@ -64,9 +64,8 @@ def warnings_verdict(metrics: Metrics) -> str:
     """Whether anything is grave, in one sentence. The status does not say: it only follows the RMS."""
     if grave := len(grave_findings(metrics)):
         return f"{counted(grave, 'grave warning')}: the day's results may be wrong or incomplete."
-    if metrics["software_version"] == "1.0.0" or any(
-        w["kind"] == "unclassified" for w in metrics["warnings"]
-    ):
+    is_unclassified = any(warning["kind"] == "unclassified" for warning in metrics["warnings"])
+    if metrics["software_version"] == "1.0.0" or is_unclassified:
         return "An earlier release made this day, and did not record which warnings are grave."
     return "No warning is grave."
 

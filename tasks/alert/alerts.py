@@ -148,12 +148,10 @@ class Alerts:
         hours = self._settings.unvalidated_after_hours
         if code := metrics["vtec"]["code"]:
             news[UNVALIDATED] = messages.cleared(UNVALIDATED, metrics, report)
-            above = metrics["status"] == "alert"
-            news[EXCEEDED] = (
-                messages.exceeded(metrics, code, report)
-                if above
-                else messages.cleared(EXCEEDED, metrics, report)
-            )
+            if metrics["status"] == "alert":
+                news[EXCEEDED] = messages.exceeded(metrics, code, report)
+            else:
+                news[EXCEEDED] = messages.cleared(EXCEEDED, metrics, report)
         elif (datetime.now(UTC) - datetime.combine(day, time(), UTC)).total_seconds() / 3600 - 24 >= hours:
             news[UNVALIDATED] = messages.unvalidated(metrics, report, hours)
         if not grave_findings(metrics):
@@ -216,9 +214,8 @@ class Alerts:
                 if recipient not in automated:
                     # In the outbox, a clearing notice must sort after the alert that it clears.
                     several = f"_{event == CLEARED:d}_{max(news)}" if len(news) > 1 else ""
-                    ledger.post(
-                        f"{min(news)}.{name}{several}", recipient, messages.together(name, news, index)
-                    )
+                    topic = f"{min(news)}.{name}{several}"
+                    ledger.post(topic, recipient, messages.together(name, news, index))
         for day in changed:
             ledger.save(day, states[day])
 

@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import groupby
 
 from ionocore.findings import notable, routine_line
 from ionocore.json_types import MapAgainst, Metrics
+from ionocore.times import day_spans
 from ionocore.validate.clues import findings_of, grave_findings, suspects
 from ionocore.validate.summary import one_line, reference_names, verdict, worst
 
@@ -102,7 +102,7 @@ def together(cause: str, news: dict[date, Message], index: str) -> Message:
     alike: dict[str, list[date]] = defaultdict(list)
     for day, message in sorted(news.items()):
         alike[message.line.removeprefix(f"{day}: ").replace(str(day), "the day")].append(day)
-    lines = [f"{_spans(days)}: {words}" for words, days in alike.items()]
+    lines = [f"{day_spans(days)}: {words}" for words, days in alike.items()]
     if len(lines) > _DIGEST_LINES:
         lines[_DIGEST_LINES:] = ["and more"]
     if event == FAILED:
@@ -110,12 +110,6 @@ def together(cause: str, news: dict[date, Message], index: str) -> Message:
     lines += [f"'ionogim status {first} {last}' has the details.", *[f"Reports: {index}"] * bool(index)]
     what = f"cleared, {_CLEARED_AS[cause]}" if event == CLEARED else _COUNTED_AS[event]
     return Message(event, f"ionogim {first} to {last}: {len(news)} days {what}", "\n".join(lines))
-
-
-def _spans(days: Sequence[date]) -> str:
-    """Days in order, written like "2020-01-01 to 2020-01-09, 2020-01-12"."""
-    runs = [[day for _, day in run] for _, run in groupby(enumerate(days), lambda x: x[1].toordinal() - x[0])]
-    return ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def digest(first: date, last: date, messages: Sequence[Message], index: str) -> Message:

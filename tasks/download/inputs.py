@@ -146,16 +146,9 @@ class Inputs:
         """A name that the station list knows is spelt right, though the station has no file today."""
         names = unmatched(excluded, offers)
         listed = self._positions_m(day) if names else {}
-        return [
-            Finding(
-                name,
-                f"is excluded, but no station of that name has a file{nearest(name, offers)}",
-                "excluded",
-                "notice",
-            )
-            for name in names
-            if letters(name) not in listed
-        ]
+        cause = "is excluded, but no station of that name has a file"
+        unknown = (name for name in names if letters(name) not in listed)
+        return [Finding(name, cause + nearest(name, offers), "excluded", "notice") for name in unknown]
 
     def _positions_m(self, day: date) -> dict[str, Position]:
         positions_m: dict[str, Position] = {}

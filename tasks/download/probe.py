@@ -32,7 +32,6 @@ class Row:
     product: str
     status: str  # "ok", "not asked", "not used", or an Outcome
     detail: str = ""
-    url: str = ""
 
 
 def probe(inputs: Inputs, day: date) -> list[Row]:
@@ -54,7 +53,7 @@ def _source_rows(centres: DataCentres, source: Source, day: date) -> list[Row]:
     products = [product for product in catalogue.products().values() if asked_for(source, product, day)]
     rows = [_product_row(centres, source, product, day) for product in products]
     if len(rows) > 1 and len({(row.status, row.detail) for row in rows}) == 1 and rows[0].detail:
-        return [Row(source.name, "all", rows[0].status, rows[0].detail, source.base_url)]
+        return [Row(source.name, "all", rows[0].status, rows[0].detail)]
     return rows
 
 
@@ -64,16 +63,15 @@ def _product_row(centres: DataCentres, source: Source, product: Product, day: da
         try:
             if product.kind != "observations":
                 _sample(client, url)
-                return Row(source.name, product.name, OK, name_of(url), url)
+                return Row(source.name, product.name, OK, name_of(url))
             names = centres.listed(source, url, day)
             _sample(client, child_url(url, names[0]))  # a listing may be open where the files are not
-            return Row(
-                source.name, product.name, OK, f"{len({station_name(n, '') for n in names})} stations", url
-            )
+            stations = {station_name(name, "") for name in names}
+            return Row(source.name, product.name, OK, f"{len(stations)} stations")
         except DownloadError as error:
-            failures.append((url, error))
-    url, failure = min(failures, key=lambda pair: pair[1].outcome is Outcome.MISSING)
-    return Row(source.name, product.name, dated(failure, product, day).outcome.value, failure.cause, url)
+            failures.append(error)
+    failure = min(failures, key=lambda error: error.outcome is Outcome.MISSING)
+    return Row(source.name, product.name, dated(failure, product, day).outcome.value, failure.cause)
 
 
 def _sample(client: Client, url: str) -> None:
@@ -100,6 +98,4 @@ def _folder_rows(given: GivenFolders, folder: str, day: date) -> list[Row]:
         for kind in dict.fromkeys(product.kind for product in catalogue.products().values())
     ]
     unused = ((sighting.url, why_unused(sighting, day)) for sighting in seen)
-    return found + [
-        Row(folder, "file", NOT_USED, f"{name_of(url)}: {why}", url) for url, why in unused if why
-    ]
+    return found + [Row(folder, "file", NOT_USED, f"{name_of(url)}: {why}") for url, why in unused if why]

@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from ionocore.formats.names import agency_code
 from ionocore.products import Producer
-from ionocore.times import day_of_year, gps_week
+from ionocore.times import gps_week
 
 OFF = "off"
 
@@ -37,7 +37,7 @@ class Template(Table):
 
     def filled(self, day: date) -> str:
         week, weekday = gps_week(day)
-        year, number = f"{day.year}", f"{day_of_year(day):03d}"
+        year, number = f"{day.year}", f"{day:%j}"
         return self.path.format(
             Y=year, yy=year[2:], mm=f"{day:%m}", D=number, W=f"{week:04d}", d=weekday, T=f"{year}{number}0000"
         )

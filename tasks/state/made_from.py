@@ -8,7 +8,7 @@ from datetime import date
 from pydantic import BaseModel, ValidationError
 
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.findings import Finding
+from ionocore.findings import Finding, first_few
 from ionocore.storage import Folder
 
 _GRADES = {"predicted": 0, "broadcast": 1, "rapid": 2}  # any other class is as good as final
@@ -52,7 +52,7 @@ class Holdings(BaseModel, frozen=True):
             for name, version in self.stations.items()
             if version not in ("", earlier.stations.get(name)) and name not in earlier.passed_over
         ]
-        observations = [f"observations of {_some(stations)}"] if stations else []
+        observations = [f"observations of {first_few(stations)}"] if stations else []
         return better_files(self.products, earlier.products) + observations
 
     def losses_since(self, earlier: "Holdings") -> list[str]:
@@ -129,10 +129,6 @@ def write_note(store_url: str, day: date, note: MadeFrom) -> None:
 
 def orbit_of(system: str) -> str:
     return f"{SYSTEM_NAMES[system]} orbit"
-
-
-def _some(names: list[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def damaged_note(store_url: str, day: date) -> list[Finding]:

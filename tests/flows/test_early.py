@@ -10,7 +10,7 @@ from datetime import date
 
 import pytest
 
-from ionogim.tasks.job import make_job
+from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import read_ahead
 from ionogim.tasks.runtime.settings import load_settings
 from ionogim.tasks.state.failures import noted_failures
@@ -79,7 +79,7 @@ def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
 
 
 def test_stations_that_were_read_while_prefect_started_do_not_count_as_cached(ionogim, simulated, tmp_path):
-    job = make_job(load_settings(source=[str(simulated)], cache=str(tmp_path / "cache")))
+    job = Job(load_settings(source=[str(simulated)], cache=str(tmp_path / "cache")))
     read_ahead(job, date(2020, 1, 1), until=threading.Event()).join()
     for cached in (0, 16):
         assert f"({cached} from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err

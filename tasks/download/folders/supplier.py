@@ -64,9 +64,8 @@ class GivenFolders:
         seen = look_through(self.folders, day, self.downloads)
         orbits, navigation = _files(seen, day, "orbit"), _files(seen, day, "navigation")
         if not orbits and not navigation:
-            raise (OutOfReachError if _out_of_reach(seen) else DayError)(
-                why_no_orbit(self.folders, seen, day)
-            )
+            error = OutOfReachError if _out_of_reach(seen) else DayError
+            raise error(why_no_orbit(self.folders, seen, day))
         return Products(
             orbits=bare(orbits),
             navigation=bare(navigation),
@@ -197,11 +196,8 @@ def why_no_orbit(folders: Sequence[str], seen: Sequence[Sighting], day: date) ->
     days = days or {claim for claim in claims if claim and claim != day and not seen}
     if not seen and not claims:
         return f"the source {where} is empty"
-    if (
-        days
-        and not any(covers(info, day) for info in daily)
-        and not any(s.holds_observations(day) for s in seen)
-    ):
+    has_day = any(covers(info, day) for info in daily) or any(s.holds_observations(day) for s in seen)
+    if days and not has_day:
         span = f"{min(days)}" if len(days) == 1 else f"days from {min(days)} to {max(days)}"
         cause = f"the source {where} holds {span}, and nothing for {day}"
     elif all(s.problem for s in seen):

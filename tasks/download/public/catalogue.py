@@ -10,14 +10,7 @@ from typing import Any, Literal
 
 from ionogim.tasks.download.transport.addresses import Server, child_url, folder_url
 from ionogim.tasks.runtime.errors import UsageError
-from ionogim.tasks.runtime.tables import (
-    DownloadSettings,
-    Listing,
-    SourceSettings,
-    Table,
-    Template,
-    Templates,
-)
+from ionogim.tasks.runtime.tables import DownloadSettings, Listing, SourceSettings, Table, Template, Templates
 
 
 class Product(Table):

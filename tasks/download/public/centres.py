@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from functools import partial
 
 from ionocore.errors import DayError, StationError
+from ionocore.findings import first_few
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import station_name
 from ionocore.times import today
@@ -90,10 +91,8 @@ class DataCentres:
 
         code_map = first("code_final_map", "code_rapid_map")
         whole = code_map is not None and code_map.origin.product_class == "final"
-        igs_map, biases = (
-            first("igs_final_map", "igs_rapid_map", remember=whole),
-            first("p1p2", remember=whole),
-        )
+        igs_map = first("igs_final_map", "igs_rapid_map", remember=whole)
+        biases = first("p1p2", remember=whole)
         return ReferenceFiles(code_map, igs_map, biases, out_of_reach(tried.values()))
 
     def offers(self, day: date) -> Offers:
@@ -190,9 +189,8 @@ class DataCentres:
         tried |= errors
         if known:
             return [known]
-        if trouble := [
-            (u, e) for u, e in errors.items() if e.outcome not in (Outcome.MISSING, Outcome.NOT_YET)
-        ]:
+        absent = Outcome.MISSING, Outcome.NOT_YET
+        if trouble := [(url, error) for url, error in errors.items() if error.outcome not in absent]:
             log.warning("going on without %s for %s; %s: %s", names[0], day, *trouble[0])
         return []
 
@@ -271,8 +269,7 @@ def _account_of(
             if url.startswith(source.base_url):
                 paths[str(error)].append(url.removeprefix(source.base_url))
         for cause, names in paths.items():
-            more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-            lines.append(f"  {source.name}: {cause}: {source.base_url}{names[0]}{more}")
+            lines.append(f"  {source.name}: {cause}: {source.base_url}{first_few(names, 1)}")
     lines += [f"  {name}: not asked: {reason}" for name, reason in idle.items()]
     outcomes = {error.outcome for error in tried.values()}
     lines += [advice for outcome, advice in _ADVICE.items() if outcome in outcomes]

@@ -17,11 +17,8 @@ _DOS = re.compile(r"[\d-]+\s+[\d:]+[AP]?M?\s+(<DIR>|\d+)\s+(.+)")
 
 def harmless(entries: Iterable[Entry]) -> list[Entry]:
     """The entries, less hidden files, repeats, and names that are really paths or hold control characters."""
-    return list(
-        {
-            e.name: e for e in entries if e.name.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", e.name)
-        }.values()
-    )
+    plain = (e for e in entries if e.name.isprintable() and re.fullmatch(r"[^./\\][^/\\]*", e.name))
+    return list({entry.name: entry for entry in plain}.values())
 
 
 def from_index(page: str, folder_urls: Iterable[str]) -> list[Entry]:
