@@ -14,7 +14,7 @@ from ionogim.flows.batch import Row, concluded, for_each_day, tend
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.settings import load_settings
-from ionogim.tasks.state.owed import OwedDays
+from ionogim.tasks.state.unfinished import OwedDays
 
 
 @flow(name="ionogim-catch-up", flow_run_name=runs.run_name("catch-up to", "end"), persist_result=False)

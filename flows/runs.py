@@ -29,8 +29,8 @@ from ionogim.tasks.runtime.logs import log, send_logs_to_prefect
 from ionogim.tasks.runtime.runners import check_cluster, task_runner
 from ionogim.tasks.runtime.settings import Settings
 from ionogim.tasks.sharing import return_freed_memory
-from ionogim.tasks.state.failures import record_failure
 from ionogim.tasks.state.leases import day_lock
+from ionogim.tasks.state.unfinished import record_failure
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.logs import log
-from ionogim.tasks.state.failures import write_index_page
+from ionogim.tasks.state.unfinished import write_index_page
 from ionogim.tasks.validate import Validated
 
 _HEADER_BYTES = 4096  # enough to hold the name of the program that wrote a file

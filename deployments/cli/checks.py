@@ -1,7 +1,7 @@
 """``ionogim sources`` and ``ionogim test-alert``: what to run first on a new machine."""
 
 from ionocore.errors import IonogimError
-from ionogim.deployments.cli.options import Config, Options, Repeated, applied, day_argument
+from ionogim.deployments.cli.arguments import Config, Options, Repeated, applied, day_argument
 from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.runtime.errors import UsageError
 

@@ -15,7 +15,7 @@ from ionogim.deployments.cli.terminal import printable
 from ionogim.tasks.alert.alerts import Alerts
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.settings import Settings
-from ionogim.tasks.state.failures import record_failure, write_index_page
+from ionogim.tasks.state.unfinished import record_failure, write_index_page
 
 
 def check_day(settings: Settings, day: date) -> None:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter
 
 from ionocore.times import days_between
-from ionogim.deployments.cli.arguments import Model, day_range
-from ionogim.deployments.cli.options import Config, Store
+from ionogim.deployments.cli.arguments import Config, Model, Store, day_range
 from ionogim.deployments.cli.terminal import warn
 from ionogim.tasks.runtime.errors import UsageError
 

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 from ionocore.errors import NoMapError
 from ionocore.times import split_time
 from ionogim.deployments.cli.arguments import (
+    Config,
     Model,
+    Store,
     check_place,
     output_kind,
     source_argument,
     time_argument,
     time_series,
 )
-from ionogim.deployments.cli.options import Config, Store
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:

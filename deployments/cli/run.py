@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from ionocore.times import days_between
-from ionogim.deployments.cli.arguments import day_range
-from ionogim.deployments.cli.options import Options, applied, day_argument
+from ionogim.deployments.cli.arguments import Options, applied, day_argument, day_range
 from ionogim.deployments.cli.terminal import printable
 from ionogim.deployments.server.temporary import TemporaryServer, prefect_api, starting_server
 from ionogim.tasks.runtime.errors import UsageError

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter, validators
 
 from ionocore.errors import IonogimError
-from ionogim.deployments.cli.options import Options, Repeated, applied
+from ionogim.deployments.cli.arguments import Options, Repeated, applied
 from ionogim.deployments.server.local import prepare_for_prefect
 from ionogim.tasks.runtime.errors import UsageError
 
@@ -39,7 +39,7 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         from prefect.settings import get_current_settings
 
         from ionocore.archive.writer import check_store
-        from ionogim.deployments.server.lasting import lasting_server
+        from ionogim.deployments.server.lasting import lasting_server, working
         from ionogim.deployments.server.local import require_server
         from ionogim.tasks.runtime.settings import flags_in_environment
 
@@ -52,7 +52,6 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
             server = stack.enter_context(lasting_server(home, port))
         require_server()
         from ionogim.deployments.definitions import apply
-        from ionogim.deployments.server.worker import working
 
         print(*apply(settings), f"Prefect's UI: {get_current_settings().ui_url}", sep="\n", flush=True)
         worker = stack.enter_context(working(home))

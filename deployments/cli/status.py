@@ -11,8 +11,7 @@ from cyclopts import Parameter
 from ionocore.findings import Finding, notable, routine_line
 from ionocore.json_types import Status, StoredFinding, stored_findings
 from ionocore.times import days_between
-from ionogim.deployments.cli.arguments import day_range, store_argument
-from ionogim.deployments.cli.options import Config, Store
+from ionogim.deployments.cli.arguments import Config, Store, day_range, store_argument
 from ionogim.deployments.cli.terminal import printable
 
 if TYPE_CHECKING:
@@ -75,7 +74,7 @@ def status(
 
     from ionocore.archive import damage, layout
     from ionocore.storage import Folder
-    from ionogim.tasks.state.failures import noted_failures
+    from ionogim.tasks.state.unfinished import noted_failures
 
     folder = Folder(store_argument(config, store))
     listing = damage.listing(folder.url, first, last)

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import DayError, FormatError, NoMapError
-from ionogim.deployments.cli.arguments import output_kind
-from ionogim.deployments.cli.options import Config, Repeated
+from ionogim.deployments.cli.arguments import Config, Repeated, output_kind
 from ionogim.deployments.cli.terminal import printable, warn
 from ionogim.tasks.runtime.errors import UsageError
 

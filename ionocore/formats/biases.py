@@ -30,8 +30,8 @@ _TITLES = "PRN / STATION NAME"
 _PAIR = re.compile(r"[PC][12]-[PC][12]")
 _VALUES = re.compile(r" +(-?\d*\.\d{3,}) +(\d*\.\d{3,})(?: .*)?")
 
-# A file that lacks its last line end leaves its closing word in front of the next file's opening.
-# Bias-SINEX.
+
+# Bias-SINEX. A file that lacks its last line end leaves its closing word in front of the next file's opening.
 _OPENING = re.compile(r"(%=ENDBIA *)?\ufeff?%=BIA")
 _PHASE = re.compile(r"L\d[A-Z ]")
 _SIGNALS = re.compile(r"C\d[A-Z](-C\d[A-Z])?")

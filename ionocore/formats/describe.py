@@ -159,9 +159,8 @@ def _axis(nodes_deg: Floats) -> Facts:
 def _range(values: Floats) -> Facts:
     known = values[np.isfinite(values)]
     summary = {"min": known.min(), "mean": known.mean(), "max": known.max()} if known.size else {}
-    return {key: round(float(value), 2) for key, value in summary.items()} | {
-        "missing": values.size - known.size
-    }
+    rounded = {key: round(float(value), 2) for key, value in summary.items()}
+    return rounded | {"missing": values.size - known.size}
 
 
 def _bias_counts(biases: Iterable[Bias]) -> dict[str, dict[str, int]]:

@@ -62,17 +62,9 @@ def parse_ionex(data: bytes, name: str) -> Ionex:
 def _part(lines: Sequence[str], name: str) -> Ionex:
     header = ionex_header(lines, name)
     maps, warnings = _read_maps(header, lines)
-    first_day, last_day = fields.days_covered(maps.epochs[0].item(), maps.epochs[-1].item())
-    return Ionex(
-        maps,
-        header.biases,
-        header.agency,
-        header.product_class,
-        first_day,
-        last_day,
-        header.comments,
-        (*header.warnings, *warnings),
-    )
+    days = fields.days_covered(maps.epochs[0].item(), maps.epochs[-1].item())
+    notes = (*header.warnings, *warnings)
+    return Ionex(maps, header.biases, header.agency, header.product_class, *days, header.comments, notes)
 
 
 def _read_maps(header: IonexHeader, lines: Sequence[str]) -> tuple[Maps, list[str]]:

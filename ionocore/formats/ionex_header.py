@@ -102,11 +102,8 @@ def exponent(line: str) -> int:
 def _axis(line: str, limit_deg: float) -> Floats:
     first, last, step = grid_numbers(line, 3)
     steps = (last - first) / step if step else (0 if first == last else -1)
-    if (
-        not 0 <= steps < MAX_AXIS_NODES
-        or abs(steps - round(steps)) > 1e-6
-        or max(abs(first), abs(last)) > limit_deg
-    ):
+    is_even = 0 <= steps < MAX_AXIS_NODES and abs(steps - round(steps)) <= 1e-6
+    if not is_even or max(abs(first), abs(last)) > limit_deg:
         raise ValueError(f"{first:g} to {last:g} in steps of {step:g} degrees is not a grid")
     return np.linspace(first, last, round(steps) + 1)
 

@@ -46,6 +46,7 @@ def format_ionex(
     epochs: list[datetime] = maps.epochs.astype("datetime64[s]").tolist()
     steps_s = set(np.diff(maps.epochs) / np.timedelta64(1, "s"))
     stamp = f"{created:%d}-{_MONTHS[created.month - 1]}-{created:%y %H:%M}"
+    bias_block = _bias_block(Window.spanning(maps.epochs), chosen) if chosen else ()
     header = [
         _record(f"{1.0:8.1f}{'':12}{'IONOSPHERE MAPS':20}{system}", "IONEX VERSION / TYPE"),
         _record(f"{'ionogim ' + __version__:20.19}{agency:20.19}{stamp}", "PGM / RUN BY / DATE"),
@@ -66,10 +67,7 @@ def format_ionex(
         _record(_grid(*_axis(maps.lon_deg)), "LON1 / LON2 / DLON"),
         _record(f"{_EXPONENT:6d}", "EXPONENT"),
         _record(f"Maps are in 0.1 TECU; {MISSING} marks a missing value", "COMMENT"),
-        *(
-            _record(content, label)
-            for content, label in (_bias_block(Window.spanning(maps.epochs), chosen) if chosen else ())
-        ),
+        *(_record(content, label) for content, label in bias_block),
         _record("", "END OF HEADER"),
     ]
     body = list(_maps("TEC", maps, epochs, maps.vtec_tecu))

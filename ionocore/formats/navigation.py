@@ -7,6 +7,7 @@ has two records for one epoch. Merged files have all three. The tests compare ou
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from typing import NamedTuple
@@ -157,10 +158,8 @@ def navigation_header(lines: Sequence[str]) -> NavigationHeader:
     comments = tuple(line[:60].strip() for line in head if line.rstrip().endswith("COMMENT"))
     counts: Counter[date] = Counter()
     for block in _blocks(lines, version, system):
-        try:
+        with suppress(ValueError):
             counts[_epoch(block[0]).date()] += 1
-        except ValueError:
-            continue
     if not counts:
         raise ValueError("the navigation file holds no records")
     most = max(counts.values())

@@ -171,10 +171,8 @@ def _track(records: _Records, rows: Ints, time_s: Floats) -> Floats:
 
 
 def _outvoted(prn: str, file_name: str, wrong: int, total: int) -> Finding:
-    return Finding(
-        prn,
+    cause = (
         f"{wrong} of its {total} records in {file_name} did not fit the rest of its day and went unused; "
-        "such a record is damaged, or belongs to another satellite",
-        "orbit",
-        "routine",
+        "such a record is damaged, or belongs to another satellite"
     )
+    return Finding(prn, cause, "orbit", "routine")

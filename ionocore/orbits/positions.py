@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
 from itertools import product
 
 import numpy as np
@@ -82,12 +81,6 @@ def _about_records(sources: Iterable[_Source]) -> Iterator[Finding]:
             yield from (Finding(file.name, cause, "file", "notice") for cause in file.warnings)
 
 
-def _about_gaps(system: str, sources: Sequence[_Source], tracks: dict[str, Floats]) -> Iterator[Finding]:
-    unhealthy = frozenset[str]().union(*(found.unhealthy for _, found in sources))
-    names = (file.name for file, found in sources if _has(found.position_m, system))
-    return _gaps(system, tracks, unhealthy, " and ".join(names), STEP_S)
-
-
 def _has(prns: Iterable[str], system: str) -> bool:
     return any(prn[0] == system for prn in prns)
 
@@ -113,41 +106,33 @@ def _without_orbit(
     window: Window, system: str, precise: Sequence[Sp3], broadcast: Sequence[Navigation]
 ) -> Finding:
     """Why no file gave a position for any satellite of a system."""
-    causes = [_precise_cause(window, system, orbit) for orbit in precise] or [
-        "there is no precise orbit file"
-    ]
-    causes += [_broadcast_cause(window, system, file) for file in broadcast] or [
-        "there is no navigation file"
-    ]
+    causes = [_why_not_in(file, window, system) for file in precise] or ["there is no precise orbit file"]
+    causes += [_why_not_in(file, window, system) for file in broadcast] or ["there is no navigation file"]
+    cause = f"it has no orbit, so none of its observations is used: {'; '.join(causes)}"
     return Finding(
-        SYSTEM_NAMES.get(system, system),
-        f"it has no orbit, so none of its observations is used: {'; '.join(causes)}",
-        "missing_system",
-        "grave" if system == "G" else "notice",
+        SYSTEM_NAMES.get(system, system), cause, "missing_system", "grave" if system == "G" else "notice"
     )
 
 
-def _gaps(
-    system: str, position_m: Mapping[str, Floats], unhealthy: frozenset[str], files: str, step_s: int
-) -> Iterator[Finding]:
-    """A finding for each of a system's satellites that the ``files`` name but do not cover.
+def _about_gaps(system: str, sources: Sequence[_Source], position_m: dict[str, Floats]) -> Iterator[Finding]:
+    """A finding for each of a system's satellites that the files name but do not cover.
 
     If most satellites have gaps the fault is the files', and one finding about the system says so.
     """
+    unhealthy = frozenset[str]().union(*(found.unhealthy for _, found in sources))
+    files = " and ".join(file.name for file, found in sources if _has(found.position_m, system))
     missing = {prn: np.isnan(track_m[:, 0]) for prn, track_m in position_m.items() if prn[0] == system}
     partial = {prn: unknown for prn, unknown in missing.items() if unknown.any() and prn not in unhealthy}
     if most := len(partial) > max(1, len(missing) / 2):
-        minutes = np.median([unknown.sum() for unknown in partial.values()]) * step_s / 60
-        yield Finding(
-            SYSTEM_NAMES.get(system, system),
+        minutes = np.median([unknown.sum() for unknown in partial.values()]) * STEP_S / 60
+        cause = (
             f"{len(partial)} of its {len(missing)} satellites have no position in {files} for part of the "
-            f"day, typically for {minutes:.0f} minutes; their observations of those times are not used",
-            "orbit",
-            "notice",
+            f"day, typically for {minutes:.0f} minutes; their observations of those times are not used"
         )
+        yield Finding(SYSTEM_NAMES.get(system, system), cause, "orbit", "notice")
     for prn, unknown in sorted(missing.items()):
         if unknown.any() and not (most and prn in partial):
-            when = "the whole day" if unknown.all() else f"{unknown.sum() * step_s / 60:.0f} minutes"
+            when = "the whole day" if unknown.all() else f"{unknown.sum() * STEP_S / 60:.0f} minutes"
             cause = "is flagged unhealthy" if prn in unhealthy else "has no usable position"
             yield Finding(
                 prn, f"it {cause} in {files}, so its observations are not used for {when}", "orbit", "routine"
@@ -169,32 +154,19 @@ def _disagreements(
     if most := len(far_km) > max(2, len(shared) / 2):
         far_km = {SYSTEM_NAMES[system]: max(far_km.values())}
     for subject, distance_km in far_km.items():
-        yield Finding(
-            subject,
+        cause = (
             f"its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}; "
-            "the precise orbit is used, but one of the two is wrong",
-            "orbit",
-            "grave" if most else "notice",
+            "the precise orbit is used, but one of the two is wrong"
         )
+        yield Finding(subject, cause, "orbit", "grave" if most else "notice")
 
 
-def _precise_cause(window: Window, system: str, orbit: Sp3) -> str:
-    first, last = orbit.header.first_day, orbit.header.last_day
+def _why_not_in(file: Sp3 | Navigation, window: Window, system: str) -> str:
+    first, last = file.header.first_day, file.header.last_day
     if not any(first <= day <= last for day in window.days):
-        return _other_days(orbit.name, first, last)
-    if not any(prn[0] == system for prn in orbit.prns):
-        return f"{orbit.name} has none of its satellites"
-    return f"the positions in {orbit.name} are too few, too far apart in time, or not those of an orbit"
-
-
-def _broadcast_cause(window: Window, system: str, navigation: Navigation) -> str:
-    first, last = navigation.header.first_day, navigation.header.last_day
-    if not any(first <= day <= last for day in window.days):
-        return _other_days(navigation.name, first, last)
-    if system not in navigation.systems:
-        return f"{navigation.name} has none of its satellites"
-    return f"its records in {navigation.name} are unhealthy, of other days, or at odds with each other"
-
-
-def _other_days(name: str, first: date, last: date) -> str:
-    return f"{name} is for {first}" + (f" to {last}" if last != first else "")
+        return f"{file.name} is for {first}" + (f" to {last}" if last != first else "")
+    if not _has(file.prns if isinstance(file, Sp3) else file.systems, system):
+        return f"{file.name} has none of its satellites"
+    if isinstance(file, Sp3):
+        return f"the positions in {file.name} are too few, too far apart in time, or not those of an orbit"
+    return f"its records in {file.name} are unhealthy, of other days, or at odds with each other"

@@ -52,16 +52,9 @@ def precise_tracks(window: Window, orbit: Sp3, others: Sequence[Sp3], systems: s
     nodes_m[wrong] = np.nan
     named = {prn: np.full((len(time_s), 3), np.nan) for prn in orbit.unknown if prn[0] in systems}
     found = dict(zip(prns, _interpolate(window, node_s, nodes_m, time_s).swapaxes(0, 1), strict=True))
-    warnings = (
-        Finding(
-            prn,
-            f"{count} of its positions in {orbit.name} did not fit the rest of its day and went unused",
-            "orbit",
-            "notice",
-        )
-        for prn, count in zip(prns, (wrong & ~beyond[..., 0]).sum(axis=0), strict=True)
-        if count
-    )
+    cause = f"of its positions in {orbit.name} did not fit the rest of its day and went unused"
+    counts = zip(prns, (wrong & ~beyond[..., 0]).sum(axis=0), strict=True)
+    warnings = (Finding(prn, f"{count} {cause}", "orbit", "notice") for prn, count in counts if count)
     return Tracks(named | found, tuple(warnings))
 
 
@@ -80,7 +73,7 @@ def _interpolate(window: Window, node_s: Floats, nodes_m: Floats, time_s: Floats
     """Each unbroken run of nodes stands alone. About one step is extrapolated, at the window's ends only."""
     step_s = node_s[1] - node_s[0]
     position_m = np.full((len(time_s), *nodes_m.shape[1:]), np.nan)
-    for (first, stop), columns in _runs(np.isfinite(nodes_m[..., 0])).items():
+    for (first, stop), columns in unbroken_runs(nodes_m, _NODES).items():
         from_s = 0 if node_s[first] < step_s else node_s[first]
         near_end = node_s[stop - 1] >= window.length_s - step_s - _EDGE_S
         to_s = window.length_s if near_end else node_s[stop - 1]
@@ -94,13 +87,13 @@ def _interpolate(window: Window, node_s: Floats, nodes_m: Floats, time_s: Floats
     return position_m
 
 
-def _runs(known: Bools) -> dict[tuple[int, int], list[int]]:
+def unbroken_runs(nodes_m: Floats, shortest: int) -> dict[tuple[int, int], list[int]]:
     """The runs of nodes that are long enough, each with the satellites that share it."""
     runs: dict[tuple[int, int], list[int]] = {}
-    for column, flags in enumerate(known.T):
+    for column, flags in enumerate(np.isfinite(nodes_m[..., 0]).T):
         edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
         for first, stop in edges.reshape(-1, 2):
-            if stop - first >= _NODES:
+            if stop - first >= shortest:
                 runs.setdefault((first, stop), []).append(column)
     return runs
 

@@ -77,19 +77,11 @@ def station_channels(
         **measured,
     }
     if wrong := [prn for prn in sorted(stated) if stated[prn] != channels[prn]]:
-        warnings.append(
-            Note(
-                f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used",
-                "file",
-            )
-        )
+        cause = f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used"
+        warnings.append(Note(cause, "file"))
     if lacking := tuple(prn for prn in tracked if prn not in channels):
-        warnings.append(
-            Note(
-                f"no GLONASS channel is known for {', '.join(lacking)}, so these are left out",
-                "satellite_left_out",
-            )
-        )
+        cause = f"no GLONASS channel is known for {', '.join(lacking)}, so these are left out"
+        warnings.append(Note(cause, "satellite_left_out"))
     return channels, stated | measured, lacking
 
 

@@ -79,12 +79,8 @@ def check_station(
         names = ", ".join(SYSTEM_NAMES[system] for system in context.systems)
         raise StationError(f"no code and phase on two frequencies for any of {names}")
     if turned := dict.fromkeys(SYSTEM_NAMES[c.pair.system] for c in carriers if c.turned):
-        warnings.append(
-            Note(
-                f"its phases of {', '.join(turned)} run against the codes, so their sign is changed",
-                "observations",
-            )
-        )
+        cause = f"its phases of {', '.join(turned)} run against the codes, so their sign is changed"
+        warnings.append(Note(cause, "observations"))
     channels, own_channels, lacking = station_channels(observations, carriers, context, warnings)
     place = check_place(observations, [c.pair for c in carriers], context.orbits, claimed_m, warnings)
     sky = Sky(context.orbits, place.position_m, tags_s + place.delay_s)
@@ -108,19 +104,11 @@ def check_station(
         sizes = [np.count_nonzero(levelled.above) for levelled in used]
         if sum(sizes[1:]) > _NOTABLE_SHARE * sum(sizes):
             names = " and ".join(levelled.pair.name for levelled in used)
-            warnings.append(
-                Note(
-                    f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias",
-                    "signal_bias",
-                )
-            )
+            cause = f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias"
+            warnings.append(Note(cause, "signal_bias"))
     if jumps := max((len(pair.tracks.clock_jumps_s) for pair in pairs), default=0):
-        warnings.append(
-            Note(
-                f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there",
-                "observations",
-            )
-        )
+        cause = f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there"
+        warnings.append(Note(cause, "observations"))
 
     unused = {
         system: _why_unused(system, carriers, context, lacking)
@@ -129,16 +117,9 @@ def check_station(
     }
     if not pairs:
         raise StationError("; ".join(f"{SYSTEM_NAMES[system]}: {cause}" for system, cause in unused.items()))
+    changes = tuple(changes_s.tolist())
     return CheckedStation(
-        place,
-        sky,
-        tuple(pairs),
-        channels,
-        own_channels,
-        lacking,
-        tuple(changes_s.tolist()),
-        unused,
-        tuple(warnings),
+        place, sky, tuple(pairs), channels, own_channels, lacking, changes, unused, tuple(warnings)
     )
 
 
@@ -158,11 +139,8 @@ def _levelled(
         # A further pair often holds only the ends of passes, where the weaker signal has faded.
         if np.count_nonzero(pair.serves & above) > WORTH_ADDING * np.count_nonzero(above):
             tracks = cut_tracks(pair, records.prn, time_s, sine > _LOWEST_SINE, breaks_s, channels)
-            epoch, own_sine, own_above = (
-                records.epoch[tracks.record],
-                sine[tracks.record],
-                above[tracks.record],
-            )
+            epoch = records.epoch[tracks.record]
+            own_sine, own_above = sine[tracks.record], above[tracks.record]
             levels = level_arcs(tracks, own_sine, own_above)
             if levels.usable.any():
                 yield LevelledPair(pair, columns, tracks, levels, epoch, own_sine, own_above)
@@ -179,13 +157,11 @@ def _window_seconds(observations: Observations, context: DayContext, warnings: l
     off_s = np.abs(time_s - slot * step_s)
     is_thinned = len(np.unique(slot)) > 0.99 * len(slot)
     if is_thinned and np.mean(off_s > _NOTABLE_DRIFT_S) > 0.01:
-        warnings.append(
-            Note(
-                f"its time tags lie up to {off_s.max():.1f} s from the multiples of {step_s} s; "
-                "each epoch is used with the geometry of its own time",
-                "observations",
-            )
+        cause = (
+            f"its time tags lie up to {off_s.max():.1f} s from the multiples of {step_s} s; "
+            "each epoch is used with the geometry of its own time"
         )
+        warnings.append(Note(cause, "observations"))
     return time_s
 
 

@@ -52,12 +52,8 @@ def read_columns(observations: Observations, system: str, warnings: list[Note]) 
     for column, code in enumerate(records.codes):
         values, band = table[column], header.band(system, code)
         if placeholders := _blank_placeholders(values, repeated[column]):
-            warnings.append(
-                Note(
-                    f"its {SYSTEM_NAMES[system]} {code} {placeholders}; these are taken as blanks",
-                    "observations",
-                )
-            )
+            cause = f"its {SYSTEM_NAMES[system]} {code} {placeholders}; these are taken as blanks"
+            warnings.append(Note(cause, "observations"))
         if code[0] == "L":
             phases.setdefault(band, []).append(Phase(values, records.lli[:, column] & 1 == 1))
         elif code[0] in "CP":
@@ -70,13 +66,11 @@ def read_columns(observations: Observations, system: str, warnings: list[Note]) 
         if system == "G" and _cross_correlates(observations):
             _take_c1_as_p1(codes_m, "C1W", np.ones(len(records.prn), np.bool_))
         elif applied.any() and _take_c1_as_p1(codes_m, _P1[system], applied[records.epoch]):
-            warnings.append(
-                Note(
-                    f"its header says that code biases were applied to {SYSTEM_NAMES[system]}, "
-                    f"so its C1C is taken as {_P1[system]}",
-                    "signal_bias",
-                )
+            cause = (
+                f"its header says that code biases were applied to {SYSTEM_NAMES[system]}, "
+                f"so its C1C is taken as {_P1[system]}"
             )
+            warnings.append(Note(cause, "signal_bias"))
     return Columns(codes_m, {band: _joined(some) for band, some in phases.items()})
 
 
@@ -141,9 +135,8 @@ def _p1_c1_applied(observations: Observations, system: str) -> Bools:
 def _cross_correlates(observations: Observations) -> bool:
     receiver = observations.header.receiver.upper()
     second_codes = [code for code in observations.header.codes.get("G", ()) if code.startswith("C2")]
-    return (receiver.startswith(_CROSS_CORRELATING) and not receiver.endswith("ACT")) or second_codes == [
-        "C2D"
-    ]
+    is_listed = receiver.startswith(_CROSS_CORRELATING) and not receiver.endswith("ACT")
+    return is_listed or second_codes == ["C2D"]
 
 
 def _take_c1_as_p1(codes_m: dict[str, Floats], p1: str, rows: Bools) -> bool:

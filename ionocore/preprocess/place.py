@@ -107,52 +107,34 @@ def check_place(
         if claimed_m is None:
             raise StationError("no usable position in the header, and its codes give none")
         if judge:
-            warnings.append(
-                Note(
-                    "its codes do not follow the orbits, so its position and date are not confirmed",
-                    "position",
-                )
-            )
+            cause = "its codes do not follow the orbits, so its position and date are not confirmed"
+            warnings.append(Note(cause, "position"))
         return Place(claimed_m, confirmed=False)
 
     found_m, delay_s = (float(state[0]), float(state[1]), float(state[2])), float(state[3])
     if claimed_m is None:
-        warnings.append(
-            Note(
-                f"its header has no position, so the one that its codes give is used: {_words(found_m)}",
-                "position",
-            )
-        )
+        cause = f"its header has no position, so the one that its codes give is used: {_words(found_m)}"
+        warnings.append(Note(cause, "position"))
     elif (off_m := math.dist(found_m, claimed_m)) > _NEAR_M:
-        warnings.append(
-            Note(
-                f"its stated position is {off_m / 1e3:.0f} km from the one that its codes give, "
-                f"which is used: {_words(found_m)}",
-                "position",
-            )
+        cause = (
+            f"its stated position is {off_m / 1e3:.0f} km from the one that its codes give, "
+            f"which is used: {_words(found_m)}"
         )
+        warnings.append(Note(cause, "position"))
     else:
         found_m = claimed_m
     if abs(delay_s) >= _LEAST_DELAY_S:
         early = "early" if delay_s > 0 else "late"
-        warnings.append(
-            Note(
-                f"its codes show that its time tags are {abs(delay_s):.1f} s {early}; they are corrected",
-                "observations",
-            )
-        )
+        cause = f"its codes show that its time tags are {abs(delay_s):.1f} s {early}; they are corrected"
+        warnings.append(Note(cause, "observations"))
     elsewhere_s = tuple(_elsewhere_s(judge, state))
     for start_s, end_s in elsewhere_s:
         warnings.append(_why_elsewhere(judge, state, start_s, end_s))
         changes = [some.of_rows(~some.during(start_s, end_s)) for some in changes]
     misfits = tuple(prn for some in changes for prn in _misfits(some, state))
     if misfits:
-        warnings.append(
-            Note(
-                f"its codes of {', '.join(misfits)} do not fit the orbits, and are left out",
-                "satellite_left_out",
-            )
-        )
+        cause = f"its codes of {', '.join(misfits)} do not fit the orbits, and are left out"
+        warnings.append(Note(cause, "satellite_left_out"))
     return Place(
         found_m, delay_s if abs(delay_s) >= _LEAST_DELAY_S else 0.0, misfits, elsewhere_s=elsewhere_s
     )

@@ -84,11 +84,8 @@ def _mark_phase_jumps(time_s: Floats, phase_m: Floats, bounds: Ints, starts: Boo
             stretch = np.sqrt(max((time_s[row] - time_s[row - 1]) / 30.0, 1.0))
             if surprise_m[row] > _JUMP_FLOOR_M * stretch:
                 scatter_m = _quantile(surprise_m, row, _SCATTER_EPOCHS, first, end, 0.7, work)
-                factor = (
-                    _EQUAL_SLIP_OVER_SCATTER
-                    if surprise_m[row] > _EQUAL_SLIP_M * stretch
-                    else _JUMP_OVER_SCATTER
-                )
+                may_be_equal = surprise_m[row] > _EQUAL_SLIP_M * stretch
+                factor = _EQUAL_SLIP_OVER_SCATTER if may_be_equal else _JUMP_OVER_SCATTER
                 starts[row] = surprise_m[row] > min(factor * scatter_m, _JUMP_CEILING_M * stretch)
     return surprise_m
 

@@ -7,6 +7,7 @@ import numpy as np
 from ionocore.arrays import Floats, Ints, kernel
 from ionocore.constants import SHELL_HEIGHT_KM, SPEED_OF_LIGHT_M_S
 from ionocore.errors import StationError
+from ionocore.findings import first_few
 from ionocore.formats.observations.joining import read_window
 from ionocore.formats.observations.types import Observations
 from ionocore.model.geometry import pierce_direction
@@ -43,8 +44,7 @@ def preprocess_files(station: str, files: Iterable[tuple[bytes, str]], context: 
     try:
         return level_station(station, observations, context)
     except StationError as error:
-        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-        raise StationError(f"{names[0]}{more}: {error}") from None
+        raise StationError(f"{first_few(names, 1)}: {error}") from None
 
 
 def level_station(station: str, observations: Observations, context: DayContext) -> StationArcs:

@@ -95,14 +95,9 @@ def level_arcs(tracks: Tracks, sin_elevation: Floats, above_cutoff: Bools) -> Le
     """The mean of code minus phase above the cutoff, weighted by sin^2 of the elevation, outliers clipped."""
     bounds = np.append(np.flatnonzero(tracks.starts), len(tracks.starts))
     weight = sin_elevation**2 * (above_cutoff & ~tracks.code_outlier)
-    offset_tecu, variance_tecu2, wide_lane_cycles, duration_s = _means(
-        bounds,
-        tracks.code_tecu - tracks.phase_tecu,
-        tracks.wide_lane_cycles,
-        weight,
-        tracks.time_s,
-        above_cutoff,
-    )
+    excess_tecu = tracks.code_tecu - tracks.phase_tecu
+    means = _means(bounds, excess_tecu, tracks.wide_lane_cycles, weight, tracks.time_s, above_cutoff)
+    offset_tecu, variance_tecu2, wide_lane_cycles, duration_s = means
     sigma_tecu = np.sqrt(variance_tecu2 * _MULTIPATH_S / np.maximum(duration_s, _MULTIPATH_S))
     usable = (duration_s >= _SHORTEST_ARC_S) & (sigma_tecu < _WORST_LEVEL_SIGMA_TECU)
     arc = np.repeat(np.arange(len(usable)), np.diff(bounds))

@@ -91,14 +91,12 @@ def coverage_findings(coverage: Coverage) -> Iterator[Finding]:
             counts = lacks[start:end].sum(axis=1)
             names = [coverage.names[index] for index in np.flatnonzero(lacks[start + counts.argmax()])]
             listed = ", ".join(names[:5]) + (" and others" if len(names) > 5 else "")
-            yield Finding(
-                "network",
+            cause = (
                 f"from {clock(3600.0 * start)} to {clock(3600.0 * end)}, {'up to ' if np.ptp(counts) else ''}"
                 f"{len(names)} of its {len(coverage.names)} stations lack {what} ({listed}), "
-                "so the maps of those hours are poorly covered and less sure",
-                "coverage",
-                "grave",
+                "so the maps of those hours are poorly covered and less sure"
             )
+            yield Finding("network", cause, "coverage", "grave")
 
 
 def _short_hours(lacks: Bools, near: Bools) -> Bools:

@@ -32,13 +32,11 @@ def step_findings(window: Window, rows: Sequence[Bias]) -> Iterator[Finding]:
             size = f"{later.value_ns - earlier.value_ns:+.1f} ns for {SYSTEM_NAMES[system]} {pair}"
             sizes[owner, later.start_s].append(size)
     for (owner, time_s), each in sorted(sizes.items()):
-        yield Finding(
-            owner,
+        cause = (
             f"its bias steps at {window.clock(time_s)} by {' and '.join(each)}, "
-            "so each part of the day has its own value",
-            "bias_step",
-            "notice",
+            "so each part of the day has its own value"
         )
+        yield Finding(owner, cause, "bias_step", "notice")
 
 
 def overruled_findings(
@@ -48,13 +46,11 @@ def overruled_findings(
         for prn, given_ns in sorted(published.get(key, {}).items()):
             if values_ns[prn] != given_ns:
                 file = sources.get(key, {}).get(prn, "the bias file")
-                yield Finding(
-                    prn,
+                cause = (
                     f"its {key[1]} bias is {given_ns:.2f} ns in {file}, but the day's receivers measure "
-                    f"{values_ns[prn]:.2f} ns, which is used instead",
-                    "signal_bias",
-                    "notice",
+                    f"{values_ns[prn]:.2f} ns, which is used instead"
                 )
+                yield Finding(prn, cause, "signal_bias", "notice")
 
 
 def unknown_bias_findings(stations: Sequence[StationArcs], used: SignalBiases) -> Iterator[Finding]:
@@ -67,13 +63,11 @@ def unknown_bias_findings(stations: Sequence[StationArcs], used: SignalBiases) -
                 (f"{arcs.system}{prn:02d}", arcs.pair) for prn in arcs.prn[np.isnan(table_ns[arcs.prn])]
             )
     for (prn, pair), count in sorted(lost.items()):
-        yield Finding(
-            prn,
+        cause = (
             f"its arcs on {pair} are left out ({count} in all), because neither a file nor the day's receivers "
-            "give its bias between those signals and the usual ones",
-            "signal_bias",
-            "routine",
+            "give its bias between those signals and the usual ones"
         )
+        yield Finding(prn, cause, "signal_bias", "routine")
 
 
 def left_out_findings(reasons: Mapping[str, Note]) -> Iterator[Finding]:
@@ -99,21 +93,15 @@ def screening_findings(first: FirstPass) -> Iterator[Finding]:
         cause = f"screening left out {lost} of its {len(whole.receiver)} arcs; the orbits or the date may be wrong"
         yield Finding("network", cause, "screening", "grave")
     for prn in sorted(_prns(whole) - _prns(kept)):
-        yield Finding(
-            prn,
-            "left out, because none of its arcs fits the map; its orbit may be wrong",
-            "satellite_left_out",
-            "notice",
-        )
+        cause = "left out, because none of its arcs fits the map; its orbit may be wrong"
+        yield Finding(prn, cause, "satellite_left_out", "notice")
     before, after = (np.bincount(part.station, minlength=len(whole.stations)) for part in (whole, kept))
     for station in np.flatnonzero((after > 0) & (after < before)):
-        yield Finding(
-            whole.stations[station],
+        cause = (
             f"screening left out {before[station] - after[station]} of its {before[station]} arcs, "
-            "for missing the map by far more than its others",
-            "screening",
-            "routine",
+            "for missing the map by far more than its others"
         )
+        yield Finding(whole.stations[station], cause, "screening", "routine")
 
 
 def lost_system_findings(
@@ -134,12 +122,8 @@ def lost_system_findings(
             cause = "no station has usable observations of it"
         else:
             continue
-        yield Finding(
-            SYSTEM_NAMES[system],
-            f"the whole system is missing from the solution: {cause}",
-            "missing_system",
-            "grave" if system == "G" else "notice",
-        )
+        cause = f"the whole system is missing from the solution: {cause}"
+        yield Finding(SYSTEM_NAMES[system], cause, "missing_system", "grave" if system == "G" else "notice")
 
 
 def rejected_findings(

@@ -170,10 +170,9 @@ def build_network(
         starts_s.append(arcs.epoch[np.searchsorted(arcs.arc, np.arange(len(arcs.prn)))] * float(SAMPLE_S))
         own = steps.get((stations[index].name, arcs.system, arcs.pair), ())
         receiver.append(len(receivers) + _part(own, starts_s[-1]))
-        receivers += [
-            Receiver(index, arcs.system, arcs.pair, *span, measured_in(own, *span))
-            for span in spans_s(window, own)
-        ]
+        for start_s, end_s in spans_s(window, own):
+            measured = tuple(step for step in own if start_s < step.time_s < end_s)
+            receivers.append(Receiver(index, arcs.system, arcs.pair, start_s, end_s, measured))
 
     def joined(name: str) -> Any:
         return np.concatenate([getattr(arcs, name) for _, arcs in parts])
@@ -255,10 +254,6 @@ def merged(steps: Steps, more: Steps) -> Steps:
 def spans_s(window: Window, steps: Sequence[Step]) -> list[tuple[int, int]]:
     """The start and the end of each part of the window that needs an unknown of its own."""
     return list(pairwise([0, *(step.time_s for step in steps if step.size_ns is None), window.length_s]))
-
-
-def measured_in(steps: Sequence[Step], start_s: int, end_s: int) -> tuple[Step, ...]:
-    return tuple(step for step in steps if start_s < step.time_s < end_s)
 
 
 def without_steps(station: str, arcs: SystemArcs, steps: Steps) -> SystemArcs:

@@ -123,11 +123,8 @@ class Normals:
         scale, scaled_tecu = root * network.mapping, (root * network.slant_tecu).astype(kind)
 
         def between_nodes(samples: Ints) -> tuple[int, Floats, Floats]:
-            node, blocks, rights = (
-                int(place[samples[0]]),
-                np.zeros((3, SIZE, SIZE), kind),
-                np.zeros((2, SIZE)),
-            )
+            node = int(place[samples[0]])
+            blocks, rights = np.zeros((3, SIZE, SIZE), kind), np.zeros((2, SIZE))
             gram, right = np.empty((SIZE, SIZE), kind), np.empty(SIZE)
             for epoch in (samples[group] for group in groups(network.epoch[samples])):
                 gram[:], right[:] = 0.0, 0.0

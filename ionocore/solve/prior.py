@@ -95,13 +95,9 @@ class EstimatedPrior:
         innovation = np.eye(normals.nodes) - kept * np.eye(normals.nodes, k=-1)
         innovation[1:] /= np.sqrt(1 - kept**2)
         shapes = self.hourly_shapes[:: normals.node_step_s // 3600].reshape(normals.map.stop, -1)
-        markov = sparse.hstack(
-            [
-                sparse.eye_array(normals.map.stop, normals.satellites.stop),
-                -shapes,
-                -sparse.kron(np.ones((normals.nodes, 1)), sparse.eye_array(SIZE)),
-            ]
-        )
+        every_node = sparse.kron(np.ones((normals.nodes, 1)), sparse.eye_array(SIZE))
+        own = sparse.eye_array(normals.map.stop, normals.satellites.stop)
+        markov = sparse.hstack([own, -shapes, -every_node])
         scaling = sparse.kron(innovation, sparse.diags_array(1 / self._markov_sigmas_tecu), "csr")
         constants = sparse.diags_array(
             1 / self._constant_sigmas_tecu,
@@ -122,16 +118,11 @@ class EstimatedPrior:
         determined, squares = 1 - (answers * probes).mean(axis=1), (whitening @ solution) ** 2
 
         def share(now: float, rows: slice) -> float:
-            return float(
-                np.sqrt(
-                    (now**2 * squares[rows].sum() + _USUAL_SHARE**2) / (max(determined[rows].sum(), 0) + 1)
-                )
-            )
+            total = now**2 * squares[rows].sum() + _USUAL_SHARE**2
+            return float(np.sqrt(total / (max(determined[rows].sum(), 0) + 1)))
 
-        markov, constant = (
-            share(self.markov_share, factored.map),
-            share(self.constant_share, slice(-SIZE, None)),
-        )
+        markov = share(self.markov_share, factored.map)
+        constant = share(self.constant_share, slice(-SIZE, None))
         return replace(self, markov_share=markov, constant_share=constant)
 
     def shared_covariance(self) -> Floats:

@@ -59,12 +59,8 @@ def bias_rows(network: Network, estimates: BiasEstimates) -> BiasRows:
     a bias has stepped, the main row is its longest part.
     """
     receivers, first_arcs = np.unique(network.receiver, return_index=True)
-    datum_of = {
-        receiver: network.satellites[satellite].datum
-        for receiver, satellite in zip(
-            receivers.tolist(), network.satellite[first_arcs].tolist(), strict=True
-        )
-    }
+    firsts = zip(receivers.tolist(), network.satellite[first_arcs].tolist(), strict=True)
+    datum_of = {receiver: network.satellites[satellite].datum for receiver, satellite in firsts}
     datums, common = _ranked(Counter(datum_of.values()))
     rows: list[_Row] = []
     rivals: dict[tuple[object, ...], list[_Row]] = {}  # the rows of which one is to be a main row

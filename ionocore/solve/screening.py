@@ -35,10 +35,8 @@ def screen(network: Network, left: Residuals, patient: bool) -> Screened:
     """While ``patient``, a station with a few wild arcs loses those and is judged in a later round."""
     samples = np.diff(network.bounds)
     # A wild arc drags its receiver's bias along, and with it the levels of all the others.
-    level_tecu = (
-        left.level_tecu
-        - _medians(network.receiver, left.level_tecu, len(network.receivers))[network.receiver]
-    )
+    centres_tecu = _medians(network.receiver, left.level_tecu, len(network.receivers))
+    level_tecu = left.level_tecu - centres_tecu[network.receiver]
     rms_tecu = np.sqrt(level_tecu**2 + network.per_arc(left.shape_tecu**2) / samples)
     vtec_tecu = np.abs(network.per_arc(left.vertical_tecu)) / samples
     typical_tecu = _medians(network.station, rms_tecu, len(network.stations))

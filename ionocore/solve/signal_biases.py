@@ -11,9 +11,7 @@ from ionocore.preprocess.signals import REFERENCE_SIGNALS
 
 # By system and pair on one band, such as ("G", "C1W-C1C"), then by PRN.
 SignalBiases = dict[tuple[str, str], dict[str, float]]
-SignalSources = dict[
-    tuple[str, str], dict[str, str]
-]  # in the same way, the name of the file that gave a value
+SignalSources = dict[tuple[str, str], dict[str, str]]  # likewise, the name of the file that gave a value
 
 P1_C1 = "G", "C1W-C1C"
 ESTIMATED = "estimated from the day's receivers"

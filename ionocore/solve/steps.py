@@ -190,9 +190,8 @@ def _jumps(changes: Changes, owner: Ints, fewest_links: int) -> Iterator[_Jump]:
 
 def _judged(owner: int, links: Changes, unrest: float, fewest_links: int) -> _Jump | None:
     """The jump that one owner's links show at one epoch, if they agree on it and no single link makes it."""
-    links = links.of_rows(
-        np.unique(links.change_ns, return_index=True)[1]
-    )  # a file under two names counts once
+    # A file under two names counts once.
+    links = links.of_rows(np.unique(links.change_ns, return_index=True)[1])
     size_ns = float(np.quantile(links.change_ns, 0.5, weights=np.sqrt(links.weight), method="inverted_cdf"))
     agreeing = links.of_rows(np.abs(links.change_ns - size_ns) <= abs(size_ns) / 2)
     weight = agreeing.weight.sum()

@@ -57,10 +57,8 @@ def calibrate(name: str, station: CheckedStation, solution: Solution) -> Calibra
         rays.receiver_ns[missing] = estimate.of_samples_ns[np.cumsum(sampled[missing]) - 1]
         bounds_s = [0, *map(round, changes_s), DAY_S]
         for index, (pair, part) in enumerate(zip(estimate.pair, estimate.part, strict=True)):
-            value_ns, sigma_ns = (
-                float(estimate.value_ns[index]),
-                math.sqrt(estimate.covariance_ns2[index, index]),
-            )
+            value_ns = float(estimate.value_ns[index])
+            sigma_ns = math.sqrt(estimate.covariance_ns2[index, index])
             system, signals = pairs[pair]
             start_s, end_s = bounds_s[part : part + 2]
             own.append(Bias(system, signals, value_ns, sigma_ns, "", name, "", start_s, end_s))

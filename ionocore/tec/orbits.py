@@ -15,6 +15,7 @@ from ionocore.formats.identify import identify
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
 from ionocore.orbits.positions import STEP_S, Orbits, window_orbits
+from ionocore.orbits.precise import unbroken_runs
 from ionocore.products import OrbitNodes
 
 _HEAD_BYTES = 1 << 20
@@ -34,20 +35,12 @@ def orbits_between(day: date, nodes: OrbitNodes) -> Orbits:
     window = Window.of_day(day)
     time_s = np.arange(0.0, window.length_s, STEP_S)
     position_m = np.full((len(time_s), len(nodes.prns), 3), np.nan)
-    known = np.isfinite(nodes.position_m[..., 0])
-    edges = np.diff(known, axis=0, prepend=False, append=False)
-    runs: dict[tuple[int, int], list[int]] = {}
-    for column in range(len(nodes.prns)):
-        for first, end in np.flatnonzero(edges[:, column]).reshape(-1, 2).tolist():
-            if end - first > _DEGREE:
-                runs.setdefault((first, end), []).append(column)
-    for (first, end), columns in runs.items():
+    for (first, end), columns in unbroken_runs(nodes.position_m, _DEGREE + 1).items():
         node_s = nodes.time_s[first:end]
         rows = np.flatnonzero((time_s >= node_s[0]) & (time_s <= node_s[-1]))
         nodes_m = nodes.position_m[first:end, columns].reshape(end - first, -1).astype(float)
-        position_m[np.ix_(rows, np.array(columns))] = (_weights(node_s, time_s[rows]) @ nodes_m).reshape(
-            len(rows), -1, 3
-        )
+        between_m = _weights(node_s, time_s[rows]) @ nodes_m
+        position_m[np.ix_(rows, np.array(columns))] = between_m.reshape(len(rows), -1, 3)
     return Orbits(window, STEP_S, nodes.prns, position_m, frozenset())
 
 

@@ -106,9 +106,8 @@ def tec_table(
     name, observations = _read(paths, step_s)
     stated_m = observations.header.position_m
     stated_m = stated_m if stated_m and is_on_earth(stated_m) else None
-    days = (observations.epochs + np.timedelta64(1, "s")).astype(
-        "M8[D]"
-    )  # a tag may lie just before midnight
+    # A tag may lie just before midnight.
+    days = (observations.epochs + np.timedelta64(1, "s")).astype("M8[D]")
     tables, biases, warnings, failures, models = [], [], [], [], []
     for day in np.unique(days).tolist():
         try:
@@ -124,9 +123,8 @@ def tec_table(
         biases += [_bias_line(day, bias) for bias in calibrated.receiver_biases]
         unused = (f"{SYSTEM_NAMES[s]} is left out, as {cause}" for s, cause in station.unused_systems.items())
         warnings += [*(note.cause for note in station.warnings), *unused, *calibrated.warnings]
-        models.append(
-            f"{day} {'layered' if solution.refinement else 'harmonic'} {solution.provenance.solution_id}"
-        )
+        model = "layered" if solution.refinement else "harmonic"
+        models.append(f"{day} {model} {solution.provenance.solution_id}")
     if not tables:
         raise type(failures[0])(f"{paths[0]}: {failures[0]}")
     lat_rad, lon_rad, height_m = geodetic(station.place.position_m)
@@ -160,9 +158,8 @@ def _read(paths: Sequence[FilePath], step_s: float | None) -> tuple[str, Observa
         if info.kind != "observations":
             raise FormatError(f"{path}: is not an observation file; its kind is {info.kind}")
         first_m, own_m = infos[0].position_m, info.position_m
-        if info.station != infos[0].station or (
-            first_m and own_m and math.dist(first_m, own_m) > SAME_PLACE_M
-        ):
+        is_elsewhere = first_m and own_m and math.dist(first_m, own_m) > SAME_PLACE_M
+        if info.station != infos[0].station or is_elsewhere:
             raise IonogimError(f"{paths[0]} and {path} are of different stations; give one station at a time")
     observations = read_window(files, None, keep=is_wanted, step_s=step_s)
     return infos[0].station, observations

@@ -74,14 +74,8 @@ def by_station(files: Sequence[StationFile], day: date) -> Offers:
                 name = next(name for name in _other_names(letters, full_name) if name not in taken)
                 taken.add(name)
                 origin = f"{full_name or 'the station'} of {name_of(group[0].urls[0])}"
-                warnings.append(
-                    Finding(
-                        name,
-                        f"is {origin}, renamed as several stations are called {letters}",
-                        "file",
-                        "routine",
-                    )
-                )
+                cause = f"is {origin}, renamed as several stations are called {letters}"
+                warnings.append(Finding(name, cause, "file", "routine"))
             position_m = next((file.position_m for file in group if file.position_m), None)
             copies = {file.urls[0]: file.copy for file in group if file.copy}
             offers.append(Offer(name, day, tuple(file.urls for file in group), position_m, full_name, copies))

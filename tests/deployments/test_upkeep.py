@@ -11,8 +11,8 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactCreate, LogCreate
 from prefect.states import Completed, Crashed, Pending, Running
 
+from ionogim.deployments.server.lasting import _lasting_name
 from ionogim.deployments.server.temporary import prefect_api, starting_server
-from ionogim.deployments.server.worker import _lasting_name
 from ionogim.deployments.upkeep import FLOW_NAMES, POOL, crash_orphans, crash_runs_of, forget_runs
 from tests.flows.support import ROOT, wait_for
 

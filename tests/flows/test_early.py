@@ -13,7 +13,7 @@ import pytest
 from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import read_ahead
 from ionogim.tasks.runtime.settings import load_settings
-from ionogim.tasks.state.failures import noted_failures
+from ionogim.tasks.state.unfinished import noted_failures
 from tests.flows.support import IONOGIM, environment, places
 
 WITHOUT_PREFECT = (

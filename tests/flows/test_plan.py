@@ -9,7 +9,7 @@ import time_machine
 from ionocore.storage import Folder
 from ionogim.flows.plan import Offered, Request, Stored, decide, is_owed, question
 from ionogim.tasks.state.made_from import Held, Holdings, MadeFrom
-from ionogim.tasks.state.owed import OwedDays
+from ionogim.tasks.state.unfinished import OwedDays
 
 DAY, NEXT, SOON, SETTLED = date(2020, 1, 1), date(2020, 1, 2), date(2020, 1, 10), date(2020, 6, 1)
 CATCH_UP, BACKFILL = Request(), Request(backfill=True)

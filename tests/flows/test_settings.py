@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from ionogim.deployments.cli.options import Options, applied
+from ionogim.deployments.cli.arguments import Options, applied
 from ionogim.tasks.runtime.errors import UsageError
 from ionogim.tasks.runtime.settings import flags_in_environment, load_settings
 
