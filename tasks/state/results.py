@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, is_dataclass
 from datetime import date
+from inspect import getmembers, isclass
 from typing import Any, Generic, TypeVar, cast
 
 from ionocore import codec, products
@@ -15,7 +16,9 @@ from ionogim.tasks.state.made_from import Holdings
 
 _Value = TypeVar("_Value")
 _CLASSES: list[Any] = [*CLASSES, Reference, References]
-_CLASSES += filter(is_dataclass, [*vars(products).values(), *vars(arcs).values()])
+_CLASSES += [
+    kind for module in (products, arcs) for _, kind in getmembers(module, isclass) if is_dataclass(kind)
+]
 
 
 @dataclass(frozen=True)
