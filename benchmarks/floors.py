@@ -58,7 +58,7 @@ def floors_s(source, results):
     flop = observations * _COEFFICIENTS**2 + (_NODES * _COEFFICIENTS) ** 3
     moved_bytes = sum(
         2
-        * recipe.iterations
+        * sum(recipe.rounds)
         * (_RAY_BYTES * observations + 4 * _EPOCHS * layer.grid.rows * layer.grid.columns)
         for recipe in (LAYERED, FINE)
         for layer in recipe.layers

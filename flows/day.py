@@ -46,7 +46,7 @@ def make_day(job: Job, day: date) -> Metrics:
         own = required(read_day(job, day, optional=False))
         others = [read_neighbour(job, other) for other in days_to_stack(job, day, own.product_class)]
         stacked = stack.submit(job, own, others).result()
-        solution = refine.submit(job, own, stacked).result()
+        solution = refine.submit(job, own, others, stacked).result()
         validated = validate.submit(job, solution).result()
         with day_lock(job.store, day):
             current = archive.submit(job, validated, [own, *others]).result()

@@ -26,8 +26,9 @@ from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.preprocess.carriers import agreed_channels
 from ionocore.preprocess.sky import DayContext
 from ionocore.preprocess.station import preprocess_files
-from ionocore.products import Bias, OrbitNodes, Provenance, Solution
+from ionocore.products import Bias, Geometry, OrbitNodes, Provenance, Seam, Solution
 from ionocore.shells import refine as shells
+from ionocore.shells.seams import fit_seam
 from ionocore.solve import findings
 from ionocore.solve.adjustment import reduce_window
 from ionocore.solve.method import Method
@@ -121,7 +122,10 @@ def solve(
     require_stations(window, len(arcs.stations), method.min_stations, arcs.rejected)
     reduction = reduce(products, arcs.stations, method, grid=grid)
     solution = arcs.completed(stack(reduction, neighbours, method, provenance, grid))
-    return refine(solution, reduction.network) if layers and reduction.network else solution
+    if not (layers and reduction.network):
+        return solution
+    near = [other for other in neighbours if other.network and meets(solution, other.window)]
+    return refine(solution, reduction.network, [seam(reduction, other, method) for other in near])
 
 
 def read_products(
@@ -281,11 +285,24 @@ def completed(
     return replace(solution, warnings=merged, rejected=rejected | solution.rejected, orbits=orbits)
 
 
-def refine(solution: Solution, network: Network) -> Solution:
-    """Add the layered model and the fine map, which are fitted to what the degree-15 map leaves over."""
+def seam(one: Reduction, other: Reduction, method: Method) -> Seam:
+    """The fit around the moment where two windows meet, in either order. Both must hold their networks."""
+    before, after = sorted((one, other), key=lambda reduction: reduction.window.start)
+    return fit_seam(before, after, Geometry(method.cutoff_deg, method.mapping_height_km))
+
+
+def meets(solution: Solution, other: Window) -> bool:
+    """Whether the solution is stacked with that window and touches it, so that their layers need a seam."""
+    own = Window.spanning(solution.maps.epochs)
+    return str(other) in solution.provenance.stacked_days and bool(own.places([other]))
+
+
+def refine(solution: Solution, network: Network, seams: Sequence[Seam] = ()) -> Solution:
+    """Add the layers and the fine map, which pass over into the ``seams``, and the warnings of their fit."""
     if solution.maps.vtec_tecu.shape[1:] != (IGS_GRID.rows, IGS_GRID.columns):
         raise DayError("the layers are fitted on the IGS grid only; solve another grid with layers=False")
-    return replace(solution, refinement=shells.refine(solution, network))
+    refinement = shells.refine(solution, network, seams=seams)
+    return replace(solution, refinement=refinement, warnings=(*solution.warnings, *refinement.warnings))
 
 
 def product_findings(products: Products, observed_systems: Collection[str]) -> list[Finding]:

@@ -153,6 +153,18 @@ class Refinement:
     biases: tuple[Bias, ...]  # refitted against the layers; the same rows as the solution's
     further_biases: tuple[Bias, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)  # plain JSON
+    warnings: tuple[Finding, ...] = ()  # they are published and stored with the solution's own
+    # The expected error of the layers' vertical TEC at the fine map's nodes. Release 1.1.0 stored none.
+    rms_tecu: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Seam:
+    """The layers and the fine map around a midnight, as vertical TEC over (column, row, epoch)."""
+
+    midnight: str  # the middle epoch, as an ISO date and time
+    layered_tecu: tuple[Floats, ...]
+    fine_tecu: Floats
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ from ionogim.tasks.state.results import Absent, Cached
 class ReducedDay:
     day: date
     reduction: Cached[Reduction]
-    network: Cached[Network]  # the observations, which only the day's own refine step needs
+    network: Cached[Network]  # the observations, which only the refine step needs
     orbits: Cached[OrbitNodes]  # archived with the day, so that ``ionogim tec`` needs no orbit file
     product_class: ProductClass
     inputs: tuple[InputFile, ...]

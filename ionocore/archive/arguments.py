@@ -53,6 +53,29 @@ def _instant(item: object) -> np.datetime64:
     return np.datetime64(item)
 
 
+def as_point(lat: ArrayLike, lon: ArrayLike, time: Instants) -> tuple[Times, Floats, Floats]:
+    """The arguments of ``DayModel.vertical_tec``."""
+    place = within("lat", lat, -90, 90), within("lon", lon)
+    return as_times(time), *place
+
+
+def as_ray(
+    lat: ArrayLike,
+    lon: ArrayLike,
+    time: Instants,
+    azimuth_deg: ArrayLike,
+    elevation_deg: ArrayLike,
+    height_m: ArrayLike,
+) -> tuple[Times, Floats, Floats, Floats, Floats, Floats]:
+    """The arguments of ``DayModel.slant_tec``."""
+    return (
+        *as_point(lat, lon, time),
+        within("azimuth_deg", azimuth_deg),
+        within("elevation_deg", elevation_deg, 0, 90),
+        within("height_m", height_m, -1e4, 1e5),
+    )
+
+
 def within(name: str, values: ArrayLike, low: float = -360, high: float = 360) -> Floats:
     """Numbers that lie in a range, with NaN for those that are missing or masked."""
     numbers: Floats = np.ma.filled(np.ma.asarray(values, float), np.nan)

@@ -98,7 +98,7 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         maps=Maps(day_epochs(day), GRID_LAT_DEG, GRID_LON_DEG, arrays["vtec"], rms_tecu),
         geometry=Geometry(**attributes["geometry"]),
         biases=biases,
-        stations=tuple(_station(fit) for fit in attributes["stations"]),
+        stations=station_fits(attributes),
         rejected=attributes["rejected"],
         pierce_points=arrays["pierce_points"],
         provenance=records.provenance_from(attributes),
@@ -107,7 +107,7 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         held_out=held_out,
         further_biases=further_biases,
         warnings=tuple(Finding.from_json(finding) for finding in attributes.get("warnings", ())),
-        refinement=parts.read_refinement(store, folder) if "layered" in held else None,
+        refinement=parts.read_refinement(store, folder, held) if "layered" in held else None,
         orbits=parts.read_orbits(store, folder) if "orbits" in held else None,
     )
 
@@ -138,6 +138,11 @@ def _attributes(solution: Solution, part_names: list[str]) -> dict[str, Any]:
         "provenance": asdict(solution.provenance),
         "diagnostics": solution.diagnostics,
     } | {name: value for name, value in optional.items() if value}
+
+
+def station_fits(attributes: dict[str, Any]) -> tuple[StationFit, ...]:
+    """The stations that a group's attributes list."""
+    return tuple(_station(fit) for fit in attributes["stations"])
 
 
 def _station(fit: dict[str, Any]) -> StationFit:

@@ -88,7 +88,7 @@ def _write_maps(file: netCDF4.Dataset, days: Sequence[records.DayRecord], model:
         file.createDimension(name, values.size)
         file.createVariable(name, "f8", (name,)).setncatts(chunks.ARRAYS[name]["attributes"])
         file[name][:] = values
-    # The layered model is computed, not stored in steps of 0.1 TECU, and it has no RMS.
+    # The layers are computed, not stored in steps of 0.1 TECU, and those of release 1.1.0 have no RMS.
     packed = model != "layered"
     for name in ("vtec", "vtec_rms") if packed else ("vtec",):
         attributes = dict(chunks.ARRAYS[name]["attributes"])

@@ -1,4 +1,4 @@
-"""The groups inside a solution's group: all its bias rows, its fine map, its shells and its orbits.
+"""The groups inside a solution's group: all its bias rows, its fine map, its layers and its orbits.
 
 Release 1.0.0 wrote none of them and does not look for them, so they leave the format's version alone.
 """
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ionocore.archive import chunks, encoding, layout
 from ionocore.archive.cube import ORIGIN
+from ionocore.arrays import Floats
 from ionocore.constants import DAY_S
 from ionocore.products import Bias, Maps, OrbitNodes, Refinement, Shell, Solution
 from ionocore.storage import Folder
@@ -39,6 +40,9 @@ def part_files(solution: Solution) -> dict[str, bytes]:
         for name, shell in shells.items():
             arrays = _axes(shell) | {"correction": np.rint(shell.correction_tecu / CORRECTION_STEP_TECU)}
             files |= _files(f"layered/{name}", {"height_km": shell.height_km}, arrays)
+        if refinement.rms_tecu is not None:
+            arrays = _axes(fine) | {"vtec_rms": chunks.to_steps(refinement.rms_tecu)}
+            files |= _files("layered_rms", {}, arrays)
     if orbits := solution.orbits:
         arrays = {
             "orbit_time_s": orbits.time_s,
@@ -49,11 +53,18 @@ def part_files(solution: Solution) -> dict[str, bytes]:
     return files
 
 
-def read_refinement(store: Folder, folder: str) -> Refinement:
-    """A solution's layers. Here and below, ``folder`` is the key of the solution's group."""
+def read_refinement(store: Folder, folder: str, parts: Sequence[str]) -> Refinement:
+    """The layers of a solution that has these parts. Here and below, ``folder`` is the key of its group."""
     main, further = read_biases(store, folder, "layered")
     diagnostics = layout.require_json(store, f"{folder}/layered/zarr.json")["attributes"]["diagnostics"]
-    return Refinement(read_shells(store, folder), read_fine(store, folder), main, further, diagnostics)
+    rms_tecu = read_layered_rms_tecu(store, folder) if "layered_rms" in parts else None
+    shells, fine = read_shells(store, folder), read_fine(store, folder)
+    return Refinement(shells, fine, main, further, diagnostics, rms_tecu=rms_tecu)
+
+
+def read_layered_rms_tecu(store: Folder, folder: str) -> Floats:
+    _, arrays = read_part(store, f"{folder}/layered_rms", without=("time", "lat", "lon"))
+    return chunks.to_tecu(arrays["vtec_rms"])
 
 
 def read_biases(store: Folder, folder: str, part: str) -> BiasRows:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ionocore.archive import records
 from ionocore.archive.arguments import require_choice
-from ionocore.archive.models import MODELS, Model, has_model, read_model
+from ionocore.archive.models import MODELS, Model, has_model
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.errors import NoMapError
 from ionocore.storage import Folder
@@ -22,11 +22,12 @@ def evaluate(
     store: Folder,
     model: Model,
     missing: Missing,
+    read: Callable[[records.DayRecord, Model], object],
     quantity: Callable[..., Floats],
     times: Times,
     *numbers: Floats,
 ) -> Floats:
-    """Broadcast the arguments and give them to ``quantity``, a method of ``DayModel``, day by day.
+    """Broadcast the arguments and give them to ``quantity``, a method of what ``read`` gives for a day.
 
     Each day is read once. A point with a NaN or a NaT among its arguments gets NaN, and needs no map.
     """
@@ -43,7 +44,7 @@ def evaluate(
             first = times[rows[~covered]].min().astype("datetime64[s]")
             raise NoMapError(f"{store.url} has no map for {first}")
         if record and (missing == "raise" or has_model(record, model)):
-            day, rows = read_model(record, model), rows[covered]
+            day, rows = read(record, model), rows[covered]
             values[rows] = _in_pieces(lambda some: quantity(day, *(column[some] for column in columns)), rows)
 
     known = np.flatnonzero(~np.any([np.isnan(column) for column in columns], axis=0))

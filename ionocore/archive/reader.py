@@ -10,9 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ionocore.archive import layout, records
-from ionocore.archive.arguments import Day, Instants, as_day, as_times, require_choice, within, written_time
+from ionocore.archive.arguments import (
+    Day,
+    Instants,
+    as_day,
+    as_point,
+    as_ray,
+    require_choice,
+    within,
+    written_time,
+)
 from ionocore.archive.group import load_solution
-from ionocore.archive.models import MODELS, DayModel, Model
+from ionocore.archive.models import MODELS, DayErrors, DayModel, Model, read_errors, read_model
 from ionocore.archive.points import Missing, evaluate, solution_for
 from ionocore.arrays import Floats
 from ionocore.constants import DELAY_M_HZ2_PER_TECU
@@ -55,7 +64,7 @@ class Archive:
 
     A day holds up to three models. ``"harmonic"`` is the hourly map of spherical harmonics, which every day has.
     ``"fine"`` is a 15-minute map with local detail. ``"layered"`` adds corrections at several heights to the
-    harmonic map, and is the most accurate along a ray.
+    degree-15 map, and is the most accurate along a ray.
 
     Every method raises ``ArchiveError`` if the store cannot be reached or one of its files is damaged.
     """
@@ -97,8 +106,9 @@ class Archive:
             stored are left out. Text with a time of day, such as ``"2020-01-01T06:00"``, keeps only the maps
             that cover the span; a time between two maps keeps both. A ``datetime`` stands for its whole day.
         model
-            ``"harmonic"`` has a map every hour, ``"fine"`` and ``"layered"`` every 15 minutes. The layered
-            model has no error estimate, so its ``vtec_rms`` is NaN.
+            ``"harmonic"`` has a map every hour, ``"fine"`` and ``"layered"`` every 15 minutes. ``vtec_rms``
+            is the RMS that was stored with the maps, and so NaN for layers of release 1.1.0. The method
+            ``vtec_rms`` answers for those too, and is the better estimate for the degree-15 map.
 
         Raises
         ------
@@ -125,7 +135,7 @@ class Archive:
         return datasets.covering(datasets.maps(self._store, self._range(start, end), model), since, until)
 
     def coefficients(self, start: Day | None = None, end: Day | None = None) -> "xarray.Dataset":
-        """Return the harmonic maps' ``coefficients``, in TECU over (day, hour, coefficient).
+        """Return the degree-15 maps' ``coefficients``, in TECU over (day, hour, coefficient).
 
         ``hour`` is UTC. The coordinates ``degree``, ``order`` and ``term`` name each coefficient. ``frame``,
         ``pole_lat_deg`` and ``pole_lon_deg`` give each day's Sun-fixed frame, and the attributes of
@@ -166,7 +176,7 @@ class Archive:
         start, end
             The first and the last day. ``start`` alone is one day, and neither is every day.
         model
-            ``"harmonic"`` gives the biases that were solved with the harmonic map. ``"layered"`` and
+            ``"harmonic"`` gives the biases that were solved with the degree-15 map. ``"layered"`` and
             ``"fine"`` both give those that were fitted again against the layers.
 
         Raises
@@ -234,7 +244,7 @@ class Archive:
         return sorted({records.id_of(group) for group in records.whole_groups(self._store, as_day(day))})
 
     def solution(self, day: Day, solution_id: str | None = None) -> "xarray.Dataset":
-        """Return one solution's harmonic maps, coefficients and biases, laid out as in its Zarr group.
+        """Return one solution's degree-15 maps, coefficients and biases, laid out as in its Zarr group.
 
         The maps are as in ``maps``. The attributes ``stations``, ``rejected``, ``provenance`` and
         ``diagnostics`` say what it was made from and how well it fits. They hold dictionaries, which
@@ -303,8 +313,46 @@ class Archive:
         >>> print(archive.vtec(46.9, 7.5, ["2020-002", "2020-009"], model="fine", missing="nan").round(1))
         [9.9 nan]
         """
-        place = within("lat", lat, -90, 90), within("lon", lon)
-        return evaluate(self._store, model, missing, DayModel.vertical_tec, as_times(time), *place)
+        point = as_point(lat, lon, time)
+        return evaluate(self._store, model, missing, read_model, DayModel.vertical_tec, *point)
+
+    def vtec_rms(
+        self,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        time: Instants,
+        *,
+        model: Model = "harmonic",
+        missing: Missing = "raise",
+    ) -> Floats:
+        """Return the expected error of ``vtec`` in TECU: the RMS of its difference from the true vertical TEC.
+
+        Some two thirds of the errors lie within it, and 95 % within twice as much. It includes the error of the
+        level, which is shared by places and times that lie near each other, so averaging does not remove it.
+
+        Parameters
+        ----------
+        lat, lon
+            Geocentric latitude from -90 to 90 degrees, and longitude from -360 to 360 degrees east.
+        time
+            UTC, unless it carries a zone.
+        model, missing
+            As in ``vtec``.
+
+        Raises
+        ------
+        NoMapError
+            If a time's day is not stored or lacks the model.
+        ValueError
+            If an argument is out of range or not understood.
+
+        Examples
+        --------
+        >>> archive.vtec_rms([46.9, -33.9], [7.5, 18.4], "2020-01-01T12:30", model="layered").shape
+        (2,)
+        """
+        point = as_point(lat, lon, time)
+        return evaluate(self._store, model, missing, read_errors, DayErrors.vertical_rms, *point)
 
     def slant_tec(
         self,
@@ -352,14 +400,53 @@ class Archive:
         >>> print(tecu.round(1))
         [13.  24.8]
         """
-        ray = (
-            within("lat", lat, -90, 90),
-            within("lon", lon),
-            within("azimuth_deg", azimuth_deg),
-            within("elevation_deg", elevation_deg, 0, 90),
-            within("height_m", height_m, -1e4, 1e5),
-        )
-        return evaluate(self._store, model, missing, DayModel.slant_tec, as_times(time), *ray)
+        ray = as_ray(lat, lon, time, azimuth_deg, elevation_deg, height_m)
+        return evaluate(self._store, model, missing, read_model, DayModel.slant_tec, *ray)
+
+    def slant_tec_rms(
+        self,
+        lat: ArrayLike,
+        lon: ArrayLike,
+        time: Instants,
+        *,
+        azimuth_deg: ArrayLike,
+        elevation_deg: ArrayLike,
+        height_m: ArrayLike = 0.0,
+        model: Model = "layered",
+        missing: Missing = "raise",
+    ) -> Floats:
+        """Return the expected error of ``slant_tec`` in TECU: the RMS of its difference from the ray's true TEC.
+
+        Some two thirds of the errors lie within it, and 95 % within twice as much. It includes the error of the
+        level, so near a station the change of TEC along a satellite's pass is known better than this.
+
+        Parameters
+        ----------
+        lat, lon, height_m
+            The receiver's geodetic (WGS 84) latitude and longitude east in degrees, and its height in metres.
+        time
+            UTC, unless it carries a zone.
+        azimuth_deg, elevation_deg
+            The ray's direction in degrees: clockwise from north, and from 0 to 90 above the horizon.
+        model, missing
+            As in ``slant_tec``.
+
+        Raises
+        ------
+        NoMapError
+            If a time's day is not stored or lacks the model.
+        ValueError
+            If an argument is out of range or not understood.
+
+        Examples
+        --------
+        >>> ray = {"azimuth_deg": 180, "elevation_deg": [90, 10]}
+        >>> steep, low = archive.slant_tec_rms(46.9, 7.5, "2020-01-01T12", **ray)
+        >>> print(0 < steep < low)
+        True
+        """
+        ray = as_ray(lat, lon, time, azimuth_deg, elevation_deg, height_m)
+        return evaluate(self._store, model, missing, read_errors, DayErrors.slant_rms, *ray)
 
     def slant_delay_m(
         self,

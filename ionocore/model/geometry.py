@@ -80,13 +80,16 @@ def line_of_sight(
 def crossings(start_m: Floats, sight: Floats) -> Callable[[float], tuple[Floats, Floats, Floats]]:
     """A function from a shell's height in km to the rays' geocentric latitude, longitude and 1 / cos z'.
 
-    It works in single precision, which places a pierce point within a few metres.
+    It works in single precision, which places a pierce point within a few metres, except at the very poles.
     """
     leaving = _leaving(start_m, sight, np.float32)
 
     def crossing(height_km: float) -> tuple[Floats, Floats, Floats]:
         (x, y, z), obliquity = leaving(height_km)
-        return np.degrees(np.arctan2(z, np.sqrt(x * x + y * y))), np.degrees(np.arctan2(y, x)), obliquity
+        sine = np.clip(
+            z / float(BASE_RADIUS_KM + height_km), -1, 1
+        )  # arcsin is four times as quick as arctan2
+        return np.degrees(np.arcsin(sine)), np.degrees(np.arctan2(y, x)), obliquity
 
     return crossing
 

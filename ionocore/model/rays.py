@@ -17,8 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ionocore.arrays import Floats, Ints, Times
-from ionocore.constants import BASE_RADIUS_KM
-from ionocore.model.geometry import earth_fixed, mapping
+from ionocore.model.geometry import crossings, earth_fixed, line_of_sight, mapping
 from ionocore.model.interpolation import interpolate
 from ionocore.parallel import each, pieces
 from ionocore.products import Geometry, Maps, Shell
@@ -85,37 +84,6 @@ def along(
         lat_deg, lon_deg, obliquity = crossing(shell.height_km)
         total_tecu += obliquity * correction_tecu(shell, times, lat_deg, lon_deg)
     return total_tecu
-
-
-def line_of_sight(lat_deg: Floats, lon_deg: Floats, azimuth_deg: Floats, elevation_deg: Floats) -> Floats:
-    """The Earth-fixed unit vectors (n, 3) in which receivers at WGS 84 coordinates look."""
-    lat, lon, azimuth, elevation = np.radians([lat_deg, lon_deg, azimuth_deg, elevation_deg])
-    level, up = np.cos(elevation), np.sin(elevation)
-    east, north = level * np.sin(azimuth), level * np.cos(azimuth)
-    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
-    outward = up * cos_lat - north * sin_lat
-    x, y = outward * cos_lon - east * sin_lon, outward * sin_lon + east * cos_lon
-    return np.stack([x, y, up * sin_lat + north * cos_lat], axis=-1)
-
-
-def crossings(start_m: Floats, sight: Floats) -> Callable[[float], tuple[Floats, Floats, Floats]]:
-    """A function from a shell's height in km to the rays' geocentric latitude, longitude and 1 / cos z'.
-
-    It works in single precision, which places a pierce point within a few metres.
-    """
-    start_km = np.ascontiguousarray(start_m.T / 1e3, np.float32)
-    step = np.ascontiguousarray(sight.T, np.float32)
-    behind_km = (start_km * step).sum(axis=0)  # back to the line's nearest point to the Earth's centre
-    miss_km2 = (start_km**2).sum(axis=0) - behind_km**2
-
-    def crossing(height_km: float) -> tuple[Floats, Floats, Floats]:
-        radius_km = float(BASE_RADIUS_KM + height_km)
-        ahead_km = np.sqrt(radius_km**2 - miss_km2)
-        x, y, z = start_km + (ahead_km - behind_km) * step
-        lat_rad = np.arctan2(z, np.sqrt(x * x + y * y))
-        return np.degrees(lat_rad), np.degrees(np.arctan2(y, x)), radius_km / ahead_km
-
-    return crossing
 
 
 def correction_tecu(shell: Shell, times: Times, lat_deg: Floats, lon_deg: Floats) -> Floats:

@@ -1,8 +1,15 @@
-"""A shell's prior, as a square root of its covariance: a linear map from white noise to the shell's grid.
+"""The shells' prior, as a square root of its covariance: a linear map from white noise to the shells' grids.
 
-The fit solves for that noise. Each pattern's covariance is a product over time, magnetic latitude and
-longitude, so its root is three small matrix products. Modes of negligible variance are left out.
+The fit solves for that noise. A pattern's covariance is a product over time, magnetic latitude and longitude,
+so its root is a few small matrix products, without the modes of negligible variance. The way is
+
+    noise -> each pattern's spectrum -> each shell's spectrum -> magnetic parallels -> the shell's grid.
+
+A spectrum holds waves around the globe over (order, cosine or sine, magnetic parallel, epoch), and a field
+holds values over (column, row, epoch). Time comes last, so that the compiled loops work on whole runs of it.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,11 +18,13 @@ from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.extent import Grid, Window
 from ionocore.model.frames import Pole
 from ionocore.model.geometry import unit_vector
-from ionocore.model.rays import cell, grid_cell
-from ionocore.products import Maps
-from ionocore.shells.recipe import STEP_S, Layer, Pattern, activity
+from ionocore.model.rays import cell
+from ionocore.parallel import each
+from ionocore.shells.recipe import STEP_S, Pattern, Recipe
 
-_NEGLIGIBLE = 1e-3  # of the strongest mode's variance
+_PARALLELS_DEG = np.linspace(90.0, -90.0, 73)
+_ORDERS = 18  # the shortest wave is about 20 degrees long
+_NEGLIGIBLE = 2e-3  # of the strongest mode's variance
 _TROPICS_DEG = 25.0
 _AURORA_DEG, _AURORA_WIDTH_DEG = 60.0, 8.0
 # Where the field is level at a height of 450 km: geocentric latitude, every 15 degrees east from 180 west.
@@ -29,68 +38,100 @@ _DIP_EQUATOR_DEG = np.ravel(
 _BLEND_DEG = 40.0  # farther than this from the equator, the dipole alone describes the field well
 
 
-class ShellPrior:
-    """The root of a whole shell: the sum of its patterns, each with its own part of the noise."""
+class Prior:
+    """The root of all shells. Each is a weighted sum of the same patterns, which ties the shells together."""
 
-    def __init__(self, layer: Layer, pole: Pole, maps: Maps) -> None:
-        """``maps`` is the degree-15 map at the shell's epochs, which span the window."""
-        window, vtec_tecu = Window.spanning(maps.epochs), _on_grid(maps, layer.grid)
-        self._roots = [
-            PatternRoot(pattern, layer.grid, window, pole, vtec_tecu) for pattern in layer.patterns
-        ]
+    def __init__(self, recipe: Recipe, window: Window, pole: Pole) -> None:
+        self._roots = [PatternRoot(pattern, window) for pattern in recipe.patterns]
+        self._sigmas = np.array(recipe.sigmas(), np.float32)  # (shell, pattern)
         self._ends = np.cumsum([np.prod(root.shape) for root in self._roots])
-        self._shape = len(maps.epochs), layer.grid.rows * layer.grid.columns
         self.size = int(self._ends[-1])
+        self._epochs = len(window.nodes_s(STEP_S))
+        orders = np.where(self._sigmas != 0, [root.shape[0] for root in self._roots], 1).max(axis=1)
+        self._grids = [
+            _MagneticGrid(layer.grid, pole, count) for layer, count in zip(recipe.layers, orders, strict=True)
+        ]
 
-    def field_tecu(self, noise: Floats) -> Floats:
-        """The shell's values over (epoch, node)."""
-        field_tecu = np.zeros(self._shape, np.float32)
-        for root, part in zip(self._roots, np.split(noise, self._ends[:-1]), strict=True):
-            root.add_field(part, field_tecu)
-        return field_tecu
+    def spectra(self, noise: Floats) -> list[Floats]:
+        """Each pattern's spectrum."""
+        parts = np.split(noise, self._ends[:-1])
+        return each(lambda index: self._roots[index].spectrum(parts[index]), range(len(parts)))
 
-    def transposed(self, field: Floats) -> Floats:
-        """The transpose of ``field_tecu``."""
-        return np.concatenate([root.transposed(field) for root in self._roots])
+    def field(self, shell: int, spectra: Sequence[Floats], scale: Floats) -> Floats:
+        """One shell's field, multiplied by ``scale``."""
+        grid = self._grids[shell]
+        total = np.zeros((grid.orders, 2, len(_PARALLELS_DEG), self._epochs), np.float32)
+        for root, sigma, spectrum in zip(self._roots, self._sigmas[shell], spectra, strict=True):
+            if sigma:
+                _add_turned(spectrum, sigma * root.cosine, sigma * root.sine, total)
+        return grid.field(total, scale)
+
+    def onto_spectrum(self, shell: int, field: Floats, scale: Floats) -> Floats:
+        """The first half of the way back, which is the transpose of the way out."""
+        return self._grids[shell].transposed(field, scale)
+
+    def onto_noise(self, shells: Sequence[Floats]) -> Floats:
+        """The second half, from all shells' spectra."""
+
+        def of_pattern(index: int) -> Floats:
+            root = self._roots[index]
+            total = np.zeros((root.shape[0], 2, len(_PARALLELS_DEG), self._epochs), np.float32)
+            for sigma, spectrum in zip(self._sigmas[:, index], shells, strict=True):
+                if sigma:
+                    _add_turned(spectrum, sigma * root.cosine, -sigma * root.sine, total)
+            return root.transposed(total)
+
+        return np.concatenate(each(of_pattern, range(len(self._roots))))
 
 
 class PatternRoot:
-    """The root of one pattern. It is built on magnetic parallels, and then moved along the meridians."""
+    """The root of one pattern, with a sigma of 1, in a frame that drifts with it."""
 
-    def __init__(self, pattern: Pattern, grid: Grid, window: Window, pole: Pole, vtec_tecu: Floats) -> None:
-        epoch_s = window.nodes_s(STEP_S)
-        count = (
-            round(175.0 * (grid.rows - 1) / (grid.north_deg - grid.south_deg)) + 3
-        )  # about as close as the rows
-        parallels_deg = np.linspace(90.0, -90.0, count)
-        north_km = BASE_RADIUS_KM * np.radians(parallels_deg)
+    def __init__(self, pattern: Pattern, window: Window) -> None:
+        north_km = BASE_RADIUS_KM * np.radians(_PARALLELS_DEG)
         same_side = matern((north_km[:, None] - north_km) / pattern.north_km)
         across = (same_side + pattern.mirror * same_side[::-1]) / (1 + pattern.mirror)
-        self._north = _root(across) * _zone_factor(pattern, parallels_deg)[:, None].astype(np.float32)
-        self._time = _root(matern((epoch_s[:, None] - epoch_s) / pattern.time_s))
-        self._amplitude, self._waves = _along_parallels(
-            pattern, parallels_deg, grid, window.offset_s + epoch_s
-        )
-        self.shape = self._time.shape[1], self._north.shape[1], self._amplitude.shape[1]
+        north = _root(across) * _zone_factor(pattern, _PARALLELS_DEG)[:, None]
+        self._north = np.ascontiguousarray(_wave_sigmas(pattern)[:, None, :, None] * north, np.float32)
+        self._time = _time_root(window, pattern.time_s)
+        self.shape = len(self._north), 2, north.shape[1], len(self._time)
+        days = (window.offset_s + window.nodes_s(STEP_S)) / DAY_S
+        turn_rad = 2 * np.pi * pattern.drift * np.arange(len(self._north))[:, None] * days
+        self.cosine, self.sine = np.cos(turn_rad, dtype=np.float32), np.sin(turn_rad, dtype=np.float32)
 
-        magnetic_deg = magnetic_lat_deg(pole, grid.lat_deg[:, None], grid.lon_deg)
-        row, self._south = cell((90.0 - magnetic_deg.ravel()) / 180.0 * (count - 1), count)
-        self._node = (row * grid.columns + np.arange(row.size) % grid.columns).astype(np.uint32)
-        sigma_tecu = pattern.sigma_tecu * activity(vtec_tecu) ** pattern.growth
-        self._sigma_tecu = sigma_tecu.astype(np.float32).reshape(len(epoch_s), -1)
+    def spectrum(self, noise: Floats) -> Floats:
+        on_parallels = self._north @ noise.reshape(self.shape)
+        spectrum: Floats = on_parallels.reshape(-1, len(self._time)) @ self._time
+        return spectrum.reshape(*on_parallels.shape[:3], -1)
 
-    def add_field(self, noise: Floats, field_tecu: Floats) -> None:
-        """Add the pattern that this noise stands for to a field over (epoch, node)."""
-        spectra = (self._north @ noise.reshape(self.shape)) * self._amplitude
-        magnetic = np.tensordot(self._time, spectra, 1) @ self._waves
-        _from_magnetic(magnetic, self._node, self._south, self._sigma_tecu, field_tecu)
+    def transposed(self, spectrum: Floats) -> Floats:
+        modes = spectrum.reshape(-1, spectrum.shape[3]) @ self._time.T
+        return np.ravel(self._north.swapaxes(2, 3) @ modes.reshape(*spectrum.shape[:3], -1))
 
-    def transposed(self, field: Floats) -> Floats:
-        """The transpose of ``add_field``."""
-        magnetic = np.zeros((len(field), len(self._north), self._waves.shape[2]), np.float32)
-        _to_magnetic(magnetic, self._node, self._south, self._sigma_tecu, field)
-        spectra = np.tensordot(self._time.T, magnetic @ self._waves.swapaxes(1, 2), 1)
-        return np.ravel(self._north.T @ (spectra * self._amplitude))
+
+class _MagneticGrid:
+    """From a spectrum to a grid: the waves are summed on the magnetic parallels, and read between those."""
+
+    def __init__(self, grid: Grid, pole: Pole, orders: int) -> None:
+        self.orders = min(orders, round(180.0 * (grid.columns - 1) / (grid.east_deg - grid.west_deg)))
+        phase_rad = np.radians(grid.lon_deg)[:, None] * np.arange(self.orders)
+        waves = np.stack([np.cos(phase_rad), np.sin(phase_rad)], axis=-1)
+        self._waves = waves.reshape(grid.columns, -1).astype(np.float32)
+        magnetic_deg = magnetic_lat_deg(pole, grid.lat_deg, grid.lon_deg[:, None])
+        step_deg = _PARALLELS_DEG[0] - _PARALLELS_DEG[1]
+        self._parallel, self._south = cell((90.0 - magnetic_deg) / step_deg, len(_PARALLELS_DEG))
+
+    def field(self, spectrum: Floats, scale: Floats) -> Floats:
+        magnetic = (self._waves @ spectrum.reshape(2 * self.orders, -1)).reshape(-1, *spectrum.shape[2:])
+        field = np.empty_like(scale)
+        _from_magnetic(magnetic, self._parallel, self._south, scale, field)
+        return field
+
+    def transposed(self, field: Floats, scale: Floats) -> Floats:
+        magnetic = np.zeros((len(field), len(_PARALLELS_DEG), field.shape[2]), np.float32)
+        _to_magnetic(magnetic, self._parallel, self._south, scale, field)
+        spectrum: Floats = self._waves.T @ magnetic.reshape(len(field), -1)
+        return spectrum.reshape(self.orders, 2, *magnetic.shape[1:])
 
 
 def magnetic_lat_deg(pole: Pole, lat_deg: Floats, lon_deg: Floats) -> Floats:
@@ -111,18 +152,17 @@ def matern(lengths: Floats) -> Floats:
     return correlation
 
 
-def _on_grid(maps: Maps, grid: Grid) -> Floats:
-    """The maps' values at a grid's nodes, linear between their own."""
-    row, south, column, east = grid_cell(maps.lat_deg, maps.lon_deg, grid.lat_deg, grid.lon_deg)
-    rows = (1 - south[:, None]) * maps.vtec_tecu[:, row] + south[:, None] * maps.vtec_tecu[:, row + 1]
-    values: Floats = (1 - east) * rows[..., column] + east * rows[..., column + 1]
-    return values
+def _time_root(window: Window, time_s: float) -> Floats:
+    """The root over (mode, epoch) of a Matérn-3/2 process with that correlation time."""
+    epoch_s = window.nodes_s(STEP_S)
+    return np.ascontiguousarray(_root(matern((epoch_s[:, None] - epoch_s) / time_s)).T, np.float32)
 
 
 def _root(correlation: Floats) -> Floats:
     variance, modes = np.linalg.eigh(correlation)
     kept = variance > _NEGLIGIBLE * variance[-1]
-    return np.ascontiguousarray(modes[:, kept] * np.sqrt(variance[kept]), np.float32)
+    root: Floats = modes[:, kept] * np.sqrt(variance[kept])
+    return root
 
 
 def _zone_factor(pattern: Pattern, magnetic_deg: Floats) -> Floats:
@@ -132,40 +172,55 @@ def _zone_factor(pattern: Pattern, magnetic_deg: Floats) -> Floats:
     return factor
 
 
-def _along_parallels(
-    pattern: Pattern, parallels_deg: Floats, grid: Grid, of_day_s: Ints
-) -> tuple[Floats, Floats]:
-    """Waves around the globe over (epoch, wave, column), and before them their sigmas over (parallel, wave)."""
-    count = round(360.0 * (grid.columns - 1) / (grid.east_deg - grid.west_deg))
-    radius_km = BASE_RADIUS_KM * np.cos(np.radians(parallels_deg))
-    chord_km = 2 * radius_km[:, None] * np.sin(np.pi * np.arange(count) / count)
-    variance = np.fft.rfft(matern(chord_km / pattern.east_km)).real[:, : count // 2].clip(0.0) / count
-    equator = variance[len(variance) // 2]
-    orders = np.flatnonzero(equator > _NEGLIGIBLE * equator[0])[1:]
-    amplitude = np.sqrt(np.hstack([variance[:, :1], 2 * variance[:, orders], 2 * variance[:, orders]]))
-    turned_rad = np.radians(grid.lon_deg + 360.0 * pattern.drift * of_day_s[:, None] / DAY_S)[:, None]
-    phase_rad = orders[:, None] * turned_rad
-    waves = np.concatenate([np.ones_like(turned_rad), np.cos(phase_rad), np.sin(phase_rad)], axis=1)
-    return amplitude.astype(np.float32), waves.astype(np.float32)
+def _wave_sigmas(pattern: Pattern, points: int = 72) -> Floats:
+    """The sigmas over (order, parallel) of the waves that add up to the pattern's correlation along the parallels."""
+    radius_km = BASE_RADIUS_KM * np.cos(np.radians(_PARALLELS_DEG))
+    chord_km = 2 * radius_km * np.sin(np.pi * np.arange(points) / points)[:, None]
+    variance = np.fft.rfft(matern(chord_km / pattern.east_km), axis=0).real[:_ORDERS].clip(0.0) / points
+    equator = variance[:, len(radius_km) // 2].copy()
+    variance[1:] *= 2
+    sigmas: Floats = np.sqrt(variance[equator > _NEGLIGIBLE * equator[0]])
+    return sigmas
 
 
 @kernel
-def _from_magnetic(magnetic: Floats, node: Ints, south: Floats, sigma: Floats, field: Floats) -> None:
+def _add_turned(source: Floats, cosine: Floats, sine: Floats, target: Floats) -> None:
+    """Add a spectrum to another, with each order turned westward by an angle for each epoch."""
+    for order in range(min(len(source), len(target))):
+        cos, sin = cosine[order], sine[order]
+        for parallel in range(source.shape[2]):
+            even, odd = source[order, 0, parallel], source[order, 1, parallel]
+            to_even, to_odd = target[order, 0, parallel], target[order, 1, parallel]
+            for epoch in range(len(cos)):
+                to_even[epoch] += cos[epoch] * even[epoch] + sin[epoch] * odd[epoch]
+            for epoch in range(len(cos)):
+                to_odd[epoch] += cos[epoch] * odd[epoch] - sin[epoch] * even[epoch]
+
+
+@kernel
+def _from_magnetic(magnetic: Floats, parallel: Ints, south: Floats, scale: Floats, field: Floats) -> None:
     """Read each node of the field between two magnetic parallels, and scale it."""
-    columns = np.uint32(magnetic.shape[2])
-    for epoch in range(len(field)):
-        source, scale, target = magnetic[epoch].ravel(), sigma[epoch], field[epoch]
-        for i in range(len(node)):
-            north = source[node[i]]
-            target[i] += scale[i] * (north + south[i] * (source[node[i] + columns] - north))
+    for column in range(field.shape[0]):
+        for row in range(field.shape[1]):
+            upper, lower = (
+                magnetic[column, parallel[column, row]],
+                magnetic[column, parallel[column, row] + 1],
+            )
+            share, factor, values = south[column, row], scale[column, row], field[column, row]
+            for epoch in range(len(values)):
+                values[epoch] = factor[epoch] * (upper[epoch] + share * (lower[epoch] - upper[epoch]))
 
 
 @kernel
-def _to_magnetic(magnetic: Floats, node: Ints, south: Floats, sigma: Floats, field: Floats) -> None:
-    columns = np.uint32(magnetic.shape[2])
-    for epoch in range(len(field)):
-        target, scale, source = magnetic[epoch].ravel(), sigma[epoch], field[epoch]
-        for i in range(len(node)):
-            value = scale[i] * source[i]
-            target[node[i]] += value - south[i] * value
-            target[node[i] + columns] += south[i] * value
+def _to_magnetic(magnetic: Floats, parallel: Ints, south: Floats, scale: Floats, field: Floats) -> None:
+    for column in range(field.shape[0]):
+        for row in range(field.shape[1]):
+            upper, lower = (
+                magnetic[column, parallel[column, row]],
+                magnetic[column, parallel[column, row] + 1],
+            )
+            share, factor, values = south[column, row], scale[column, row], field[column, row]
+            for epoch in range(len(values)):
+                value = factor[epoch] * values[epoch]
+                upper[epoch] += value - share * value
+                lower[epoch] += share * value

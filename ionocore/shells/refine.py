@@ -1,61 +1,76 @@
 """A day's degree-15 solution to its layers, its fine map and its refitted biases."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ionocore.arrays import Bools, Floats, Times
-from ionocore.extent import Window
+from ionocore.arrays import Floats
 from ionocore.model.geometry import mapping
 from ionocore.model.harmonics import on_grid
-from ionocore.model.rays import QUANTUM_TECU
-from ionocore.parallel import each, own_threads
-from ionocore.products import Harmonics, HeldOut, Refinement, Shell, Solution
-from ionocore.shells.fit import Fit, Fitted, Projection
-from ionocore.shells.prior import ShellPrior
-from ionocore.shells.recipe import FINE, LAYERED, STEP_S, Layer, Recipe
-from ionocore.shells.sights import (
-    Sights,
-    crowding,
-    held_out_sights,
-    network_sights,
-    ray_weights,
-    roughness_tecu2,
-)
-from ionocore.shells.uncertainty import fine_rms_tecu
+from ionocore.model.uncertainty import Coverage, with_rms
+from ionocore.parallel import own_threads
+from ionocore.products import Geometry, HeldOut, Refinement, Seam, Solution
+from ionocore.shells.drifts import drift_findings
+from ionocore.shells.models import Fitted, WindowRays, published
+from ionocore.shells.recipe import LAYERED, Recipe
+from ionocore.shells.seams import joined
+from ionocore.shells.sights import Sights, held_out_sights, network_sights
 from ionocore.solve.network import Network
 from ionocore.solve.refit import refit_biases
 from ionocore.validate.dstec import arc_errors_tecu, compare_dstec
 
-_TEST_EFFORT = 0.6  # the share of the iterations for the fit without the held-out stations
-_LARGEST_STEPS = np.iinfo(np.int16).max
-_LEVEL_SIGMA_TECU = 5.0  # how closely the fine map keeps to the layers' slant TEC, averaged over an arc
+_TEST_EFFORT = 0.5  # the share of the iterations for the fit without the held-out stations
 
 
 @own_threads()
-def refine(solution: Solution, network: Network, effort: float = 1.0) -> Refinement:
+def refine(
+    solution: Solution,
+    network: Network,
+    effort: float = 1.0,
+    seams: Sequence[Seam] = (),
+    recipe: Recipe = LAYERED,
+) -> Refinement:
     """The layered model of a day. ``network`` holds the screened observations from which it was solved.
 
     The stations of ``solution.held_out`` are first left out, so that their arcs can test the models, and
-    ``diagnostics["held_out"]`` has the result. The published fit then goes on from there with all stations.
-    ``effort`` scales the number of iterations; less is quicker and coarser.
+    ``diagnostics["held_out"]`` has the result. The published fit then goes on from there with all stations, and
+    is tied to the ``seams`` at the day's ends. ``effort`` scales the number of iterations; less is quicker and
+    coarser. The warnings name each receiver that drifts.
     """
-    rays = network_sights(solution, network)
-    day, without, tested = WindowRays(solution, rays), None, None
+    rays, hourly = network_sights(solution, network), solution.maps
+    pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
+    day, without, tested = WindowRays(rays, hourly, solution.geometry, pole, recipe), None, None
     if held := solution.held_out:
-        is_held = np.isin(network.stations, held.stations)[day.rays.station]
-        without = day.fit(held.harmonics, ~is_held, effort * _TEST_EFFORT)
-        tested = _held_out_dstec(solution, held, without)
-    everything = np.ones(len(day.rays.arc), np.bool_)
-    fitted = day.fit(solution.harmonics, everything, effort, without)
+        maps = replace(
+            hourly, vtec_tecu=np.maximum(on_grid(held.harmonics, hourly.epochs), 0.0), rms_tecu=None
+        )
+        without = day.fit(maps, ~np.isin(network.stations, held.stations), effort * _TEST_EFFORT)
+        tested = _held_out_dstec(solution, held, published(without.contents))
+    result = day.fit(hourly, np.ones(len(network.stations), np.bool_), effort, without)
+    fitted = published(joined(result.contents, seams))
 
-    rays_at_nodes = day.fine_projection.transposed(everything.astype(np.float32))
-    fine = replace(fitted.fine, rms_tecu=fine_rms_tecu(solution.maps, fitted, rays_at_nodes))
-    layered_tecu = rays.modelled_tecu(solution.maps, solution.geometry, fitted.shells)
+    layered_tecu = rays.modelled_tecu(hourly, solution.geometry, fitted.shells)
     biases, further_biases = refit_biases(solution, network, layered_tecu)
-    return Refinement(fitted.shells, fine, biases, further_biases, {"held_out": tested})
+    warnings = drift_findings(network.stations, result.drift_rms_tecu, result.station_vtec_tecu)
+    refinement = Refinement(
+        fitted.shells, fitted.fine, biases, further_biases, {"held_out": tested}, warnings
+    )
+    misfit_tecu = _vertical_misfit_tecu(rays, layered_tecu, solution.geometry)
+    coverage = Coverage.of_rays(fitted.fine.epochs, rays.station, rays.start_m, rays.time_s, misfit_tecu)
+    return with_rms(refinement, hourly, solution.stations, coverage)
+
+
+def _vertical_misfit_tecu(rays: Sights, modelled_tecu: Floats, geometry: Geometry) -> Floats:
+    """What a model leaves of each ray once its arc's mean is removed, mapped to the vertical."""
+    factor, left_tecu = (
+        mapping(rays.elevation_rad, geometry.mapping_height_km),
+        rays.slant_tecu - modelled_tecu,
+    )
+    mean_tecu = np.bincount(rays.arc, left_tecu / factor**2) / np.bincount(rays.arc, factor**-2).clip(1e-20)
+    misfit_tecu: Floats = (left_tecu - mean_tecu[rays.arc]) / factor
+    return misfit_tecu
 
 
 def _held_out_dstec(solution: Solution, held: HeldOut, without: Fitted) -> dict[str, Any] | None:
@@ -72,66 +87,3 @@ def _held_out_dstec(solution: Solution, held: HeldOut, without: Fitted) -> dict[
     return compare_dstec(
         held, {name: arc_errors_tecu(held, np.maximum(tecu, 0.0)) for name, tecu in predicted_tecu.items()}
     )
-
-
-class WindowRays:
-    """The rays at the shells' epochs, in the order of time, with their pierce points on every shell."""
-
-    def __init__(self, solution: Solution, rays: Sights) -> None:
-        rows = np.flatnonzero(rays.time_s % STEP_S == 0)
-        self.rays = rays.take(rows[np.argsort(rays.time_s[rows], kind="stable")])
-        self._solution, self._window = solution, Window.spanning(solution.maps.epochs)
-        self._factor = mapping(self.rays.elevation_rad, solution.geometry.mapping_height_km).astype(
-            np.float32
-        )
-        self._crowd = crowding(self._window, self.rays)
-        self._projections = each(partial(Projection, window=self._window, rays=self.rays), LAYERED.layers)
-        self.fine_projection = Projection(FINE.layers[0], self._window, self.rays, self._factor)
-
-    def fit(self, harmonics: Harmonics, used: Bools, effort: float, start: Fitted | None = None) -> Fitted:
-        """Fit the ``used`` rays on top of ``harmonics``, with that share of the recipes' iterations."""
-        rays, hourly = self.rays, self._solution.maps
-        epochs = self._window.epochs(STEP_S)
-        harmonic = replace(
-            hourly, vtec_tecu=np.maximum(on_grid(harmonics, hourly.epochs), 0.0), rms_tecu=None
-        )
-        vtec_tecu = np.maximum(on_grid(harmonics, epochs), 0.0).astype(np.float32)
-        mapped_tecu = rays.modelled_tecu(harmonic, self._solution.geometry)
-        left_tecu = rays.slant_tecu - mapped_tecu
-        rough_tecu2 = roughness_tecu2(self._window, rays, left_tecu / self._factor)
-        maps = replace(harmonic, epochs=epochs, vtec_tecu=vtec_tecu)
-        pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
-
-        def prepared(recipe: Recipe, projections: list[Projection]) -> tuple[Fit, Floats, int]:
-            priors = each(lambda layer: ShellPrior(layer, pole, maps), recipe.layers)
-            weight = ray_weights(
-                recipe.noise, self._factor, mapped_tecu / self._factor, rough_tecu2, self._crowd
-            )
-            return Fit(priors, projections, rays.arc), weight * used, round(effort * recipe.iterations)
-
-        fit, weight, iterations = prepared(LAYERED, self._projections)
-        layered_noise = fit.solve(left_tecu, weight, iterations, start.layered_noise if start else None)
-        fields_tecu = fit.fields_tecu(layered_noise)
-        shells = tuple(map(partial(_as_archived, epochs), LAYERED.layers, fields_tecu))
-
-        # The layers give each arc its level. So the fine map goes with the biases that are refitted to them.
-        misfit_tecu = left_tecu - fit.slant_tecu(layered_noise)
-        level_tecu = np.bincount(rays.arc, weight * misfit_tecu) / np.bincount(rays.arc, weight).clip(1e-20)
-        left_tecu = rays.slant_tecu - level_tecu[rays.arc] - self.fine_projection.slant_tecu(vtec_tecu)
-        fit, weight, iterations = prepared(FINE, [self.fine_projection])
-        fine_noise = fit.solve(
-            left_tecu, weight, iterations, start.fine_noise if start else None, _LEVEL_SIGMA_TECU**-2
-        )
-        fine_tecu = np.maximum(vtec_tecu + fit.fields_tecu(fine_noise)[0].reshape(vtec_tecu.shape), 0.0)
-        fine_tecu[..., -1] = fine_tecu[..., 0]
-        fine = replace(harmonic, epochs=epochs, vtec_tecu=fine_tecu.astype(float))
-        return Fitted(harmonic, shells, fine, layered_noise, fine_noise)
-
-
-def _as_archived(epochs: Times, layer: Layer, field_tecu: Floats) -> Shell:
-    """Rounded to whole steps, so that the archive gives back exactly this shell."""
-    steps = np.rint(field_tecu / QUANTUM_TECU).clip(-_LARGEST_STEPS, _LARGEST_STEPS)
-    values_tecu = QUANTUM_TECU * steps.astype(float).reshape(-1, layer.grid.rows, layer.grid.columns)
-    if layer.grid.wraps:
-        values_tecu[..., -1] = values_tecu[..., 0]
-    return Shell(layer.height_km, epochs, layer.grid.lat_deg, layer.grid.lon_deg, values_tecu)

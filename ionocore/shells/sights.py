@@ -4,14 +4,14 @@ How far each ray is trusted is judged from the data themselves, before anything 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.spatial.distance import cdist
 
 from ionocore.arrays import Bools, Floats, Ints, Times
-from ionocore.constants import BASE_RADIUS_KM
+from ionocore.constants import BASE_RADIUS_KM, SHELL_HEIGHT_KM
 from ionocore.extent import Window
 from ionocore.model.frames import sun_fixed_axes
 from ionocore.model.geometry import unit_vector
@@ -21,6 +21,7 @@ from ionocore.preprocess.arcs import SAMPLE_S
 from ionocore.products import Geometry, HeldOut, Maps, Shell, Solution
 from ionocore.shells.recipe import STEP_S, Noise, activity
 from ionocore.solve.network import Network
+from ionocore.solve.reduction import Reduction
 
 _RAYS_PER_PIECE = 16_384
 _SHARES = (1.0, 2.0, 3.0, 2.0, 1.0)  # of the epochs around a ray's own
@@ -54,17 +55,17 @@ class Sights:
         return np.concatenate([np.empty(0), *each(some, pieces(len(self.arc), _RAYS_PER_PIECE))])
 
 
-def network_sights(solution: Solution, network: Network) -> Sights:
+def network_sights(solution: Solution | Reduction, network: Network) -> Sights:
     """The rays of the network from which a solution was made, in its order."""
     pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
-    window = Window.spanning(solution.maps.epochs)
+    window = Window.spanning(solution.harmonics.epochs)
     axes = sun_fixed_axes(pole, window.offset_s + window.nodes_s(SAMPLE_S)).astype(np.float32)
     pierce = np.einsum("nji,nj->ni", axes[network.epoch], network.direction)
     known_m = {station.name: station.position_m for station in solution.stations}
     positions_m = np.array([known_m.get(name, (np.nan,) * 3) for name in network.stations], np.float32)
     station = network.station[network.arc]
     start_m = positions_m[station]
-    sight = _towards(pierce, start_m, solution.geometry.shell_height_km)
+    sight = _towards(pierce, start_m, SHELL_HEIGHT_KM)
     return Sights(
         station, network.arc, network.place(1), start_m, sight, network.elevation_rad, network.slant_tecu
     )
@@ -75,6 +76,18 @@ def held_out_sights(held: HeldOut, positions_m: Floats, shell_height_km: float) 
     start_m = positions_m[held.station]
     sight = _towards(unit_vector(held.lat_deg, held.lon_deg), start_m, shell_height_km)
     return Sights(held.station, held.arc, held.time_s, start_m, sight, held.elevation_rad, held.slant_tecu)
+
+
+def joined_sights(first: Sights, second: Sights) -> Sights:
+    """The rays of both. The second's stations and arcs are numbered on from the first's."""
+    second = replace(
+        second,
+        station=second.station + first.station.max(initial=-1) + 1,
+        arc=second.arc + first.arc.max(initial=-1) + 1,
+    )
+    return Sights(
+        *(np.concatenate([getattr(first, f.name), getattr(second, f.name)]) for f in fields(Sights))
+    )
 
 
 def _towards(pierce: Floats, start_m: Floats, shell_height_km: float) -> Floats:

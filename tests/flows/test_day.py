@@ -37,7 +37,7 @@ def test_a_good_day_shows_each_step_and_nothing_red_and_outlives_its_layers(
     monkeypatch.setenv("IONOGIM_ALERTS__THRESHOLD_TECU", "50")
 
     with monkeypatch.context() as broken:
-        broken.setattr(refine, "refine", lambda *_: 1 / 0)
+        broken.setattr(refine, "refine", lambda *_, **__: 1 / 0)
         assert ionogim("run", DAY, *flags).out.splitlines()[1].startswith("GRAVE: layers: ")
         assert actions(ionogim(*catch_up)) == [["replace", "ok"]]
     assert [title for title, _ in webhook.messages] == [f"ionogim {DAY} (simulated): grave warning on layers"]

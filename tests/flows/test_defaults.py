@@ -2,10 +2,12 @@
 
 from datetime import UTC, date, datetime
 
+import numpy as np
 import pytest
 import time_machine
 
 from ionocore.archive.group import load_solution
+from ionocore.model.rays import vertical_tec
 from tests.flows.support import DAYS, actions, assert_same_layered_days, metrics_of, places
 
 
@@ -38,3 +40,12 @@ def test_daily_runs_and_a_catch_up_give_each_day_its_neighbours_and_layers(
         ("operational", "ok")
     }
     assert actions(at(4, 19, "catch-up"))[-3:] == [["skip", "ok"]] * 3
+
+
+@pytest.mark.timeout(900)
+def test_the_layers_and_the_fine_maps_of_final_days_meet_at_midnight(default_run):
+    before, after = (load_solution(default_run / "gim.zarr", date.fromisoformat(day)) for day in DAYS[:2])
+    nodes = after.maps.epochs[0], after.maps.lat_deg[:, None], after.maps.lon_deg
+    ending, starting = (vertical_tec(day.maps, day.refinement.shells, *nodes) for day in (before, after))
+    np.testing.assert_allclose(ending, starting, atol=0.2)  # each shell is rounded, and so is the map
+    np.testing.assert_array_equal(before.refinement.fine.vtec_tecu[-1], after.refinement.fine.vtec_tecu[0])

@@ -5,8 +5,7 @@ from datetime import date
 import numpy as np
 
 from ionocore.extent import IGS_GRID, Window
-from ionocore.model.geometry import earth_fixed
-from ionocore.model.rays import line_of_sight
+from ionocore.model.geometry import earth_fixed, line_of_sight
 from ionocore.products import Maps
 from ionocore.shells.recipe import STEP_S
 from ionocore.shells.sights import Sights
@@ -19,6 +18,10 @@ WINDOW = Window.of_day(date(2020, 1, 1))
 def make_maps(vtec_tecu, window=WINDOW):
     epochs = window.epochs(STEP_S)
     return Maps(epochs, IGS_GRID.lat_deg, IGS_GRID.lon_deg, vtec_tecu * np.ones((len(epochs), 71, 73)))
+
+
+def ones(layer, window=WINDOW):
+    return np.ones((layer.grid.columns, layer.grid.rows, len(window.nodes_s(STEP_S))), np.float32)
 
 
 def make_rays(places_deg, arcs_each=6, seed=0):

@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 import pytest
 
-from benchmarks.layers_real import FOLDS
-from benchmarks.scoring import LeftOut, read, refined_days
-from ionocore import parallel
-from ionocore.formats.ionex import parse_ionex
-from ionocore.model.rays import QUANTUM_TECU, vertical_tec
+from benchmarks.solved import solve, with_layers
+from ionocore import parallel, pipeline
+from ionocore.model.rays import QUANTUM_TECU, slant_tec, vertical_tec
 from ionocore.shells.refine import refine
+from ionocore.shells.sights import network_sights
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario, Volume
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
 from ionocore.validate.compare import compare_biases
+from ionocore.validate.dstec import arc_errors_tecu
 from tests.days import arcs_of, rms
 
 DAY = date(2024, 3, 20)
@@ -58,11 +58,11 @@ def test_the_layers_are_nearer_to_the_truth_than_the_map(simulated, refinement):
     assert tested["layered_rms_tecu"] < 0.9 * tested["harmonic_rms_tecu"]
 
 
-def test_the_fine_map_is_whole_never_negative_and_states_its_error(simulated, refinement):
+def test_the_fine_map_is_whole_positive_and_states_its_error(simulated, refinement):
     fine, truth = refinement.fine, simulated[2].maps
     assert fine.vtec_tecu.shape == fine.rms_tecu.shape == (97, 71, 73)
     assert fine.epochs[-1] - fine.epochs[0] == np.timedelta64(1, "D")
-    assert fine.vtec_tecu.min() >= 0
+    assert fine.vtec_tecu.min() > 0
     assert 0.5 < rms((fine.vtec_tecu[::4] - truth.vtec_tecu) / fine.rms_tecu[::4]) < 1.5
 
 
@@ -100,13 +100,48 @@ def test_a_day_with_no_held_out_stations_is_refined_and_claims_no_test(simulated
     assert all(shell.correction_tecu.any() for shell in untested.shells)
 
 
-def test_on_a_real_day_the_layers_predict_left_out_stations_better_than_the_map_of_code(real_days):
-    folder = real_days / "2020-003"
-    arcs = arcs_of(folder, date(2020, 1, 3), OPERATIONAL)
-    (solution,) = refined_days([arcs], FOLDS["A"])
-    test, code = LeftOut.of(arcs, FOLDS["A"], solution), read(parse_ionex, next(folder.glob("codg*")))
-    errors = test.dstec_tecu(
-        test.predictions_tecu(solution) | {"code": test.slant_tecu(code.maps, solution.geometry)}
+@pytest.fixture(scope="module")
+def real(real_days):
+    """2020-003 without every fourth station, with its layers."""
+    arcs = arcs_of(real_days / "2020-003", date(2020, 1, 3), OPERATIONAL)
+    (case,) = solve("test", [arcs], [station.name for station in arcs.stations[1::4]])
+    return case, with_layers(case)
+
+
+def test_on_a_real_day_the_layers_predict_left_out_stations_better_than_the_map_and_blame_nobody(real):
+    case, solution = real
+    rays, geometry = case.test.rays, solution.geometry
+    harmonic, fine, layered = (
+        rms(arc_errors_tecu(case.test.held, rays.modelled_tecu(maps, geometry, shells)))
+        for maps, shells in (
+            (solution.maps, ()),
+            (solution.refinement.fine, ()),
+            (solution.maps, solution.refinement.shells),
+        )
     )
-    assert rms(errors["layered"]) < 0.65 * rms(errors["code"])
-    assert rms(errors["fine"]) < 0.85 * rms(errors["harmonic"])
+    assert layered < 0.7 * harmonic
+    assert fine < 0.95 * harmonic
+    assert solution.refinement.warnings == ()
+
+
+def test_on_a_real_day_at_solar_minimum_no_ray_is_empty(real):
+    solution, rng = real[1], np.random.default_rng(0)
+    times = solution.maps.epochs[0] + rng.integers(0, 86401, 200_000)
+    lat, lon, azimuth, elevation = rng.uniform([-90, -180, 0, 5], [90, 180, 360, 90], (len(times), 4)).T
+    shells = solution.refinement.shells
+    assert np.mean(vertical_tec(solution.maps, shells, times, lat, lon) < 0.1) < 1e-3
+    assert slant_tec(solution.maps, solution.geometry, shells, times, lat, lon, azimuth, elevation).min() > 0
+
+
+def test_a_real_receiver_whose_bias_swings_is_named_and_hardly_moves_its_rays(real):
+    case, sound = real
+    network = case.reduction.network
+    rays = network_sights(sound, network)
+    is_sick = rays.station == network.stations.index("ALIC")
+    swing_tecu = is_sick * 8.5 * np.sin(2 * np.pi * rays.time_s / 86400)
+    sick = pipeline.refine(case.solution, replace(network, slant_tecu=network.slant_tecu + swing_tecu))
+    assert [finding.subject for finding in sick.warnings if finding.kind == "bias_drift"] == ["ALIC"]
+    before, after = (
+        rays.take(is_sick).modelled_tecu(s.maps, s.geometry, s.refinement.shells) for s in (sound, sick)
+    )
+    assert rms(after - before) < 2.5

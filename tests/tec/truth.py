@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ionocore.model.geometry import earth_fixed
-from ionocore.model.rays import line_of_sight
+from ionocore.model.geometry import earth_fixed, line_of_sight
 from ionocore.simulate.ionosphere import slant_tec
 
 
