@@ -2,40 +2,47 @@
 
 python -m benchmarks.accuracy ../shared/data
 python -m benchmarks.accuracy ../shared/data --parts real maximum
+
+Solved days are kept, and made again only when the code that made them has changed.
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 
-from benchmarks import layers_maximum, layers_real, layers_simulated, presets
+from benchmarks import layers_drifts, layers_maximum, layers_real, layers_simulated, presets
+from benchmarks.solved import Days
 
-PARTS = {
-    "real": "the layers on the three real days of 2020",
-    "maximum": "the layers at two real stations at solar maximum",
-    "simulated": "the layers on dense simulated days",
-    "presets": "what each part of the degree-15 solve contributes",
+LAYERS = {
+    "real": ("the layers on the three real days of 2020", layers_real.report),
+    "maximum": ("the layers on a real network at solar maximum", layers_maximum.report),
+    "equator": ("the layers at two real stations near the equator", layers_maximum.report_equator),
+    "drifts": ("the layers beside a sick receiver", layers_drifts.report),
+    "positions": ("positions from one frequency", layers_real.report_positions),
+    "simulated": ("the layers on a family of simulated ionospheres", layers_simulated.report),
+    "variants": ("other heights and more iterations, on that family", layers_simulated.report_variants),
+}
+PARTS = {name: meaning for name, (meaning, _) in LAYERS.items()} | {
+    "presets": "what each part of the degree-15 solve contributes"
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path, help="the folder that holds days/ and formats/")
+    parser.add_argument("data", type=Path, help="the folder that holds days/, regional/ and formats/")
     listed = "\n".join(f"{name}: {meaning}" for name, meaning in PARTS.items())
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS), help=listed)
     parser.add_argument("--rows", type=int, help="of the presets' table, only the first so many rows")
-    parser.add_argument("--keep", type=Path, help="a folder in which the dense simulated days are kept")
+    parser.add_argument(
+        "--keep", type=Path, default=Path("build/accuracy"), help="the folder for the solved days"
+    )
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        reports = {
-            "real": lambda: layers_real.report(arguments.data),
-            "maximum": lambda: layers_maximum.report(arguments.data),
-            "simulated": lambda: layers_simulated.report(arguments.data, arguments.keep or scratch),
-            "presets": lambda: presets.report(arguments.data, arguments.rows),
-        }
-        for part in arguments.parts:
-            print(f"\n# {PARTS[part][0].upper()}{PARTS[part][1:]}\n", flush=True)
-            reports[part]()
+    days = Days(arguments.data, arguments.keep)
+    for part in arguments.parts:
+        print(f"\n# {PARTS[part][0].upper()}{PARTS[part][1:]}\n", flush=True)
+        if part == "presets":
+            presets.report(arguments.data, arguments.rows)
+        else:
+            LAYERS[part][1](days)
 
 
 if __name__ == "__main__":

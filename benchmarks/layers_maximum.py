@@ -1,43 +1,70 @@
-"""The layered model at two real equatorial stations at solar maximum, on 2024-010.
+"""The layers on real days at solar maximum.
 
-There is no network for that day. So each station is fitted alone on its GLONASS arcs, and scored on its GPS arcs.
+2025-290 has nine stations in Europe and one on the Canary Islands, and each is left out in turn. 2024-010 has
+two equatorial stations and no network, so each is fitted alone on its GLONASS arcs and scored on its GPS arcs.
 """
 
 import shutil
 import tempfile
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 
-import numpy as np
-
-from benchmarks.scoring import MODELS, LeftOut, print_table, refined_days
+from benchmarks.days import arcs_of, rms
+from benchmarks.layers_real import print_levels
+from benchmarks.scoring import MODELS, LeftOut, by_class, pooled, print_calibration, print_table
+from benchmarks.solved import REGIONAL_DAY, solve, with_layers
 from ionocore.model.geometry import geocentric_deg
 from ionocore.solve.method import OPERATIONAL
-from tests.days import arcs_of, rms
 
-DAY = date(2024, 1, 10)
-FILES = (
+OUTSIDE_EUROPE = "IZAN"
+EQUATORIAL_DAY = date(2024, 1, 10)
+EQUATORIAL_FILES = (
     "obs/dgar0100.24o.gz",
     "obs/BELE00BRA_R_20240100000_01D_30S_MO.crx.gz",
     "nav/BRDC00IGS_R_20240100000_01D_MN.rnx.gz",
 )
-METHOD = replace(OPERATIONAL, systems="GR", min_stations=1)
+_ALONE = replace(OPERATIONAL, systems="GR", min_stations=1)
 
 
-def report(data):
+def report(days):
+    arcs, whole, answers = days.arcs(REGIONAL_DAY), days.refined(days.regional()), {}
+    for station in arcs.stations:
+        case = days.regional(station.name)
+        answers[station.name] = case.test.answers(days.refined(case), case.test.calibrated_tecu(arcs, whole))
+    everywhere = pooled(list(answers.values()))
+    answers["The nine in Europe"] = pooled([rays for name, rays in answers.items() if name != OUTSIDE_EUROPE])
+    print_table(
+        f"dSTEC in TECU on {REGIONAL_DAY:%Y-%j}, with each station left out in turn:",
+        ["", "Nearest station, km", *MODELS.values()],
+        [
+            [name, f"{rays['distance_km'].max():.0f}", *(rms(rays[model]) for model in MODELS)]
+            for name, rays in answers.items()
+        ],
+    )
+    print_calibration(
+        "Their slant TEC, against what they observed less their biases.",
+        "Nearest station in the fit",
+        [(label, everywhere, rows) for label, rows in by_class(everywhere["distance_km"])],
+    )
+    print_levels([whole])
+
+
+def report_equator(days):
+    rows = days.kept("equator", lambda: list(_equatorial_rows(days.data)), layers=True)
+    print_table("dSTEC in TECU on GPS, fitted on GLONASS:", ["", *MODELS.values()], rows)
+
+
+def _equatorial_rows(data):
     with tempfile.TemporaryDirectory() as folder:
-        for name in FILES:
+        for name in EQUATORIAL_FILES:
             shutil.copy(data / "formats" / name, folder)
-        arcs = arcs_of(Path(folder), DAY, METHOD)
-    rows = []
+        arcs = arcs_of(folder, EQUATORIAL_DAY, _ALONE)
     for station in arcs.stations:
         glonass = replace(station, systems=tuple(part for part in station.systems if part.system == "R"))
-        (solution,) = refined_days([replace(arcs, stations=[glonass])], method=METHOD)
-        test = LeftOut.of(arcs, {station.name}, solution)
-        errors_tecu = test.dstec_tecu(test.predictions_tecu(solution))
+        (case,) = solve(station.name, [replace(arcs, stations=[glonass])], method=_ALONE)
+        test = LeftOut.of(arcs, {station.name}, case.solution)
+        errors_tecu = test.answers(with_layers(case))
         local_h = (test.held.time_s / 3600 + geocentric_deg(station.position_m)[1] / 15) % 24
         evening = (local_h >= 19) | (local_h < 3)  # when plasma bubbles form and last
-        for label, chosen in (("all day", np.ones_like(evening)), ("19 to 3 h local time", evening)):
-            rows.append([f"{station.name}, {label}", *(rms(errors_tecu[name][chosen]) for name in MODELS)])
-    print_table("dSTEC in TECU on GPS, fitted on GLONASS:", ["", *MODELS.values()], rows)
+        for label, chosen in (("all day", slice(None)), ("19 to 3 h local time", evening)):
+            yield [f"{station.name}, {label}", *(rms(errors_tecu[name][chosen]) for name in MODELS)]

@@ -1,119 +1,169 @@
-"""The layered model on simulated days of 238 stations, whose ionosphere has three dimensions."""
+"""The layers on a family of simulated ionospheres that have three dimensions."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.layers_real import print_lowest
+from benchmarks.days import rms
 from benchmarks.scoring import (
-    CALIBRATION_HEADS,
+    CLASSES,
     MODELS,
-    LeftOut,
+    archived,
+    blamed,
     by_class,
-    calibration,
+    pooled,
+    print_calibration,
     print_table,
-    refined_days,
 )
-from benchmarks.simulated import dense_day
-from ionocore.model.rays import vertical_tec
+from benchmarks.simulated import FAMILY
+from ionocore.constants import BASE_RADIUS_KM, SHELL_HEIGHT_KM
+from ionocore.model.geometry import earth_fixed
+from ionocore.shells.recipe import LAYERED
+from ionocore.simulate.density import HEIGHTS_KM, mean_profile_tecu
+from ionocore.simulate.files import truth_of
 from ionocore.simulate.ionosphere import slant_tec
-from ionocore.solve.method import OPERATIONAL
 from ionocore.validate.compare import compare_biases
-from tests.days import arcs_of, rms
 
-LEFT_OUT = slice(7, None, 8)  # every eighth station by name; the settings were chosen on another eighth
-BANDS_DEG = {"30 to 90 N": (30, 91), "30 S to 30 N": (-30, 30), "30 to 90 S": (-91, -30)}
-SECTORS_DEG = {"the Americas": (-180, -30), "Europe and Africa": (-30, 60), "Asia and Oceania": (60, 181)}
+_USUAL_ELEVATION_RAD = np.radians(30.0)
 
 
-def report(data, keep):
-    for case in ("maximum", "storm"):
-        day = dense_day(data, keep, case)
-        arcs = arcs_of(day.folder, day.day, OPERATIONAL)
-        names = {station.name for station in arcs.stations[LEFT_OUT]}
-        (solution,) = refined_days([arcs], names)
-        print(f"## Simulated {case}: {len(solution.stations)} stations in the fit, {len(names)} left out\n")
-        print_case(day, solution, LeftOut.of(arcs, names, solution))
-        print_lowest([solution])
-
-
-def print_case(day, solution, test):
-    truth, refinement, rays = day.truth(), solution.refinement, test.rays
-    predictions_tecu = test.predictions_tecu(solution)
-    true_tecu = slant_tec(day.scenario, day.day, rays.time_s, rays.start_m, rays.sight)
-    calm = replace(day.scenario, volume=replace(day.scenario.volume, wave_scale=0.0))
-    calm_tecu = slant_tec(calm, day.day, rays.time_s, rays.start_m, rays.sight)
-    errors_tecu = test.dstec_tecu(predictions_tecu | {"calm": calm_tecu})
-
-    def dstec_row(label, rows):
-        harmonic, fine, layered, waves = (rms(errors[rows]) for errors in errors_tecu.values())
-        return [label, harmonic, fine, layered, layered / harmonic, waves]
-
+def report(days):
+    scored = {name: _scored(days, name) for name in FAMILY}
     print_table(
-        "dSTEC in TECU at the left-out stations. The last column is the truth itself without its travelling waves:",
-        ["Nearest station in the fit", *MODELS.values(), "Layers / degree 15", "Waves alone"],
-        [dstec_row(*group) for group in by_class(test.distance_km)],
-    )
-
-    nodes = truth.maps.epochs[:, None, None], truth.maps.lat_deg[:, None], truth.maps.lon_deg[:-1]
-    models = {
-        "harmonic": (solution.maps, ()),
-        "fine": (refinement.fine, ()),
-        "layered": (solution.maps, refinement.shells),
-    }
-    gaps_tecu = {
-        name: vertical_tec(*model, *nodes) - truth.maps.vtec_tecu[..., :-1] for name, model in models.items()
-    }
-    gps = [compare_biases(biases, truth.biases)["G"] for biases in (solution.biases, refinement.biases)]
-    print_table(
-        "Against the truth:",
-        ["", *MODELS.values()],
+        "Errors in TECU: dSTEC at the left-out stations, and vertical TEC on the grid. "
+        "Settings were chosen on the days with a star:",
+        [
+            "Simulated",
+            "dSTEC: degree 15",
+            "Fine map",
+            "Layers",
+            "Vertical: degree 15",
+            "Fine map",
+            "Layers",
+            "Layers' mean error",
+            "GPS receivers, ns",
+            "Stations blamed",
+        ],
         [
             [
-                "Slant TEC at the left-out stations, RMS in TECU",
-                *(rms(tecu - true_tecu) for tecu in predictions_tecu.values()),
-            ],
-            ["Vertical TEC on the grid, RMS in TECU", *map(rms, gaps_tecu.values())],
-            ["The same, mean", *map(np.mean, gaps_tecu.values())],
-            *(
-                [
-                    f"GPS {owner}' biases, RMS in ns",
-                    f"{gps[0][owner]['rms_ns']:.3f}",
-                    "",
-                    f"{gps[1][owner]['rms_ns']:.3f}",
-                ]
-                for owner in ("satellites", "receivers")
-            ),
+                _label(name),
+                *(rms(day["rays"][model]) for model in MODELS),
+                *(rms(day["grid"][model, "error"]) for model in MODELS),
+                f"{day['mean_error_tecu']:+.2f}",
+                day["receivers_ns"],
+                " ".join(day["blamed"]) or "none",
+            ]
+            for name, day in scored.items()
         ],
     )
-    _print_regions(test.held, errors_tecu, nodes, gaps_tecu)
-
-    scores = test.fine_scores(solution, true_tecu)
-    stated_tecu = vertical_tec(replace(refinement.fine, vtec_tecu=refinement.fine.rms_tecu), (), *nodes)
-    print_table(
-        "The fine map's stated RMS against its true errors:",
-        ["", *CALIBRATION_HEADS],
-        [
-            ["Slant TEC at the left-out stations", *calibration(scores)],
-            ["Vertical TEC on the grid", *calibration(gaps_tecu["fine"] / stated_tecu)],
-        ],
-    )
+    for title, kind in (
+        ("Slant TEC at the left-out stations.", "rays"),
+        ("Vertical TEC on the grid.", "grid"),
+    ):
+        reported = pooled([day[kind] for name, day in scored.items() if not FAMILY[name].for_choosing])
+        groups = [(_label(name), day[kind], slice(None)) for name, day in scored.items()]
+        groups += [
+            (f"No star: {label.lower()}", reported, rows) for label, rows in by_class(reported["distance_km"])
+        ]
+        print_calibration(title, "Simulated", groups)
 
 
-def _print_regions(held, errors_tecu, nodes, gaps_tecu):
-    def inside(band, sector, lat_deg, lon_deg):
-        return (lat_deg >= band[0]) & (lat_deg < band[1]) & (lon_deg >= sector[0]) & (lon_deg < sector[1])
-
+def report_variants(days):
+    """Whether other heights, or more iterations, would do better."""
     rows = []
-    for band_name, band in BANDS_DEG.items():
-        for sector_name, sector in SECTORS_DEG.items():
-            rays, cells = inside(band, sector, held.lat_deg, held.lon_deg), inside(band, sector, *nodes[1:])
-            rows.append(
-                [
-                    f"{band_name}, {sector_name}",
-                    *(rms(gaps_tecu[name][:, cells]) for name in ("harmonic", "layered")),
-                    *(rms(errors_tecu[name][rays]) if rays.any() else "" for name in ("harmonic", "layered")),
-                ]
+    for name, member in FAMILY.items():
+        if member.is_dense:
+            case, heights_km = days.simulated(name), true_heights_km(_truth(days, name)["profile_tecu"])
+            layers = [
+                replace(layer, height_km=km) for layer, km in zip(LAYERED.layers, heights_km, strict=True)
+            ]
+            usual, placed, longer = (
+                rms(case.test.answers(solution)["layered"])
+                for solution in (
+                    days.refined(case),
+                    days.refined(case, "placed", recipe=replace(LAYERED, layers=tuple(layers))),
+                    days.refined(case, "longer", effort=2.0),
+                )
             )
-    heads = ["Region", "Vertical TEC: degree 15", "Layers", "dSTEC: degree 15", "Layers"]
-    print_table("By region, RMS in TECU:", heads, rows)
+            listed = " ".join(f"{km:.0f}" for km in heights_km)
+            rows.append([_label(name), usual, placed, usual / placed, longer, listed])
+    heads = [
+        "Simulated",
+        "Default",
+        "Shells by the true profile",
+        "Ratio",
+        "Twice the iterations",
+        "Their heights, km",
+    ]
+    print_table("The layers' dSTEC in TECU at the left-out stations:", heads, rows)
+
+
+def true_heights_km(profile_tecu):
+    """The shells' heights that stand best for a known profile.
+
+    A shell stands for the electrons above and below it, which a slanting ray meets at other places. Lloyd's
+    algorithm makes the mean square of those distances least. The shell at 450 km stays, as it carries the map.
+    """
+
+    def reach_rad(height_km):
+        return np.arccos(np.cos(_USUAL_ELEVATION_RAD) / (1 + np.asarray(height_km) / BASE_RADIUS_KM))
+
+    heights_km = np.geomspace(HEIGHTS_KM[0], HEIGHTS_KM[-1], 2000)
+    content_tecu = np.gradient(np.interp(heights_km, HEIGHTS_KM, np.cumsum(profile_tecu) - profile_tecu / 2))
+    slabs, shells_km = reach_rad(heights_km), np.array([layer.height_km for layer in LAYERED.layers])
+    for _ in range(200):
+        nearest = np.abs(slabs[:, None] - reach_rad(shells_km)).argmin(axis=1)
+        means = np.bincount(nearest, content_tecu * slabs) / np.bincount(nearest, content_tecu)
+        shells_km = np.where(shells_km == SHELL_HEIGHT_KM, shells_km, np.interp(means, slabs, heights_km))
+    return shells_km.round().tolist()
+
+
+def _label(name):
+    return name + " *" * FAMILY[name].for_choosing
+
+
+def _truth(days, name):
+    def make():
+        day, scenario, rays = (
+            FAMILY[name].day,
+            FAMILY[name].scenario(days.data),
+            days.simulated(name).test.rays,
+        )
+        truth = truth_of(day, scenario)
+        return {
+            "maps": truth.maps,
+            "biases": truth.biases,
+            "slant_tecu": slant_tec(scenario, day, rays.time_s, rays.start_m, rays.sight),
+            "profile_tecu": mean_profile_tecu(scenario, day),
+        }
+
+    return days.kept(f"truth-{name}", make)
+
+
+def _scored(days, name):
+    case, truth = days.simulated(name), _truth(days, name)
+    solution, maps = days.refined(case), truth["maps"]
+    time, lat, lon = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg[:-1], indexing="ij")
+    point = lat.ravel(), lon.ravel(), time.ravel()
+    grid = {"distance_km": np.tile(_distance_km(solution, lat[0], lon[0]).ravel(), len(maps.epochs))}
+    with archived(solution) as archive:
+        for model in MODELS:
+            grid[model, "error"] = archive.vtec(*point, model=model) - maps.vtec_tecu[..., :-1].ravel()
+            grid[model, "stated"] = archive.vtec_rms(*point, model=model)
+    return {
+        "rays": case.test.answers(solution, truth["slant_tecu"]),
+        "grid": grid,
+        "mean_error_tecu": np.average(grid["layered", "error"], weights=np.cos(np.radians(point[0]))),
+        "receivers_ns": compare_biases(solution.refinement.biases, truth["biases"])["G"]["receivers"][
+            "rms_ns"
+        ],
+        "blamed": blamed(solution),
+    }
+
+
+def _distance_km(solution, lat_deg, lon_deg):
+    """To the nearest station. No node counts as a station's site, as too few would."""
+    apart_m = earth_fixed(lat_deg, lon_deg)[..., None, :] - [
+        station.position_m for station in solution.stations
+    ]
+    return np.maximum(np.linalg.norm(apart_m, axis=-1).min(axis=-1) / 1e3, CLASSES["Up to 500 km"][0])

@@ -1,21 +1,21 @@
-"""What the accuracy benchmarks share: refined days, the rays of left-out stations, and tables."""
+"""What the accuracy benchmarks share: the rays of left-out stations, what a day answers for them, and tables."""
 
+import tempfile
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ionocore.formats.ionex import parse_ionex
-from ionocore.formats.published import ionex_text
-from ionocore.products import HeldOut, Provenance
-from ionocore.shells.refine import refine
+from benchmarks.days import rms
+from ionocore.archive.reader import open_archive
+from ionocore.archive.writer import publish
+from ionocore.model.geometry import geodetic, unit_vector, zenith
+from ionocore.products import HeldOut
 from ionocore.shells.sights import Sights, held_out_sights
-from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.network import build_network
 from ionocore.solve.signal_biases import complete
-from ionocore.solve.stack import stack_days
 from ionocore.solve.statistics import held_out_arcs
 from ionocore.validate.dstec import arc_errors_tecu
-from tests.days import rms
 
 # A ray's class is the distance in km from its station to the nearest one in the fit.
 CLASSES = {
@@ -27,7 +27,6 @@ CLASSES = {
 }
 MODELS = {"harmonic": "Degree 15", "fine": "Fine map", "layered": "Layers"}
 _TEST_STEP_S = 300
-_PROVENANCE = Provenance("benchmark", "final", (), {"preset": OPERATIONAL.preset}, "")
 
 
 def read(parse, path):
@@ -47,14 +46,40 @@ def print_table(title, heads, rows):
     print()
 
 
-def refined_days(days, without=(), method=OPERATIONAL):
-    """The solutions of consecutive days' arcs, stacked and refined as the flow does it."""
-    reductions = [arcs.reduced(method, without) for arcs in days]
-    solutions = []
-    for own in reductions:
-        solution = stack_days(own, [other for other in reductions if other is not own], method, _PROVENANCE)
-        solutions.append(replace(solution, refinement=refine(solution, own.network)))
-    return solutions
+def percent(share, decimals=0):
+    return f"{100 * share:.{decimals}f} %"
+
+
+def pooled(parts):
+    """Dictionaries of arrays, joined into one."""
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+@contextmanager
+def archived(*solutions):
+    """An archive of these days. The models are scored through it, as their users get them."""
+    with tempfile.TemporaryDirectory() as store:
+        for solution in solutions:
+            publish(store, solution, {})
+        yield open_archive(store)
+
+
+def ray_arguments(day, rays):
+    """Rays as the arguments of ``slant_tec``."""
+    start_m = rays.start_m.astype(float)
+    lat_rad, lon_rad, height_m = geodetic(start_m)
+    east = unit_vector(0.0, np.degrees(lon_rad) + 90)
+    eastward, northward = (
+        np.sum(rays.sight * axis, axis=1) for axis in (east, np.cross(zenith(start_m), east))
+    )
+    return {
+        "lat": np.degrees(lat_rad),
+        "lon": np.degrees(lon_rad),
+        "time": np.datetime64(day, "s") + rays.time_s.astype(int),
+        "azimuth_deg": np.degrees(np.arctan2(eastward, northward)),
+        "elevation_deg": np.minimum(np.degrees(rays.elevation_rad.astype(float)), 90),
+        "height_m": height_m,
+    }
 
 
 @dataclass(frozen=True)
@@ -68,12 +93,7 @@ class LeftOut:
     @classmethod
     def of(cls, arcs, names, solution):
         stations = [station for station in arcs.stations if station.name in names]
-        harmonics, geometry = solution.harmonics, solution.geometry
-        pole = harmonics.pole_lat_deg, harmonics.pole_lon_deg
-        biases = complete(arcs.published, arcs.stations)
-        network = build_network(
-            arcs.products.window, stations, biases, pole, geometry.mapping_height_km, _TEST_STEP_S
-        )
+        harmonics, geometry, network = solution.harmonics, solution.geometry, _network(arcs, names, solution)
         held = held_out_arcs(network, np.ones(len(stations), bool), harmonics)
         positions_m = np.array([station.position_m for station in stations])
         apart_m = positions_m[:, None] - [station.position_m for station in solution.stations]
@@ -85,23 +105,48 @@ class LeftOut:
     def slant_tecu(self, maps, geometry, shells=()):
         return np.maximum(self.rays.modelled_tecu(maps, geometry, shells), 0.0)
 
-    def predictions_tecu(self, solution):
-        """Each model's slant TEC. The fine map is read back from its IONEX text."""
-        fine = parse_ionex(ionex_text(solution, fine=True), "fine").maps
-        return {
-            "harmonic": self.slant_tecu(solution.maps, solution.geometry),
-            "fine": self.slant_tecu(fine, solution.geometry),
-            "layered": self.slant_tecu(solution.maps, solution.geometry, solution.refinement.shells),
-        }
-
     def dstec_tecu(self, predictions_tecu):
         return {name: arc_errors_tecu(self.held, tecu) for name, tecu in predictions_tecu.items()}
 
-    def fine_scores(self, solution, true_slant_tecu):
-        """The fine map's errors of slant TEC, in units of the RMS that it states for each ray."""
-        fine, geometry = solution.refinement.fine, solution.geometry
-        stated_tecu = self.slant_tecu(replace(fine, vtec_tecu=fine.rms_tecu), geometry)
-        return (self.slant_tecu(fine, geometry) - true_slant_tecu) / stated_tecu
+    def answers(self, solution, true_tecu=None):
+        """For each ray, each model's dSTEC error. Given the truth, also its slant error and its stated RMS."""
+        ray, answers = ray_arguments(solution.day, self.rays), {"distance_km": self.distance_km}
+        with archived(solution) as archive:
+            for model in MODELS if solution.refinement else ["harmonic"]:
+                tecu = archive.slant_tec(**ray, model=model)
+                answers[model] = arc_errors_tecu(self.held, tecu)
+                if true_tecu is not None:
+                    answers[model, "error"] = tecu - true_tecu
+                    answers[model, "stated"] = archive.slant_tec_rms(**ray, model=model)
+        return answers
+
+    def calibrated_tecu(self, arcs, whole):
+        """The rays' slant TEC as observed, less the biases that the layers found with all stations."""
+        network = _network(arcs, self.held.stations, whole)
+        rows = (*whole.refinement.biases, *whole.refinement.further_biases)
+        known_ns = {(row.prn, row.station, row.pair, row.start_s): row.value_ns for row in rows}
+        # A bias that stepped is known for each part of the day, and the rays here are not cut at the steps.
+        stepped = {(row.prn, row.station) for row in rows if row.start_s}
+
+        def bias_ns(prn, station, pair):
+            return np.nan if (prn, station) in stepped else known_ns.get((prn, station, pair, 0), np.nan)
+
+        satellite_ns = np.array([bias_ns(each.prn, "", each.pair) for each in network.satellites])
+        receiver_ns = np.array(
+            [bias_ns("", network.stations[each.station], each.pair) for each in network.receivers]
+        )
+        bias_tecu = network.tecu_per_ns * (satellite_ns[network.satellite] + receiver_ns[network.receiver])
+        network = replace(network, slant_tecu=network.slant_tecu - bias_tecu[network.arc])
+        return held_out_arcs(network, np.ones(len(network.stations), bool), whole.harmonics).slant_tecu
+
+
+def _network(arcs, names, solution):
+    stations = [station for station in arcs.stations if station.name in names]
+    pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
+    biases = complete(arcs.published, arcs.stations)
+    return build_network(
+        arcs.products.window, stations, biases, pole, solution.geometry.mapping_height_km, _TEST_STEP_S
+    )
 
 
 def by_class(distance_km):
@@ -112,8 +157,33 @@ def by_class(distance_km):
             yield label, rows
 
 
-CALIBRATION_HEADS = ["RMS of error / stated RMS", "Within 1 RMS", "Within 2 RMS"]
+def calibration(answers, model, rows=slice(None)):
+    """The shares of a model's errors within one stated RMS and within two, as a table's cell."""
+    scores = np.abs(answers[model, "error"] / answers[model, "stated"])[rows]
+    scores = scores[np.isfinite(scores)]
+    one, two = np.mean(scores <= 1), np.mean(scores <= 2)
+    mark = "" if 0.6 <= one <= 0.85 and two >= 0.9 else " (!)"
+    return f"{100 * one:.0f}, {100 * two:.0f}{mark}"
 
 
-def calibration(scores):
-    return [rms(scores), *(f"{np.mean(np.abs(scores) <= limit):.0%}".replace("%", " %") for limit in (1, 2))]
+def print_calibration(title, head, groups):
+    """``groups`` has a label, answers and their rows for each line."""
+    print_table(
+        f"{title} Per cent within one stated RMS and within two; (!) marks a miss of 60 to 85, or of 90:",
+        [head, *MODELS.values(), "Layers' error", "Their stated RMS"],
+        [
+            [
+                label,
+                *(calibration(answers, model, rows) for model in MODELS),
+                *(rms(answers["layered", part][rows]) for part in ("error", "stated")),
+            ]
+            for label, answers, rows in groups
+        ],
+    )
+
+
+def blamed(solution):
+    """The stations whose bias the layers found to drift."""
+    return sorted(
+        {finding.subject for finding in solution.refinement.warnings if finding.kind == "bias_drift"}
+    )

@@ -1,4 +1,6 @@
-"""Dense simulated days with a three-dimensional truth, made once and kept in a folder.
+"""Simulated days with a three-dimensional truth: a family of ionospheres, and dense days to be timed.
+
+The dense days' files are made once and kept in a folder:
 
     python -m benchmarks.simulated ../shared/data FOLDER maximum storm tenfold
 
@@ -27,6 +29,51 @@ CASES = {
     "maximum": ({}, STATIONS),
     "storm": ({"volume": Volume(stormy=True), "storm": StormFront(amplitude_tecu=40.0), "seed": 1}, STATIONS),
     "tenfold": ({}, 10 * STATIONS),
+}
+
+
+@dataclass(frozen=True)
+class Member:
+    """One ionosphere of the family on which the layers are scored."""
+
+    seed: int
+    day: date
+    volume: Volume
+    stations: int = STATIONS
+    for_choosing: bool = False  # settings may be chosen on it; the others are only reported
+
+    @property
+    def is_dense(self):
+        return self.stations == STATIONS
+
+    def scenario(self, data):
+        """It is sampled every 300 s, to be quick. That is too seldom to find small slips, so there are none."""
+        return Scenario(
+            self.seed,
+            sites(data, self.stations),
+            systems="GREC" if self.is_dense else "GRE",
+            interval_s=300,
+            storm=StormFront(amplitude_tecu=40.0) if self.volume.stormy else None,
+            fault_scale=0.0,
+            with_reference=False,
+            volume=self.volume,
+        )
+
+
+def _volume(mean_tecu, flux_sfu, peak_km, topside, plasmasphere, stormy=False):
+    return Volume(mean_tecu, flux_sfu, plasmasphere, 1.0, stormy, 3, peak_km, topside)
+
+
+FAMILY = {
+    "high": Member(11, date(2024, 10, 15), _volume(40, 190, 450, 1.5, 0.10), for_choosing=True),
+    "low": Member(12, date(2020, 6, 20), _volume(9, 70, 250, 0.7, 0.35), for_choosing=True),
+    "maximum": Member(0, DAY, _volume(34, 170, None, 1, 0.12), for_choosing=True),
+    "storm": Member(1, DAY, _volume(34, 170, None, 1, 0.12, stormy=True)),
+    "highest": Member(13, date(2024, 1, 10), _volume(30, 160, 500, 0.7, 0.25)),
+    "thick": Member(14, date(2021, 9, 20), _volume(14, 90, 290, 1.6, 0.04)),
+    "sparse-a": Member(15, date(2020, 1, 2), _volume(8, 70, 270, 1, 0.30), 40, for_choosing=True),
+    "sparse-b": Member(16, date(2019, 7, 10), _volume(6.5, 68, None, 1.2, 0.15), 40),
+    "sparse-c": Member(17, date(2020, 4, 5), _volume(9, 70, 300, 0.8, 0.40), 40),
 }
 
 

@@ -1,4 +1,4 @@
 """A simulated day with a known ionosphere and known biases, written in the formats of a real day.
 
-Start at ``day.simulate_day``; ``scenario.Scenario`` holds its choices. ``faults`` damages a written day.
+Start at ``files.simulate_day``; ``scenario.Scenario`` holds its choices. ``faults`` damages a written day.
 """
