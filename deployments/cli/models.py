@@ -4,6 +4,7 @@ A source gives NaN where it has no value, and can say why. Importing this module
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from ionocore.model.interpolation import interpolate, why_missing
 from ionocore.storage import Folder
 from ionogim.deployments.cli.terminal import printable, warn
 
-_MODEL_TITLES = {"harmonic": "Harmonic map", "fine": "Fine map", "layered": "Layered model"}
+_MODEL_TITLES = {"harmonic": "Degree-15 map", "fine": "Fine map", "layered": "Layers"}
 
 
 class ArchiveSource:
@@ -28,6 +29,9 @@ class ArchiveSource:
 
     def vtec(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
         return self.archive.vtec(lat, lon, times, model=self._model, missing="nan")
+
+    def vtec_rms(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
+        return self.archive.vtec_rms(lat, lon, times, model=self._model, missing="nan")
 
     def why_missing(self, lat: float, lon: float, time: np.datetime64) -> str:
         try:
@@ -54,6 +58,11 @@ class IonexSource:
 
     def vtec(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
         return interpolate(self._maps, times, lat, lon)
+
+    def vtec_rms(self, lat: ArrayLike, lon: ArrayLike, times: Times) -> Floats:
+        if self._maps.rms_tecu is None:
+            raise NoMapError(f"{self._path} has no RMS maps, so ask without --rms")
+        return interpolate(replace(self._maps, vtec_tecu=self._maps.rms_tecu), times, lat, lon)
 
     def why_missing(self, lat: float, lon: float, time: np.datetime64) -> str:
         return (

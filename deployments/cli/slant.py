@@ -28,6 +28,7 @@ def slant(
     store: str | None = None,
     format: Format = "text",
     config: Path | None = None,
+    rms: bool = False,
 ) -> None:
     """Print a ray's slant TEC in TECU and its delay in metres, for one time or a series.
 
@@ -52,13 +53,15 @@ def slant(
     step
         The series' step, such as 30s, 15min, 1h or 1d.
     model
-        The layered model, which predicts rays best, the fine map, or the degree-15 map (harmonic).
+        The layers, which predict rays best, the fine map, or the degree-15 map (harmonic).
     store
         The archive: a path or s3://bucket/prefix.
     format
         How to print the values.
     config
         A TOML configuration file.
+    rms
+        Also print the expected error, in TECU and in metres.
     """
     check_place(lat, lon)
     _check_ray(azimuth, elevation, height)
@@ -73,11 +76,15 @@ def slant(
     ray = {"azimuth_deg": azimuth, "elevation_deg": elevation, "height_m": height}
     stec_tecu = source.archive.slant_tec(lat, lon, instants, **ray, model=model, missing="nan")
     report_gaps(instants, np.isnan(stec_tecu), partial(source.why_missing, lat, lon))
-    delay_m = DELAY_M_HZ2_PER_TECU * stec_tecu / frequency_hz**2
+    m_per_tecu = DELAY_M_HZ2_PER_TECU / frequency_hz**2
     columns = [
         Column("stec_tecu", "TECU", 2, stec_tecu),
-        Column("delay_m", f"m at {frequency_hz / 1e6:.10g} MHz", 4, delay_m),
+        Column("delay_m", f"m at {frequency_hz / 1e6:.10g} MHz", 4, m_per_tecu * stec_tecu),
     ]
+    if rms:
+        rms_tecu = source.archive.slant_tec_rms(lat, lon, instants, **ray, model=model, missing="nan")
+        columns.append(Column("stec_rms_tecu", "TECU RMS", 2, rms_tecu))
+        columns.append(Column("delay_rms_m", "m RMS", 4, m_per_tecu * rms_tecu))
     given = {"lat": lat, "lon": lon, **ray, "frequency_hz": frequency_hz}
     print_table(times, given, columns, format, is_series=bool(end))
 

@@ -56,4 +56,9 @@ def print_table(
 def _text(row: Mapping[str, Any], columns: Sequence[Column], width: int) -> str:
     if row[columns[0].name] is None:
         return " no value"
-    return "  ".join(f"{row[column.name]:{width}.{column.decimals}f} {column.unit}" for column in columns)
+    return "  ".join(_cell(row[column.name], column, width) for column in columns)
+
+
+def _cell(value: float | None, column: Column, width: int) -> str:
+    number = "unknown" if value is None else f"{value:{width}.{column.decimals}f}"
+    return f"{number} {column.unit}"

@@ -19,6 +19,7 @@ def vtec(
     ionex: str | None = None,
     format: Format = "text",
     config: Path | None = None,
+    rms: bool = False,
 ) -> None:
     """Print vertical TEC in TECU at a place, for one time or a series.
 
@@ -44,6 +45,8 @@ def vtec(
         How to print the values.
     config
         A TOML configuration file.
+    rms
+        Also print the expected error in TECU. For an IONEX file, this is read from its RMS maps.
     """
     check_place(lat, lon)
     times = time_series(time_argument(time), time_argument(end or time), step)
@@ -57,4 +60,6 @@ def vtec(
     vtec_tecu = source.vtec(lat, lon, instants)
     report_gaps(instants, np.isnan(vtec_tecu), partial(source.why_missing, lat, lon))
     columns = [Column("vtec_tecu", "TECU", 2, vtec_tecu)]
+    if rms:
+        columns.append(Column("vtec_rms_tecu", "TECU RMS", 2, source.vtec_rms(lat, lon, instants)))
     print_table(times, {"lat": lat, "lon": lon}, columns, format, is_series=bool(end))

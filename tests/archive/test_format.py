@@ -148,6 +148,19 @@ def test_a_day_of_release_110_gives_the_answers_that_it_gave(release110, model):
         np.testing.assert_allclose(values, then[f"{model}.{name}"], atol=1e-3, rtol=0, err_msg=name)
 
 
+def test_days_of_both_releases_have_expected_errors(kept, release110):
+    ray = {"azimuth_deg": 0, "elevation_deg": [90, 30, 0]}
+    assert (
+        np.diff(open_archive(kept).slant_tec_rms(0, 0, DAY, **ray, model="harmonic"), prepend=0) > 0
+    ).all()
+    archive, then = open_archive(release110 / "gim.zarr"), dict(np.load(release110 / "answers.npz"))
+    harmonic, fine, layered = (
+        archive.vtec_rms(then["lat"], then["lon"], then["time"], model=model)
+        for model in ("harmonic", "fine", "layered")
+    )
+    assert (layered > 0.5).all() and (layered <= np.minimum(harmonic, fine)).all() and harmonic.max() < 10
+
+
 def test_a_day_of_release_110_opens_whole(release110):
     solution = load_solution(release110 / "gim.zarr", date(2020, 1, 2))
     assert [shell.height_km for shell in solution.refinement.shells] == [210, 410, 590, 2200, 6400]

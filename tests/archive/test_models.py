@@ -1,6 +1,7 @@
 """The three models through the public calls, in an archive where one day has no layers and one is missing."""
 
 from datetime import date, datetime
+from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -80,9 +81,25 @@ def test_the_fine_maps_and_the_refitted_biases_are_those_published(archive):
     xr.testing.assert_identical(archive.biases(DAY, SECOND.day, model="fine"), layered)
 
 
+@pytest.mark.parametrize("name", ["vtec", "slant_tec"])
+def test_an_rms_takes_the_arguments_and_defaults_of_its_value(archive, name):
+    assert signature(getattr(archive, f"{name}_rms")) == signature(getattr(archive, name))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_rms_at_the_zenith_is_the_vertical_one_and_gaps_give_nan(archive, model):
+    times = [NOON, "2020-01-03T12", "2020-01-04T12", None]
+    vertical = archive.vtec_rms(0, 30, times, model=model, missing="nan")
+    upward = archive.slant_tec_rms(0, 30, times, azimuth_deg=0, elevation_deg=90, model=model, missing="nan")
+    assert (vertical > 0).tolist() == [True, False, model == "harmonic", False]
+    np.testing.assert_allclose(upward, vertical, atol=1e-3)
+
+
 CALLS = {
     "vtec": lambda archive, day, **model: archive.vtec(0, 0, day, **model),
     "slant_tec": lambda archive, day, **model: archive.slant_tec(0, 0, day, **SOUTH, **model),
+    "vtec_rms": lambda archive, day, **model: archive.vtec_rms(0, 0, day, **model),
+    "slant_tec_rms": lambda archive, day, **model: archive.slant_tec_rms(0, 0, day, **SOUTH, **model),
     "delay": lambda archive, day, **model: archive.slant_delay_m(
         0, 0, day, **SOUTH, frequency_hz=1e9, **model
     ),

@@ -10,7 +10,7 @@ from tests.deployments.cli.days import PLACE
 def test_a_map_minus_its_own_file_is_zero_and_says_what_it_shows(url, ionex, tmp_path):
     plot("2020-001T15:30", to=tmp_path / "new" / "map.svg", reference=ionex, store=url)
     drawing = (tmp_path / "new" / "map.svg").read_text()
-    for words in ("Harmonic map of SIMULATED data minus IGM", "2020-01-01 15:30 UTC", "0.0 to 0.0 TECU"):
+    for words in ("Degree-15 map of SIMULATED data minus IGM", "2020-01-01 15:30 UTC", "0.0 to 0.0 TECU"):
         assert words in drawing
 
 

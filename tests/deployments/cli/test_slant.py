@@ -47,3 +47,11 @@ def test_a_day_without_layers_is_a_gap_in_a_series_and_an_error_alone(url, capsy
 def test_wrong_calls_of_slant(url, wrong, cause):
     with pytest.raises(UsageError, match=cause):
         slant(**RAY | wrong, store=url)
+
+
+def test_rms_adds_the_expected_error_in_tecu_and_metres(url, capsys):
+    slant(**RAY, store=url, format="json", rms=True)
+    row = json.loads(capsys.readouterr().out)
+    expected_tecu = open_archive(url).slant_tec_rms(50, 10, RAY["time"], azimuth_deg=135, elevation_deg=25)
+    assert row["stec_rms_tecu"] == pytest.approx(expected_tecu, abs=0.005)
+    assert row["delay_rms_m"] == pytest.approx(0.16237 * expected_tecu, abs=1e-4)

@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
-from ionocore import IonogimError, NoMapError
+from ionocore import IonogimError, NoMapError, open_archive
+from ionocore.formats.published import ionex_text
 from ionogim.deployments.cli.vtec import vtec
 from ionogim.tasks.runtime.errors import UsageError
 from tests.deployments.cli.days import AT_NODE, FINAL, PLACE
@@ -96,3 +98,17 @@ print(sorted({{"xarray", "pandas", "zarr", "numba", "scipy", "prefect", "s3fs"}}
         [sys.executable, "-c", script, url, ionex], check=True, capture_output=True, text=True
     )
     assert done.stdout.splitlines()[-1] == "[]"
+
+
+def test_rms_adds_the_expected_error_from_the_archive_or_the_files_own(url, ionex, capsys):
+    in_file_tecu = round(FINAL.maps.rms_tecu[12, 15, 38], 1)
+    for source, rms_tecu in ((url, open_archive(url).vtec_rms(50, 10, "2020-001T12")), (ionex, in_file_tecu)):
+        vtec(**PLACE, time="2020-001T12", store=source, rms=True)
+        assert capsys.readouterr().out == f"{AT_NODE[12]:.2f} TECU  {rms_tecu:.2f} TECU RMS\n"
+
+
+def test_rms_is_refused_for_a_file_that_has_none(tmp_path):
+    path = tmp_path / "plain.inx"
+    path.write_bytes(ionex_text(replace(FINAL, maps=replace(FINAL.maps, rms_tecu=None))))
+    with pytest.raises(NoMapError, match=r"plain\.inx has no RMS maps"):
+        vtec(**PLACE, time="2020-001T12", ionex=str(path), rms=True)
