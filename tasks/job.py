@@ -47,7 +47,7 @@ class Job:
         self.producer = settings.producer.as_producer()
         self.reader = settings.reader
         self.threshold = Threshold(settings.alerts.threshold_tecu, settings.alerts.relative_threshold)
-        self.alerts = alerts or Alerts((), self.store, AlertSettings.model_validate({}))
+        self.alerts = alerts or Alerts((), self.store, AlertSettings())
         self.dask_scheduler = settings.dask_scheduler
         self.days_in_flight = settings.days_in_flight
 

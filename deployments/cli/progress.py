@@ -7,10 +7,10 @@ import logging
 import sys
 import textwrap
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ionocore.findings import notable, routine_line
 from ionocore.json_types import Metrics
@@ -18,29 +18,12 @@ from ionocore.storage import Folder
 from ionocore.validate.clues import findings_of, grave_findings
 from ionocore.validate.summary import verdict
 from ionogim.deployments.cli.terminal import printable
-from ionogim.tasks.runtime.logs import Display, log, shown_on
+from ionogim.tasks.runtime.logs import log, shown_on
 from ionogim.tasks.runtime.settings import Settings
 
 _WARNINGS_SHOWN = 8
 _LONGEST_CAUSE = 200
 _SPEED_WINDOW_S = 3600  # a day of a backfill takes minutes, so the time left needs a long memory
-
-
-class _Bars(Display):
-    def __init__(self, bars: Progress) -> None:
-        self._bars = bars
-        self._ids: dict[str, TaskID] = {}
-
-    def begin(self, label: str, total: int) -> None:
-        self._ids[label] = self._bars.add_task(label, total=total)
-
-    def advance(self, label: str) -> None:
-        with suppress(KeyError):
-            self._bars.advance(self._ids[label])
-
-    def end(self, label: str) -> None:
-        self._bars.refresh()
-        self._bars.remove_task(self._ids.pop(label))
 
 
 class _Lines(logging.Handler):
@@ -59,7 +42,7 @@ def showing_progress() -> Iterator[None]:
         log.addHandler(lines)
         stack.callback(log.removeHandler, lines)
         if sys.stderr.isatty():
-            stack.enter_context(shown_on(_Bars(stack.enter_context(_bars()))))
+            stack.enter_context(shown_on(stack.enter_context(_bars())))
         yield
 
 

@@ -19,15 +19,14 @@ def format_bias_sinex(
     biases: Iterable[Bias],
     *,
     description: Sequence[str],
-    agency: str = "IGM",
     created: datetime,
     producer: Producer | None = None,
 ) -> bytes:
     """The file's text, in ASCII: one DSB row for each bias, valid for that bias's part of the day.
 
-    A ``producer`` overrules ``agency``. The comments name the source of every value that was not estimated.
+    The comments name the source of every value that was not estimated.
     """
-    agency = agency_code(producer, agency)
+    agency = agency_code(producer)
     name, contact = (producer.name.strip(), producer.contact) if producer else ("", "")
     ordered = sorted(biases, key=_place_in_file)
     period, stamp = _period(day, 0, DAY_S), _time(created)
@@ -63,14 +62,12 @@ def format_bias_sinex(
     return "".join(f"{line}\n" for line in lines).encode("ascii", "replace")
 
 
-def format_p1c1(
-    month: date, biases_ns: Mapping[str, float], *, origin: str = "", producer: Producer | None = None
-) -> bytes:
+def format_p1c1(month: date, biases_ns: Mapping[str, float], *, origin: str) -> bytes:
     """The file's text. The format has no comments, so only the title can say who made it.
 
-    Where CODE's titles open with ``CODE'S``, ours open with ``origin``, or else with the agency code.
+    Where CODE's titles open with ``CODE'S``, ours open with ``origin``.
     """
-    origin = " ".join(wrapped([origin], 80)) or agency_code(producer)
+    origin = " ".join(wrapped([origin], 80))
     lines = [
         f"{origin} MONTHLY GNSS P1-C1 DCB SOLUTION, YEAR {month.year}, MONTH {month.month:02d}",
         "-" * 80,

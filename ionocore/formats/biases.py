@@ -74,14 +74,8 @@ class BiasFile:
 
     def satellites(self, system: str, pair: str) -> dict[str, float]:
         """Nanoseconds by PRN, for each satellite whose biases connect the pair's two signals."""
-        return {bias.prn: bias.value_ns for bias in self._derived(system, pair) if not bias.station}
-
-    def receivers(self, system: str, pair: str) -> dict[str, float]:
-        """Nanoseconds by station; biases of single links are left out."""
-        return {bias.station: bias.value_ns for bias in self._derived(system, pair) if not bias.prn}
-
-    def _derived(self, system: str, pair: str) -> list[Bias]:
-        return derive(self.biases + self.absolute, system, pair)
+        derived = derive(self.biases + self.absolute, system, pair)
+        return {bias.prn: bias.value_ns for bias in derived if not bias.station}
 
 
 def parse_biases(data: bytes, name: str, day: date | None = None) -> BiasFile:

@@ -11,17 +11,18 @@ from typing import Literal
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.formats import fields, text
-from ionocore.formats.biases import CLASSICAL_PAIRS, bias_file, rinex3_pair, table_start
+from ionocore.formats.biases import CLASSICAL_PAIRS, BiasFile, bias_file, rinex3_pair, table_start
 from ionocore.formats.compression import unpack_head
-from ionocore.formats.ionex_header import ionex_header
+from ionocore.formats.ionex_header import IonexHeader, ionex_header
 from ionocore.formats.metadata import Position, is_station_list
 from ionocore.formats.names import station_name
 from ionocore.formats.navigation import is_navigation, navigation_header
 from ionocore.formats.observations.header import HEAD_BYTES, peek_observations
-from ionocore.formats.sp3 import FIRST_LINE, sp3_header
+from ionocore.formats.sp3 import FIRST_LINE, Sp3Header, sp3_header
 
 Kind = Literal["observations", "orbit", "navigation", "ionex", "bias", "stations", "metadata", "bundle"]
 
+_Header = Sp3Header | IonexHeader | BiasFile
 _BIAS_HEAD_BYTES = 8 << 20  # a bias file's pairs are not in its header
 _OPENING_BYTES = 4096
 _OPENINGS = {"ionex": rb"IONEX VERSION / TYPE", "bias": rb"%=BIA", "navigation": rb"RINEX VERSION / TYPE"}
@@ -144,29 +145,13 @@ def _navigation(lines: list[str]) -> FileInfo:
 
 def _orbit(lines: list[str], name: str) -> FileInfo:
     header = sp3_header(lines, name)
-    return FileInfo(
-        "orbit",
-        header.first_day,
-        header.last_day,
-        agency=header.agency,
-        product_class=header.product_class,
-        systems=header.systems,
-        simulated=_simulated(header.comments),
-    )
+    return _product("orbit", header, header.systems)
 
 
 def _ionex(lines: list[str], name: str) -> FileInfo:
     header = ionex_header(lines, name)
-    return FileInfo(
-        "ionex",
-        header.first_day,
-        header.last_day,
-        agency=header.agency,
-        product_class=header.product_class,
-        systems=_letters(bias.system for bias in header.biases),
-        pairs=tuple(sorted({bias.pair for bias in header.biases})),
-        simulated=_simulated(header.comments),
-    )
+    systems, pairs = (bias.system for bias in header.biases), {bias.pair for bias in header.biases}
+    return _product("ionex", header, systems, pairs)
 
 
 def _bias(lines: list[str], name: str) -> FileInfo:
@@ -174,15 +159,19 @@ def _bias(lines: list[str], name: str) -> FileInfo:
     classical = [(system, rinex3_pair(system, pair)) for system in "GR" for pair in CLASSICAL_PAIRS]
     pairs = {bias.pair for bias in found.biases}
     pairs |= {pair for system, pair in classical if found.satellites(system, pair)}
+    return _product("bias", found, (bias.system for bias in found.biases + found.absolute), pairs)
+
+
+def _product(kind: Kind, header: _Header, systems: Iterable[str], pairs: Iterable[str] = ()) -> FileInfo:
     return FileInfo(
-        "bias",
-        found.first_day,
-        found.last_day,
-        agency=found.agency,
-        product_class=found.product_class,
-        systems=_letters(bias.system for bias in found.biases + found.absolute),
+        kind,
+        header.first_day,
+        header.last_day,
+        agency=header.agency,
+        product_class=header.product_class,
+        systems=_letters(systems),
         pairs=tuple(sorted(pairs)),
-        simulated=_simulated(found.comments),
+        simulated=_simulated(header.comments),
     )
 
 

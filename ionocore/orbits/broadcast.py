@@ -108,7 +108,11 @@ def _day_tracks(day: date, navigation: Navigation, system: str, time_s: Floats) 
             own_flag = ~records.healthy[rows] & (score[rows] != _FOREIGN)
             wrong, flagged = rows[~believed & ~own_flag], rows[~believed & own_flag]
             if wrong.size:
-                warnings.append(_outvoted(prn, navigation.name, wrong.size, rows.size))
+                cause = (
+                    f"{wrong.size} of its {rows.size} records in {navigation.name} did not fit the rest of its day "
+                    "and went unused; such a record is damaged, or belongs to another satellite"
+                )
+                warnings.append(Finding(prn, cause, "orbit", "routine"))
             serving = np.concatenate([rows[believed], flagged])
             position_m[prn] = _track(records, serving, time_s)
             if not records.healthy[serving].all():
@@ -168,11 +172,3 @@ def _track(records: _Records, rows: Ints, time_s: Floats) -> Floats:
         usable = records.healthy[nearest] & (np.abs(time_s - records.time_s[nearest]) <= records.reach_s)
         position_m[usable] = records.position_m(nearest[usable], time_s[usable])
     return position_m
-
-
-def _outvoted(prn: str, file_name: str, wrong: int, total: int) -> Finding:
-    cause = (
-        f"{wrong} of its {total} records in {file_name} did not fit the rest of its day and went unused; "
-        "such a record is damaged, or belongs to another satellite"
-    )
-    return Finding(prn, cause, "orbit", "routine")

@@ -8,7 +8,7 @@ position to some hundred metres and the time to a fraction of a second, without 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -59,12 +59,8 @@ class _Changes:
     rate_m_s: Floats
 
     def of_rows(self, rows: Bools) -> "_Changes":
-        return replace(
-            self,
-            span=self.span[rows],
-            column=self.column[rows],
-            time_s=self.time_s[:, rows],
-            rate_m_s=self.rate_m_s[rows],
+        return _Changes(
+            self.orbits, self.span[rows], self.column[rows], self.time_s[:, rows], self.rate_m_s[rows]
         )
 
     def during(self, start_s: float, end_s: float) -> Bools:

@@ -85,9 +85,8 @@ def lost_stations_findings(used: int, lost: int) -> Iterator[Finding]:
 def screening_findings(first: FirstPass) -> Iterator[Finding]:
     """The stations and satellites that were left out whole, and each station that lost some arcs."""
     whole, kept = first.whole, first.kept
-    yield from left_out_findings(
-        {name: Note(why, "station_left_out") for name, why in first.rejected.items()}
-    )
+    reasons = {name: Note(why, "station_left_out") for name, why in first.rejected.items()}
+    yield from left_out_findings(reasons)
     yield from lost_stations_findings(len(whole.stations) - len(first.rejected), len(first.rejected))
     if (lost := len(whole.receiver) - len(kept.receiver)) > _GRAVE_SHARE * len(whole.receiver):
         cause = f"screening left out {lost} of its {len(whole.receiver)} arcs; the orbits or the date may be wrong"

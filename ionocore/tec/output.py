@@ -65,15 +65,11 @@ def as_dataset(days: Sequence[Columns], attributes: Mapping[str, object]) -> xar
     columns = {name: np.concatenate([day[name] for day in days]) for name in _COLUMNS}
     first_arcs = np.cumsum([0, *(day["arc"].max() + 1 for day in days[:-1])], dtype=np.int32)
     columns["arc"] += np.repeat(first_arcs, [len(day["arc"]) for day in days])
-    variables = {
-        name: xarray.Variable(
-            "row",
-            columns[name],
-            {"long_name": meaning} | ({"units": unit} if unit else {}),
-            {"dtype": "S1"} if columns[name].dtype.kind == "U" else {},
-        )
-        for name, (meaning, unit, _) in _COLUMNS.items()
-    }
+    variables = {}
+    for name, (meaning, unit, _) in _COLUMNS.items():
+        about = {"long_name": meaning} | ({"units": unit} if unit else {})
+        encoding = {"dtype": "S1"} if columns[name].dtype.kind == "U" else {}
+        variables[name] = xarray.Variable("row", columns[name], about, encoding)
     return xarray.Dataset(variables, attrs=attributes)
 
 

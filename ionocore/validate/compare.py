@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import SupportsFloat
 
@@ -57,18 +57,11 @@ def _span(low_deg: int, high_deg: int, negative: str, positive: str) -> str:
 BANDS = tuple(Box(_span(south, south + 30, "S", "N"), south, south + 30) for south in range(60, -91, -30))
 
 
-def boxes() -> list[Box]:
-    return [
-        Box(
-            f"{place} ({band.name}, {_span(west, west + 60, 'W', 'E')})",
-            band.south_deg,
-            band.north_deg,
-            west,
-            west + 60,
-        )
-        for band, places in zip(BANDS, _PLACES, strict=True)
-        for west, place in zip(range(-180, 180, 60), places, strict=True)
-    ]
+def boxes() -> Iterator[Box]:
+    for band, places in zip(BANDS, _PLACES, strict=True):
+        for west, place in zip(range(-180, 180, 60), places, strict=True):
+            name = f"{place} ({band.name}, {_span(west, west + 60, 'W', 'E')})"
+            yield Box(name, band.south_deg, band.north_deg, west, west + 60)
 
 
 NEAR_KM = 1000.0  # about as far from a station as its pierce points reach at 20 degrees of elevation

@@ -1,12 +1,16 @@
 """What a run tells while it works: its log, and counts of work done, which a terminal shows as bars."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 from ionocore.errors import IonogimError
 from ionogim.tasks.runtime.errors import UsageError
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 log = logging.getLogger("ionogim")
 
@@ -39,40 +43,36 @@ for _name in ("engine", "flow_runs", "task_runs"):
     logging.getLogger(f"prefect.{_name}").addFilter(_without_expected_traceback)
 
 
-class Display:
-    """What shows the counts. This one shows nothing; the log's lines then tell of the progress."""
-
-    def begin(self, label: str, total: int) -> None:
-        """Start a count at zero."""
-
-    def advance(self, label: str) -> None:
-        """Add one to a count. A label that has not begun is ignored."""
-
-    def end(self, label: str) -> None:
-        """Take a count away."""
-
-
-_displays = [Display()]
+_shown: list["Progress"] = []  # empty unless a terminal shows bars; the log's lines then tell of the progress
+_counts: dict[str, Callable[[], None]] = {}  # by its label, what adds one to a bar
 
 
 @contextmanager
-def shown_on(display: Display) -> Iterator[None]:
-    _displays.append(display)
+def shown_on(bars: "Progress") -> Iterator[None]:
+    _shown.append(bars)
     try:
         yield
     finally:
-        _displays.remove(display)
+        _shown.remove(bars)
 
 
 @contextmanager
 def counting(label: str, total: int) -> Iterator[None]:
-    display = _displays[-1]
-    display.begin(label, total)
+    if not _shown:
+        yield
+        return
+    bars = _shown[-1]
+    bar = bars.add_task(label, total=total)
+    _counts[label] = partial(bars.advance, bar)
     try:
         yield
     finally:
-        display.end(label)
+        _counts.pop(label, None)
+        bars.refresh()
+        bars.remove_task(bar)
 
 
 def advance(label: str) -> None:
-    _displays[-1].advance(label)
+    """Add one to a count. A label that is not shown is ignored."""
+    with suppress(KeyError):
+        _counts[label]()

@@ -116,7 +116,7 @@ class Settings(BaseSettings):
     days_in_flight: int = Field(3, ge=1)
     catch_up_days: int = Field(45, ge=1)
     download: DownloadSettings = DownloadSettings()
-    alerts: AlertSettings = AlertSettings.model_validate({})
+    alerts: AlertSettings = AlertSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     producer: ProducerSettings = ProducerSettings()
 
@@ -228,12 +228,9 @@ def _explain(problem: Any, config: str | Path | None, in_file: set[str]) -> str:
     key = ".".join(str(part) for part in problem["loc"] if isinstance(part, str))
     overruled = _variable_of(key) in os.environ
     where = f"{config}: " if key.split(".")[0] in in_file and not overruled else ""
-    cause = (
-        f"no such setting{_nearest(key, _keys())}"
-        if problem["type"] == "extra_forbidden"
-        else problem["msg"].removeprefix("Value error, ")
-    )
-    return f"{where}{key}: {cause}"
+    if problem["type"] == "extra_forbidden":
+        return f"{where}{key}: no such setting{_nearest(key, _keys())}"
+    return f"{where}{key}: {problem['msg'].removeprefix('Value error, ')}"
 
 
 def _variable_of(key: str) -> str:

@@ -4,9 +4,14 @@ from statistics import correlation
 import pytest
 
 from ionocore.errors import FormatError
-from ionocore.formats.biases import parse_biases
+from ionocore.formats.biases import derive, parse_biases
 from ionocore.products import Bias
 from tests.formats.product_files import DAY, bias_row, bias_sinex, dcb, encoded, read
+
+
+def receivers(found, system, pair):
+    derived = derive(found.biases + found.absolute, system, pair)
+    return {bias.station: bias.value_ns for bias in derived if not bias.prn}
 
 
 def parsed(lines, name="bias", day=None):
@@ -21,7 +26,7 @@ def test_codes_names_become_rinex_3_pairs():
         Bias("G", "C1W-C1C", -10, 0.03, station="ABCD"),
     )
     assert found.satellites("G", "C1C-C1W") == {"G05": -1.5}
-    assert found.receivers("G", "C1W-C1C") == {"ABCD": -10}
+    assert receivers(found, "G", "C1W-C1C") == {"ABCD": -10}
     assert found.satellites("G", "C1W-C2W") == {}
 
 
@@ -72,7 +77,7 @@ def test_single_signals_give_differences_and_other_rows_stay_out():
         )
     )
     assert found.satellites("R", "C1P-C2P") == {"R01": -2}
-    assert found.receivers("R", "C1P-C2P") == {"ABCD": 0.5}
+    assert receivers(found, "R", "C1P-C2P") == {"ABCD": 0.5}
     assert sorted(bias.value_ns for bias in found.biases) == [-2, 0.5, 9]
     assert not found.warnings
 

@@ -91,7 +91,7 @@ def test_a_blemish_is_found_in_time_and_place():
     assert result["near_stations"]["rms_tecu"] == 0 < result["far_from_stations"]["rms_tecu"]
 
 
-@pytest.mark.parametrize("among", [BANDS, boxes()])
+@pytest.mark.parametrize("among", [BANDS, list(boxes())])
 def test_regions_cover_every_node_once(among):
     assert (sum(box.holds(np.arange(-90, 91, 2.5)[:, None], GRID_LON_DEG[:-1]) for box in among) == 1).all()
 
