@@ -27,6 +27,9 @@ _MOVED_SMOOTHING_DEG = 15.0
 _DETAIL_DEG, _DETAIL_EPOCHS = 4.0, 3.0  # detail is what a Gaussian mean of these widths takes away
 _WHOLE_SHARE_TECU = 13.0  # up to this mean TEC at a place, the fine map keeps all of its own fit
 _LEAST_SHARE = 0.3
+_FINE_FLOOR_TECU = (
+    0.2  # the fine map goes below this only where the layers do, as IONEX would round it to nothing
+)
 
 
 @dataclass(frozen=True)
@@ -163,7 +166,8 @@ class WindowRays:
         share = np.clip(
             (_WHOLE_SHARE_TECU / layered_tecu.mean(axis=2, keepdims=True)) ** 2, _LEAST_SHARE, 1.0
         )
-        return bent(layered_tecu, share * fit.fields_tecu(noise)[0] - broad_tecu)[0], noise
+        fine_tecu, _ = bent(layered_tecu, share * fit.fields_tecu(noise)[0] - broad_tecu)
+        return np.maximum(fine_tecu, np.minimum(layered_tecu, _FINE_FLOOR_TECU)), noise
 
 
 def published(contents: Contents) -> Fitted:
