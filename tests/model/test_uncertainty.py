@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.days import arcs_of
 from benchmarks.scoring import MODELS, archived
-from benchmarks.solved import solve, with_layers
+from benchmarks.solved import REGIONAL_DAY, solve, with_layers
 from ionocore.archive.group import load_solution
 from ionocore.archive.writer import publish
 from ionocore.model.geometry import earth_fixed
@@ -119,3 +119,18 @@ def test_hours_without_data_have_a_larger_rms_in_every_model(simulated):
             assert (
                 lacking.vtec_rms(*noon, model=model).mean() > 1.2 * full.vtec_rms(*noon, model=model).mean()
             )
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="no European station sees the equatorial anomaly"
+)
+def test_the_rms_holds_far_outside_a_regional_network(real_days):
+    folder, method = real_days.parent / "regional/2025-290", replace(OPERATIONAL, min_stations=5)
+    if not folder.is_dir():
+        pytest.skip(f"{folder} is absent")
+    (case,) = solve("europe", [arcs_of(folder, REGIONAL_DAY, method)], ["IZAN"], method)
+    answers = case.test.answers(with_layers(case, effort=0.3), case.test.held.slant_tecu)
+    # The station's biases are unknown, so the errors are let off with their mean.
+    errors_tecu = answers["layered", "error"] - answers["layered", "error"].mean()
+    assert np.mean(np.abs(errors_tecu) <= 2 * answers["layered", "stated"]) >= 0.9
