@@ -64,7 +64,7 @@ def link_days(store):
                 shutil.copytree(source, store / key, copy_function=os.link)
             else:
                 os.link(source, store / key)
-    records.update(Folder(store), DAYS[0].year)
+    records.update_index(Folder(store), DAYS[0].year)
     return [file.stat().st_size for source in sources for file in files_under(source)]
 
 

@@ -127,6 +127,7 @@ def read_ahead(job: Job, day: date, until: threading.Event) -> threading.Thread:
                 if result.key and not result.was_cached:
                     _READ_AHEAD.add(result.key)
 
+    _READ_AHEAD.clear()  # an earlier run's thread may have noted a station after its task had read it
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     return thread

@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,7 @@ from ionocore.archive.group import BIAS_ARRAYS, locate, read_arrays
 from ionocore.archive.models import Model, map_epochs, read_maps, require_model
 from ionocore.archive.records import DayRecord
 from ionocore.arrays import Times
-from ionocore.findings import Finding
+from ionocore.findings import Finding, Severity
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionocore.storage import Folder
 
@@ -97,7 +97,10 @@ def solution(store: Folder, day: date, solution_id: str | None) -> xr.Dataset:
     if "warnings" in attributes:
         findings = [Finding.from_json(stored) for stored in attributes["warnings"]]
         attributes["warnings"] = "\n".join(f"{each.subject}: {each.cause}" for each in findings)
-        attributes["findings"] = [asdict(each) for each in findings]
+        attributes["findings"] = {  # not a list, since NetCDF gives a list of one back as that item
+            severity: [asdict(each) for each in findings if each.severity == severity]
+            for severity in get_args(Severity)
+        }
     dataset = _dataset(arrays | {"time": cube.day_epochs(day)})
     return dataset.assign_attrs({name: storable(value) for name, value in attributes.items()})
 

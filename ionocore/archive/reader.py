@@ -249,8 +249,8 @@ class Archive:
         The maps are as in ``maps``. The attributes ``stations``, ``rejected``, ``provenance`` and
         ``diagnostics`` say what it was made from and how well it fits. They hold dictionaries, which
         ``to_netcdf`` writes as JSON text. If the day has warnings, ``warnings`` has a line for each, and
-        ``findings`` a dictionary with its ``subject``, ``cause``, ``kind`` and ``severity``. The severity is
-        ``"grave"``, ``"notice"`` or ``"routine"``. Warnings of releases before 1.2 are ``"unclassified"`` notices.
+        ``findings`` lists them under ``"grave"``, ``"notice"`` and ``"routine"``, each with its ``subject``,
+        ``cause`` and ``kind``. Warnings of releases before 1.2 are ``"unclassified"`` notices.
 
         Parameters
         ----------

@@ -111,7 +111,7 @@ def stored_days(store: Folder, first: date | None = None, last: date | None = No
     try:
         days = _listed_days(store, first, last)
     except DeniedError as refusal:
-        days = _indexed_days(store)
+        days = indexed_days(store)
         if not days:
             if not (first and last):
                 raise ArchiveError(
@@ -188,7 +188,7 @@ def _listed_days(store: Folder, first: date | None, last: date | None) -> list[d
     return [day for days in store.each(lambda year: _listed(store, year), years) for day in days]
 
 
-def _indexed_days(store: Folder) -> list[date]:
+def indexed_days(store: Folder) -> list[date]:
     """The days that the index names, in order. There are none if only release 1.0.0 has written here."""
     years = range(layout.FIRST_DAY.year, layout.LAST_DAY.year + 1)
     return [day for days in store.each(lambda year: _indexed(store, year), years) for day in days or ()]

@@ -167,16 +167,18 @@ def test_a_day_of_release_110_opens_whole(release110):
     assert (len(solution.stations), len(solution.held_out.stations)) == (16, 3)
     assert "G01" in solution.orbits.prns
     assert solution.warnings[-1] == Finding("S001", "Its file was cut short.", "unclassified", "notice")
-    assert open_archive(release110 / "gim.zarr").solution(solution.day).findings[-1]["kind"] == "unclassified"
+    findings = open_archive(release110 / "gim.zarr").solution(solution.day).findings
+    assert findings["notice"][-1]["kind"] == "unclassified"
 
 
 def test_a_solution_tells_the_kind_and_severity_of_its_warnings(store, tmp_path):
     warnings = Finding("ALIC", "Drifts.", "bias_drift", "grave"), Finding("G20", "Off.", "orbit", "notice")
     publish(store, replace(make_solution(), warnings=warnings), {})
-    dataset, expected = open_archive(store).solution(DAY), [asdict(finding) for finding in warnings]
+    dataset = open_archive(store).solution(DAY)
+    expected = {"grave": [asdict(warnings[0])], "notice": [asdict(warnings[1])], "routine": []}
     assert (dataset.warnings, dataset.findings) == ("ALIC: Drifts.\nG20: Off.", expected)
     dataset.to_netcdf(tmp_path / "day.nc")
-    assert [json.loads(text) for text in xr.load_dataset(tmp_path / "day.nc").findings] == expected
+    assert json.loads(xr.load_dataset(tmp_path / "day.nc").findings) == expected
 
 
 def test_format_1_takes_new_days(kept):
