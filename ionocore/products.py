@@ -146,7 +146,7 @@ class Shell:
 
 @dataclass(frozen=True)
 class Refinement:
-    """What the layered model adds to a day's degree-15 map."""
+    """What the layers add to a day's degree-15 map."""
 
     shells: tuple[Shell, ...]
     fine: Maps  # one shell with local detail: 97 epochs on the IGS grid, with their RMS

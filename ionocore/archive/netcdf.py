@@ -19,7 +19,7 @@ from ionocore.version import __version__
 _TITLES = {
     "harmonic": "Global ionosphere maps from spherical harmonics",
     "fine": "Global ionosphere maps with local detail",
-    "layered": "Vertical total electron content of the layered model",
+    "layered": "Vertical total electron content of the layers",
 }
 
 

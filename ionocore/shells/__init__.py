@@ -1,1 +1,1 @@
-"""The layered model: shells of local detail, fitted to what the degree-15 map leaves over."""
+"""The layers: shells of local detail, fitted to what the degree-15 map leaves over."""

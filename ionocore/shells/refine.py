@@ -32,7 +32,7 @@ def refine(
     seams: Sequence[Seam] = (),
     recipe: Recipe = LAYERED,
 ) -> Refinement:
-    """The layered model of a day. ``network`` holds the screened observations from which it was solved.
+    """The layers of a day. ``network`` holds the screened observations from which it was solved.
 
     The stations of ``solution.held_out`` are first left out, so that their arcs can test the models, and
     ``diagnostics["held_out"]`` has the result. The published fit then goes on from there with all stations, and
