@@ -17,14 +17,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from benchmarks.s3 import has_rclone, serve_rclone
+from benchmarks.solutions import make_solution
 from ionocore import open_archive
 from ionocore.archive import chunks, layout, records
 from ionocore.archive.models import MODELS
 from ionocore.archive.writer import publish
 from ionocore.storage import Folder
 from ionocore.times import days_between
-from tests.s3 import has_rclone, serve_rclone
-from tests.solutions import make_solution
 
 DAYS = days_between(date(2010, 1, 1), date(2019, 12, 31))
 REPEATS = 7

@@ -20,10 +20,10 @@ import zarr
 from zarr.buffer import cpu
 from zarr.storage import LocalStore
 
+from benchmarks.solutions import make_solution
 from ionocore.archive import chunks, cube, parts, records
 from ionocore.archive.writer import publish
 from ionocore.storage import Folder
-from tests.solutions import make_solution
 
 REPEATS = 7
 SOLUTION = make_solution(stations=238, layers=True)

@@ -15,13 +15,13 @@ from unittest.mock import patch
 import numpy as np
 from scipy import linalg as scipy_linalg
 
+from benchmarks.days import arcs_of
 from benchmarks.repeated import admit_copies, repeated_day
 from benchmarks.simulated import STATIONS
 from ionocore import parallel
 from ionocore.solve import linalg
 from ionocore.solve.method import OPERATIONAL
 from ionogim.deployments.cli.main import reuse_freed_memory
-from tests.days import arcs_of
 
 # Fortran sees the transpose of a C array, so these pass transposes. SciPy then copies only what is a slice.
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from ionocore import pipeline
 from ionocore.extent import Window
+from ionocore.model.geometry import earth_fixed, line_of_sight
 from ionocore.products import Provenance
+from ionocore.simulate.ionosphere import slant_tec
 from ionocore.tec.orbits import orbit_nodes
 from ionocore.version import __version__
 from ionogim.tasks.download.inputs import Inputs
@@ -75,3 +77,11 @@ def rms(values):
 def difference_tecu(solution, maps):
     """Over the grid without its repeated column."""
     return (solution.maps.vtec_tecu - maps.vtec_tecu)[..., :-1]
+
+
+def true_slant_tecu(scenario, day, table):
+    """The simulator's slant TEC along the rays of a station's table."""
+    place = table.station_lat, table.station_lon
+    sight = line_of_sight(*np.broadcast_arrays(*place, table.azimuth_deg, table.elevation_deg))
+    time_s = (table.time.to_numpy() - np.datetime64(day)) / np.timedelta64(1, "s")
+    return slant_tec(scenario, day, time_s, earth_fixed(*place, table.station_height_m), sight)

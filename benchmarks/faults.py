@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.days import arcs_of, difference_tecu, rms
 from ionocore.simulate.faults import FAULTS
 from ionocore.simulate.recording import day_copy, station_files
 from ionocore.solve.method import OPERATIONAL
-from tests.days import arcs_of, difference_tecu, rms
 
 DAYS = (date(2020, 1, 2), date(2020, 1, 3), date(2020, 1, 2))
 ISOLATED = ("ALIC", "ASCG", "ABPO", "AIRA", "BAKO")

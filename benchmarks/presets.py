@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.days import arcs_of, difference_tecu, rms
 from benchmarks.scoring import print_rows, read
 from ionocore.extent import Window
 from ionocore.formats.biases import parse_biases
@@ -27,7 +28,6 @@ from ionocore.solve.statistics import held_out_arcs
 from ionocore.validate.compare import compare_biases
 from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import CODE_MAPPING_HEIGHT_KM
-from tests.days import arcs_of, difference_tecu, rms
 
 DAYS = [date(2020, 1, number) for number in (1, 2, 3)]
 FOLDS = 4

@@ -15,6 +15,7 @@ from datetime import date
 from pathlib import Path
 
 import ionocore
+from benchmarks.days import arcs_of, rms, true_slant_tecu
 from benchmarks.simulated import DenseDay, dense_day
 from ionocore.archive.reader import solution_of
 from ionocore.archive.writer import publish
@@ -28,8 +29,6 @@ from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
 from ionocore.tec.orbits import orbit_nodes, orbits_from_files
-from tests.days import arcs_of, rms
-from tests.tec.truth import true_slant_tecu
 
 FOLDS = 5
 SPEED_FILES = ("obs/BELE00BRA*", "nav/BRDC00IGS_R_2024010*", "bias/CAS0OPSRAP_2024010*")

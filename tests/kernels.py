@@ -11,12 +11,12 @@ from pathlib import Path
 import hatanaka
 
 import ionocore
+from benchmarks.days import arcs_of
 from ionocore.shells.refine import refine
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
-from tests.days import arcs_of
 
 DAY = date(2020, 1, 1)
 

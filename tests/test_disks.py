@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore.archive.writer import publish
 from ionocore.storage import spare_folder, writable_folder
 from tests.flows.support import simulate
-from tests.solutions import make_solution
 
 ROOT = Path(__file__).resolve().parents[1]
 IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]

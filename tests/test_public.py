@@ -17,6 +17,7 @@ import pytest
 import xarray as xr
 
 import ionocore
+from benchmarks.solutions import make_solution
 from ionocore.archive.files import product_files
 from ionocore.archive.reader import Archive
 from ionocore.archive.writer import publish
@@ -25,7 +26,6 @@ from ionocore.products import OrbitNodes
 from ionocore.simulate.constellations import constellation
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
-from tests.solutions import make_solution
 
 DOCS = Path(__file__).parents[1] / "docs"
 IONEX = "IGM0OPSFIN_20200010000_01D_01H_GIM.INX.gz"

@@ -6,9 +6,10 @@ import sys
 
 import pytest
 
+from benchmarks.s3 import free_port
 from ionocore.errors import ArchiveError
 from ionocore.storage import Folder
-from tests.s3 import bucket, free_port, s3_server  # noqa: F401
+from tests.s3 import bucket, s3_server  # noqa: F401
 
 OPERATIONS = {
     "read": lambda folder: folder.read("a"),

@@ -8,13 +8,13 @@ import signal
 
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, open_archive
 from ionocore.archive import chunks, records
 from ionocore.archive.writer import publish, repair
 from ionocore.storage import Folder
 from tests.archive import publisher
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds, assert_rounded
-from tests.solutions import make_solution
 
 NEW = make_solution(seed=1, stations=2, degree=2)
 OLD = {

@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore import open_archive
 from ionocore.archive import damage, records, writer
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds
-from tests.solutions import make_solution
 
 LAYERED, OTHER = make_solution(layers=True), make_solution(DAY.replace(day=2))
 RAPID = make_solution(product_class="rapid", seed=1)

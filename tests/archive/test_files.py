@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore import open_archive
 from ionocore.archive.files import product_files
 from ionocore.archive.group import load_solution
@@ -11,7 +12,6 @@ from ionocore.archive.writer import publish
 from ionocore.formats.ionex import parse_ionex
 from ionocore.products import Producer
 from tests.archive.checks import DAY, assert_rounded
-from tests.solutions import make_solution
 
 IONEX, SINEX = "IGM0OPSFIN_20200010000_01D_01H_GIM.INX.gz", "IGM0OPSFIN_20200010000_01D_01D_DCB.BIA.gz"
 

@@ -18,6 +18,7 @@ import pytest
 import xarray as xr
 import zarr
 
+from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import layout, records
 from ionocore.archive.files import product_files
@@ -27,7 +28,6 @@ from ionocore.findings import Finding
 from ionocore.formats.ionex import parse_ionex
 from ionocore.model.harmonics import on_grid
 from tests.archive.checks import DAY, assert_cube_holds, assert_rounded
-from tests.solutions import make_solution
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from benchmarks.solutions import make_solution
 from ionocore import NoMapError, open_archive
 from ionocore.archive.models import MODELS
 from ionocore.archive.writer import publish
 from ionocore.model import rays
 from tests.archive.checks import DAY, ROUNDING_TECU, assert_rounded
-from tests.solutions import make_solution
 
 FIRST, SECOND = (make_solution(date(2020, 1, day), layers=True) for day in (1, 2))
 PLAIN = make_solution(date(2020, 1, 4))

@@ -12,13 +12,13 @@ import xarray as xr
 from compliance_checker.cf.cf import CF1_10Check
 from compliance_checker.suite import CheckSuite
 
+from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive.models import MODELS
 from ionocore.archive.netcdf import write_netcdf
 from ionocore.archive.writer import publish
 from ionocore.products import Producer
 from tests.archive.checks import DAY
-from tests.solutions import make_solution
 
 DAYS = [DAY, date(2020, 1, 2), date(2020, 1, 5)]
 PLAIN_DAY = date(2020, 2, 1)

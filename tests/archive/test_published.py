@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from benchmarks.s3 import serve_moto
+from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import records
 from ionocore.archive.group import load_solution
@@ -16,8 +18,6 @@ from ionocore.archive.writer import check_store, publish, repair
 from ionocore.storage import Folder
 from tests.archive.bucket_policy import serve_readable
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds
-from tests.s3 import serve_moto
-from tests.solutions import make_solution
 
 URL = "s3://public/gim.zarr"
 SOLUTIONS = [

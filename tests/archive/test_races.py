@@ -4,13 +4,13 @@ from datetime import timedelta
 
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore import open_archive
 from ionocore.archive import records
 from ionocore.archive.writer import publish
 from ionocore.storage import Folder
 from tests.archive import publisher
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds
-from tests.solutions import make_solution
 
 
 def race(url, solutions):

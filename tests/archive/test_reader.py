@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive.writer import publish
 from ionocore.model.interpolation import interpolate
 from tests.archive.checks import DAY, ROUNDING_TECU, assert_rounded
-from tests.solutions import make_solution
 
 FIRST = make_solution()
 SECOND = make_solution(date(2020, 1, 2), preset="classic", stations=3, product_class="rapid")

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, NoMapError, open_archive
 from ionocore.archive import records
 from ionocore.archive.group import load_solution
@@ -12,7 +13,6 @@ from ionocore.archive.writer import Published, check_store, publish, record_metr
 from ionocore.products import OrbitNodes
 from ionocore.storage import Folder
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds, snapshot
-from tests.solutions import make_solution
 
 SOLUTION = make_solution()
 LAYERED = make_solution(layers=True)

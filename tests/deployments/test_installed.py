@@ -15,9 +15,9 @@ from pathlib import Path
 import httpx
 import pytest
 
+from benchmarks.s3 import free_port
 from tests.deployments.support import BRISK, QUIET, serving
 from tests.flows.support import ROOT, assert_stops_cleanly, environment, long_check, metrics_of, simulate
-from tests.s3 import free_port
 
 pytestmark = pytest.mark.timeout(1500)
 

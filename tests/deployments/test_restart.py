@@ -9,6 +9,7 @@ from datetime import date
 import psutil
 import pytest
 
+from benchmarks.s3 import free_port
 from ionocore.archive.group import load_solution
 from ionogim.tasks.state.leases import day_lock
 from tests.deployments.support import BRISK, QUIET, Api, serving
@@ -23,7 +24,6 @@ from tests.flows.support import (
     simulate,
     wait_for,
 )
-from tests.s3 import free_port
 
 pytestmark = pytest.mark.timeout(900)
 FIRST, SECOND = date(2020, 1, 1), date(2020, 1, 2)

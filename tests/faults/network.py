@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.days import arcs_of, difference_tecu, rms
 from ionocore.simulate.faults import FAULTS
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.hardware import station_positions
 from ionocore.simulate.recording import day_copy
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
-from tests.days import arcs_of, difference_tecu, rms
 
 DAY = date(2020, 1, 2)
 SCENARIO = Scenario(stations=24, interval_s=120, with_reference=False)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from benchmarks.s3 import free_port
 from tests.flows.support import (
     DAYS,
     assert_same_layered_days,
@@ -16,7 +17,6 @@ from tests.flows.support import (
     running,
     wait_for,
 )
-from tests.s3 import free_port
 
 distributed = pytest.importorskip("distributed")
 pytest.importorskip("prefect_dask")

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from prefect.settings import temporary_settings
 
+from benchmarks.s3 import free_port
 from ionocore.archive import records
 from tests.flows.support import IONOGIM, environment, places
-from tests.s3 import free_port
 from tests.tasks.download.mirrors import Mirrors
 
 DAY = "2020-01-01"

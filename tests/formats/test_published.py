@@ -13,7 +13,9 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of, rms
 from benchmarks.positioning import plain_copy, positions_m
+from benchmarks.solutions import make_solution
 from ionocore.archive.files import product_files
 from ionocore.formats.ionex import parse_ionex
 from ionocore.formats.ionex_writer import rows_for_ionex
@@ -23,8 +25,6 @@ from ionocore.products import Bias, Producer
 from ionocore.solve import statistics
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
-from tests.days import arcs_of, rms
-from tests.solutions import make_solution
 
 DAY = date(2020, 1, 1)
 PRODUCER = Producer("XY1", "Université de Quelque Part", "maps@example.org")

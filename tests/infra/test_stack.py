@@ -17,6 +17,7 @@ import httpx
 import psutil
 import pytest
 
+from benchmarks.s3 import free_port, has_rclone
 from tests.deployments.support import BRISK, QUIET, Api
 from tests.flows.support import (
     IONOGIM,
@@ -27,7 +28,6 @@ from tests.flows.support import (
     running,
     wait_for,
 )
-from tests.s3 import free_port, has_rclone
 from tests.tasks.alert.conftest import webhook  # noqa: F401
 
 pytestmark = pytest.mark.timeout(900)

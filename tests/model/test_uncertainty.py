@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.days import arcs_of
 from benchmarks.scoring import MODELS, archived
+from benchmarks.solutions import make_solution
 from benchmarks.solved import REGIONAL_DAY, solve, with_layers
 from ionocore.archive.group import load_solution
 from ionocore.archive.writer import publish
@@ -18,7 +19,6 @@ from ionocore.simulate.ionosphere import slant_tec
 from ionocore.simulate.scenario import Scenario, Volume
 from ionocore.solve.method import OPERATIONAL
 from tests.archive.checks import assert_rounded
-from tests.solutions import make_solution
 
 SOLUTION = make_solution(layers=True)
 FLAT = replace(SOLUTION.maps, vtec_tecu=np.full((25, 71, 73), 20.0), rms_tecu=np.full((25, 71, 73), 3.0))

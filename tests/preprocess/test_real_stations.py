@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of
 from ionocore.errors import StationError
 from ionocore.findings import Finding
 from ionocore.preprocess.claims import checked_pairs
@@ -15,7 +16,6 @@ from ionocore.simulate.faults import wrong_date
 from ionocore.simulate.recording import day_copy
 from ionocore.solve.method import OPERATIONAL
 from ionocore.tec.orbits import orbit_files, orbits_from_files
-from tests.days import arcs_of
 
 DAY = date(2020, 1, 2)
 

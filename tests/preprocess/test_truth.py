@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of
 from ionocore.constants import carrier_hz
 from ionocore.model.geometry import mapping
 from ionocore.preprocess import tracks
@@ -12,7 +13,6 @@ from ionocore.simulate.files import simulate_day
 from ionocore.simulate.ionosphere import vertical_tec
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
-from tests.days import arcs_of
 
 DAY = date(2020, 1, 1)
 SCENARIO = Scenario(

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of, rms
 from benchmarks.solved import solve, with_layers
 from ionocore import parallel, pipeline
 from ionocore.model.rays import QUANTUM_TECU, slant_tec, vertical_tec
@@ -18,7 +19,6 @@ from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
 from ionocore.validate.compare import compare_biases
 from ionocore.validate.dstec import arc_errors_tecu
-from tests.days import arcs_of, rms
 
 DAY = date(2024, 3, 20)
 QUICK = 0.04

@@ -3,11 +3,11 @@ from datetime import date
 
 import pytest
 
+from benchmarks.days import arcs_of
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
-from tests.days import arcs_of
 from tests.solve.support import QUICK
 
 DAY = date(2020, 1, 1)

@@ -6,12 +6,12 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of, difference_tecu
 from ionocore.formats.ionex import parse_ionex
 from ionocore.model.geometry import geocentric_deg
 from ionocore.solve.coverage import coverage_findings, hourly_coverage
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.statistics import pierce_directions
-from tests.days import arcs_of, difference_tecu
 from tests.solve.support import QUICK, graves, without
 
 

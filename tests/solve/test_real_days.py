@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of, difference_tecu, rms
 from ionocore.formats.ionex import parse_ionex
 from ionocore.model.harmonics import on_grid
 from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.solve.stack import stack_days
 from ionocore.validate.compare import compare_biases
-from tests.days import arcs_of, difference_tecu, rms
 from tests.solve.support import graves
 
 DAYS = [date(2020, 1, number) for number in (1, 2, 3)]

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.days import arcs_of, difference_tecu, rms
 from ionocore.errors import DayError
 from ionocore.model.harmonics import on_grid
 from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.validate.compare import compare_biases
-from tests.days import arcs_of, difference_tecu, rms
 from tests.solve.conftest import DAY
 from tests.solve.support import changed
 

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks.days import difference_tecu, rms
 from ionocore import codec
 from ionocore.extent import Window
 from ionocore.solve.fit import Residuals
 from ionocore.solve.reduction import CLASSES
 from ionocore.solve.stack import stack_days
 from ionocore.solve.steps import find_jumps, outages, satellite_shifts
-from tests.days import difference_tecu, rms
 from tests.solve.conftest import DAY
 from tests.solve.support import QUICK, causes, changed, parts, step
 

@@ -6,13 +6,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.days import arcs_of
 from ionocore.archive.writer import publish
 from ionocore.products import Provenance
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.recording import station_files
 from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import OPERATIONAL
-from tests.days import arcs_of
 
 DAY = date(2020, 1, 1)
 SCENARIO = Scenario(stations=27, interval_s=120)

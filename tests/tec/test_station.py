@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import xarray
 
+from benchmarks.days import rms, true_slant_tecu
 from ionocore import FormatError, IonogimError, NoMapError, open_archive, station_tec
 from ionocore.model.geometry import earth_fixed, mapping, pierce_point
 from ionocore.products import Bias
@@ -19,9 +20,7 @@ from ionocore.simulate.recording import day_copy, station_files
 from ionocore.tec.observed import satellite_biases_ns
 from ionocore.tec.orbits import orbit_files, orbit_nodes, orbits_between, orbits_from_files
 from ionogim.deployments.cli.main import main
-from tests.days import rms
 from tests.tec.conftest import DAY, SCENARIO
-from tests.tec.truth import true_slant_tecu
 
 COLUMNS = [
     "time",

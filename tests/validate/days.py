@@ -4,10 +4,10 @@ from dataclasses import replace
 from datetime import date
 from functools import cache
 
+from benchmarks.solutions import make_solution
 from ionocore.findings import Finding
 from ionocore.validate.dstec import arc_errors_tecu, compare_dstec
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
-from tests.solutions import make_solution
 
 GAP = Finding("The network", "Only 1 of 8 stations has data from 06:00 to 18:00.", "coverage", "grave")
 NOTICE = Finding("S002", "Its header has wrong GLONASS channels.", "observations", "notice")

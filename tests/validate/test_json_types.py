@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from benchmarks.solutions import make_solution
 from ionocore.archive import damage
 from ionocore.archive.writer import publish
 from ionocore.findings import Finding
@@ -19,7 +20,6 @@ from ionocore.json_types import Metrics, read_metrics
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import References, Threshold, day_metrics
 from ionocore.validate.summary import summary_markdown
-from tests.solutions import make_solution
 from tests.validate.days import GAP, metrics_of, reference, with_scored_layers
 
 HERE = Path(__file__).parent

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore.findings import Finding
 from ionocore.json_types import read_metrics
 from ionocore.products import HeldOut
@@ -13,7 +14,6 @@ from ionocore.validate.compare import rms
 from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import References, Threshold, day_metrics
 from ionocore.validate.summary import summary_markdown, warnings_verdict
-from tests.solutions import make_solution
 from tests.validate.days import GAP, NOTICE, ROUTINE, metrics_of, reference, with_scored_layers
 
 DAY = date(2020, 1, 1)

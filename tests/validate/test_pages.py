@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
+from benchmarks.solutions import make_solution
 from ionocore.archive.files import product_files
 from ionocore.findings import Finding
 from ionocore.formats.ionex import parse_ionex
@@ -12,7 +13,6 @@ from ionocore.model.interpolation import interpolate
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from ionocore.validate.report import render_report
-from tests.solutions import make_solution
 from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, spot
 from tests.validate.days import GAP, NOTICE, ROUTINE, metrics_of, reference, with_scored_layers
 

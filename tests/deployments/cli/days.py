@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from tests.solutions import make_solution
+from benchmarks.solutions import make_solution
 from tests.validate.days import metrics_of
 
 RAPID, FINAL = make_solution(product_class="rapid", seed=1), make_solution(layers=True)

@@ -7,7 +7,8 @@ import pytest
 from aiosmtpd.controller import Controller
 from pytest_httpserver import HTTPServer
 
-from tests.s3 import bucket, free_port, s3_server  # noqa: F401
+from benchmarks.s3 import free_port
+from tests.s3 import bucket, s3_server  # noqa: F401
 
 
 class Webhook:
