@@ -47,6 +47,11 @@ SLOW = (
     "formats/observations/test_real_files.py::test_station_days",
     "formats/test_published.py::test_the_files_alone",
     "preprocess/test_real_slips.py::test_injected_slips",
+    "flows/test_healing.py",
+    "flows/test_catch_up.py",
+    "solve/test_windows.py",
+    "test_disks.py::test_kernels_are_compiled_once",
+    "deployments/test_shortcuts.py::test_prefects_own_command",
 )
 # The files of each of these folders share solved days through their fixtures, so one process runs them all.
 KEPT_TOGETHER = ("faults", "solve", "tec")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -100,8 +101,10 @@ def assert_same_layered_days(store, other, days):
 
 
 def fingerprint(*folders):
+    """A digest of each file, leaving out the time at which the index says that it was written."""
     files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
-    return {path: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    stamp = re.compile(rb'<time id="written".*?</time>')
+    return {path: hashlib.sha256(stamp.sub(b"", path.read_bytes())).hexdigest() for path in files}
 
 
 def environment(**changes):

@@ -33,7 +33,7 @@ def test_the_rows_give_back_the_solvers_residuals(sparse_reduction, clean):
 def test_the_biases_within_a_band_are_published_with_their_source(sparse_arcs, clean):
     rows = {b.prn: b for b in clean.further_biases if b.pair == "C1W-C1C"}
     assert {prn: row.value_ns for prn, row in rows.items()} == sparse_arcs.published["G", "C1W-C1C"]
-    assert {row.source for row in rows.values()} == {"a bias file"}
+    assert {row.source for row in rows.values()} == {"P1C12001.DCB.Z"}
 
 
 def test_a_refit_recovers_the_biases_that_the_model_leaves(sparse_reduction, clean):
