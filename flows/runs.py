@@ -68,11 +68,13 @@ def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
     try:
         metrics = one_day(job, day)
     except Exception as error:
-        return Outcome.failed(job, day, error)
-    return_freed_memory()
-    is_sound = metrics["status"] != "alert" and not grave_findings(metrics)
-    log.log(logging.INFO if is_sound else logging.WARNING, "%s", _in_a_line(metrics))
-    return Outcome(day, metrics)
+        outcome = Outcome.failed(job, day, error)
+    else:
+        is_sound = metrics["status"] != "alert" and not grave_findings(metrics)
+        log.log(logging.INFO if is_sound else logging.WARNING, "%s", _in_a_line(metrics))
+        outcome = Outcome(day, metrics)
+    return_freed_memory()  # a day may fail after its solve, too
+    return outcome
 
 
 def revisit(job: Job, day: date) -> Outcome:

@@ -4,6 +4,7 @@ It has the default preset, with stacking and layers, but two economies make hund
 map has a node every two hours, and the layers get few iterations. Neither changes which steps are taken.
 """
 
+import gc
 import itertools
 import logging
 import multiprocessing
@@ -64,6 +65,7 @@ def production():
 
 def _prepare():
     reuse_freed_memory()  # as every command does
+    gc.freeze()  # likewise
     hide_prefect_lines()
     socket.getaddrinfo = loopback_only
     PRESETS["operational"] = replace(OPERATIONAL, node_step_s=7200)
