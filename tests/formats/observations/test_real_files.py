@@ -24,6 +24,10 @@ def plain(path):
     data = path.read_bytes()
     if path.name.startswith("truncateA"):  # crx2rnx refuses the epoch that is cut
         data = data.rstrip().rpartition(b"\n")[0] + b"\n"
+    if (
+        path.name == "rovn0010.21o"
+    ):  # its last line was blank and has been trimmed; the plain reading needs it
+        data += b"\n"
     return data if data[20:31] == b"OBSERVATION" else hatanaka.decompress(data)
 
 
