@@ -1,7 +1,7 @@
 """The values that pass between the stages: maps, biases and a day's solution."""
 
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime
 from typing import Any, Literal
 
 from ionocore.arrays import Floats, Ints, Times
@@ -177,6 +177,17 @@ class OrbitNodes:
 
 
 @dataclass(frozen=True)
+class Roti:
+    """The rate-of-TEC index, as means over cells of time and place. Only cells with observations have a row."""
+
+    time_s: Floats  # the cell's start, in seconds since the window's start
+    lat_deg: Floats  # the cell's middle
+    lon_deg: Floats
+    roti_tecu_min: Floats
+    count: Ints  # how many values of single links the mean has
+
+
+@dataclass(frozen=True)
 class Solution:
     """A window's result: hourly maps on a grid, equal to ``harmonics`` with negatives set to zero."""
 
@@ -198,7 +209,18 @@ class Solution:
     warnings: tuple[Finding, ...] = ()
     refinement: Refinement | None = None
     orbits: OrbitNodes | None = None  # so that a station's TEC needs nothing but the archive
+    roti: Roti | None = None
 
     @property
     def window(self) -> Window:
         return Window.spanning(self.maps.epochs)
+
+
+@dataclass(frozen=True)
+class Update:
+    """What is known of yesterday, today and tomorrow at one moment. After ``data_end`` it is a forecast."""
+
+    issued: datetime  # no observation from this time on has entered
+    data_end: datetime  # the end of the observations that did enter
+    days: tuple[Solution, ...]  # consecutive calendar days
+    warnings: tuple[Finding, ...] = ()
