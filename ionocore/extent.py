@@ -1,12 +1,14 @@
-"""When and where a model holds: a window of time, and a grid of latitudes and longitudes."""
+"""When and where a model holds: a window of time, a grid of latitudes and longitudes, and a region."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ionocore.arrays import Floats, Ints, Times
+from ionocore.arrays import Bools, Floats, Ints, Times
 from ionocore.constants import DAY_S
 from ionocore.errors import DayError
 from ionocore.findings import clock
@@ -130,3 +132,48 @@ class Grid:
 
 
 IGS_GRID = Grid()  # 2.5 by 5 degrees
+
+
+@dataclass(frozen=True)
+class Region:
+    """The places between two parallels and two meridians. Across the date line, the east lies beyond 180."""
+
+    south_deg: float
+    north_deg: float
+    west_deg: float
+    east_deg: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Region":
+        """Read ``SOUTH,NORTH,WEST,EAST``. The region runs eastwards from WEST, so 170,-170 is 20 degrees wide."""
+        try:
+            south, north, west, east = map(float, text.strip("[]() ").split(","))
+        except ValueError:
+            raise ValueError("write SOUTH,NORTH,WEST,EAST in degrees, such as 35,55,-5,30") from None
+        if not -90 <= south < north <= 90:
+            raise ValueError("SOUTH must be less than NORTH, and both must lie between -90 and 90")
+        if not (-180 <= west <= 360 and -180 <= east <= 540 and 0 < abs(east - west) <= 360):
+            raise ValueError("WEST and EAST must differ, and lie between -180 and 360")
+        west, east = (west - 360, east - 360) if west >= 180 else (west, east)
+        return cls(south, north, west, west + (round(east - west, 9) % 360 or 360.0))
+
+    def __str__(self) -> str:
+        return ",".join(
+            f"{edge:.9g}" for edge in (self.south_deg, self.north_deg, self.west_deg, self.east_deg)
+        )
+
+    def contains(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Bools:
+        """Whether each place lies in the region or on its edge."""
+        lat, eastwards_deg = np.asarray(lat_deg), (np.asarray(lon_deg) - self.west_deg) % 360
+        inside: Bools = (lat >= self.south_deg) & (lat <= self.north_deg)
+        return inside & (eastwards_deg <= self.east_deg - self.west_deg + 1e-9)
+
+    def grid(self, step_deg: float) -> Grid:
+        """The smallest grid that holds the region and has its nodes at multiples of the step."""
+        top = math.floor(round(90 / step_deg, 9))
+        south, west = (math.floor(round(edge / step_deg, 9)) for edge in (self.south_deg, self.west_deg))
+        north, east = (math.ceil(round(edge / step_deg, 9)) for edge in (self.north_deg, self.east_deg))
+        south, north, east = max(south, -top), min(north, top), min(east, west + round(360 / step_deg))
+        edges_deg = (round(edge * step_deg, 9) for edge in (north, south, west, east))
+        north_deg, south_deg, west_deg, east_deg = map(float, edges_deg)
+        return Grid(north_deg, south_deg, west_deg, east_deg, north - south + 1, east - west + 1)

@@ -18,6 +18,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
+from ionocore.extent import Region
 from ionocore.formats import text
 from ionocore.storage import writable_folder
 from ionocore.times import parse_day
@@ -108,6 +109,7 @@ class Settings(BaseSettings):
     exclude: Annotated[tuple[str, ...], NoDecode, _split_by(r"[,\s]")] = ()
     alert: Annotated[tuple[SecretStr, ...], NoDecode, _split_by(r"\s")] = ()
     frame: Literal["geomagnetic", "geographic"] = "geomagnetic"
+    region: str | None = None  # as ``Region`` writes it
     min_stations: int = Field(15, ge=1)
     stack: bool = True
     layers: bool = True
@@ -133,6 +135,12 @@ class Settings(BaseSettings):
                 f"choose from {', '.join(f'{key} ({name})' for key, name in SYSTEM_NAMES.items())}"
             )
         return tuple(system for system in SYSTEM_NAMES if system in letters)
+
+    @field_validator("region", mode="before")
+    @classmethod
+    def _region(cls, edges: Any) -> str | None:
+        written = ",".join(map(str, edges)) if isinstance(edges, list | tuple) else edges
+        return None if written is None else str(Region.parse(str(written)))
 
     @field_validator("exclude")
     @classmethod
