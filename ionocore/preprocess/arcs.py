@@ -56,6 +56,22 @@ class SystemArcs:
 
 
 @dataclass(frozen=True)
+class LinkRoti:
+    """One signal pair's rate-of-TEC index, with a row for each satellite and each five minutes."""
+
+    system: str
+    prn: Ints
+    time_s: Floats  # the start of the five minutes, in seconds since the window's start
+    lat_deg: Floats  # of the pierce point
+    lon_deg: Floats
+    roti_tecu_min: Floats
+
+    def of_rows(self, chosen: Bools) -> "LinkRoti":
+        columns = (self.prn, self.time_s, self.lat_deg, self.lon_deg, self.roti_tecu_min)
+        return LinkRoti(self.system, *(values[chosen] for values in columns))
+
+
+@dataclass(frozen=True)
 class StationArcs:
     """A station's day. A system may have several signal pairs, and then its main pair comes first."""
 
@@ -69,6 +85,7 @@ class StationArcs:
     receiver_changes_s: tuple[float, ...] = ()  # when the files announce another receiver or antenna
     unused_systems: dict[str, str] = field(default_factory=dict)  # why a system in the files gave no arcs
     marker: str = ""  # the name in the header, which a renamed file keeps
+    roti: tuple[LinkRoti, ...] = ()  # also from the arcs that were too short to be levelled
 
     @property
     def observed_systems(self) -> frozenset[str]:
@@ -78,13 +95,18 @@ class StationArcs:
 
 def without_satellites(station: StationArcs, prns: Collection[str]) -> StationArcs:
     """The station's day without the arcs of satellites named like G20. It may be left with no system."""
+
+    def wanted(rows: SystemArcs | LinkRoti) -> Bools:
+        return ~np.isin(rows.prn, [int(prn[1:]) for prn in prns if prn[0] == rows.system])
+
     systems = []
     for arcs in station.systems:
-        kept = ~np.isin(arcs.prn, [int(prn[1:]) for prn in prns if prn[0] == arcs.system])
+        kept = wanted(arcs)
         differences_ns = {
             pair: {prn: value for prn, value in values.items() if prn not in prns}
             for pair, values in arcs.signal_differences_ns.items()
         }
         if kept.any():
             systems.append(replace(arcs.of_arcs(kept), signal_differences_ns=differences_ns))
-    return replace(station, systems=tuple(systems))
+    roti = tuple(links.of_rows(wanted(links)) for links in station.roti)
+    return replace(station, systems=tuple(systems), roti=roti)

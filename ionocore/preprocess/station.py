@@ -15,6 +15,7 @@ from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
 from ionocore.preprocess.checked import CheckedStation, LevelledPair, check_station
 from ionocore.preprocess.columns import PRN_LIMIT
 from ionocore.preprocess.place import is_on_earth
+from ionocore.preprocess.roti import link_roti
 from ionocore.preprocess.signals import MAIN_SHARE, REFERENCE_SIGNALS, is_wanted, preference
 from ionocore.preprocess.sky import DayContext
 
@@ -68,6 +69,7 @@ def level_station(station: str, observations: Observations, context: DayContext)
         receiver_changes_s=checked.changes_s,
         unused_systems=checked.unused_systems,
         marker=observations.header.marker,
+        roti=link_roti(checked.sky, checked.pairs),
     )
 
 
