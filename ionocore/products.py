@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
-from ionocore.extent import IGS_GRID, Window
+from ionocore.extent import IGS_GRID, Region, Window
 from ionocore.findings import Finding
 from ionocore.json_types import Diagnostics, SolveSettings
 
@@ -140,7 +140,7 @@ class Shell:
     height_km: float
     epochs: Times  # datetime64[s], evenly spaced from midnight to midnight
     lat_deg: Floats  # geocentric, evenly spaced from north to south
-    lon_deg: Floats  # evenly spaced from -180 to 180; the last column repeats the first
+    lon_deg: Floats  # evenly spaced from west to east; round the globe, the last column repeats the first
     correction_tecu: Floats  # (epoch, latitude, longitude)
 
 
@@ -149,7 +149,7 @@ class Refinement:
     """What the layers add to a day's degree-15 map."""
 
     shells: tuple[Shell, ...]
-    fine: Maps  # one shell with local detail: 97 epochs on the IGS grid, with their RMS
+    fine: Maps  # one shell with local detail, and its RMS: on the IGS grid, or in and around a region
     biases: tuple[Bias, ...]  # refitted against the layers; the same rows as the solution's
     further_biases: tuple[Bias, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)  # plain JSON
@@ -210,6 +210,10 @@ class Solution:
     refinement: Refinement | None = None
     orbits: OrbitNodes | None = None  # so that a station's TEC needs nothing but the archive
     roti: Roti | None = None
+    # A regional solution holds only for places in its region, and for rays that start there. Its ``maps`` are
+    # still global, as those rays need them far outside. ``regional`` is the region's map, with its RMS.
+    region: Region | None = None
+    regional: Maps | None = None
 
     @property
     def window(self) -> Window:
