@@ -34,9 +34,8 @@ class Job:
         """Nothing is contacted or written. Without ``alerts``, the job has no recipients."""
         preset = PRESETS[settings.preset]
         systems = "".join(settings.systems) or preset.systems
-        self.method = replace(
-            preset, systems=systems, frame=settings.frame, min_stations=settings.min_stations
-        )
+        fewest = settings.min_stations or preset.min_stations
+        self.method = replace(preset, systems=systems, frame=settings.frame, min_stations=fewest)
         kept = {"cache_limit_gb": _CACHE_KEPT * settings.download.cache_limit_gb}
         download = settings.download.model_copy(update=kept)
         self.inputs = Inputs(download, Folder(settings.cache).url, settings.source)
