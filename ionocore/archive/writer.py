@@ -41,8 +41,7 @@ def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
     is written. The exception is one that was stored without layers and now comes with them.
     """
     store, day, provenance = Folder(url), solution.day, solution.provenance
-    check_fit(url, solution)
-    _prepare(store, day, provenance.simulated)
+    admit(url, solution)
     final = layout.key("record", day=day, product_class="final")
     if (
         provenance.product_class == "rapid"
@@ -56,7 +55,7 @@ def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
     if not is_named or not layout.is_readable(store, layout.key("metrics", day=day, group=group)):
         _write_metrics(store, day, group, metrics)
     if not is_named:
-        _write_record(store, solution, group, layers)
+        write_record(store, solution, group, layers)
     filled = cube.fill(store, day)
     indexed = records.update_index(store, day.year)
     record = records.read_current(store, day)
@@ -64,6 +63,12 @@ def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
         changed=not stored or not is_named or filled or indexed,
         current=record is not None and record.solution_id == provenance.solution_id,
     )
+
+
+def admit(url: Url, solution: Solution) -> None:
+    """Refuse a solution that does not belong in the store, and make the store if it is not there yet."""
+    check_fit(url, solution)
+    _prepare(Folder(url), solution.day, solution.provenance.simulated)
 
 
 def has_sound_final(url: Url, day: date) -> bool:
@@ -83,7 +88,7 @@ def make_current(url: Url, day: date, solution_id: str) -> None:
     group = locate(store, day, solution_id)
     damage.check_group(store, day, group)
     solution = read_group(store, day, group)
-    _write_record(store, solution, group, solution.refinement is not None)
+    write_record(store, solution, group, solution.refinement is not None)
     if solution.provenance.product_class == "rapid":
         store.delete(layout.key("record", day=day, product_class="final"))
     repair(url, day)
@@ -175,7 +180,7 @@ def _write_metrics(store: Folder, day: date, group: str, metrics: Metrics) -> No
         store.write(key, data, durable=True)
 
 
-def _write_record(store: Folder, solution: Solution, group: str, layers: bool) -> None:
+def write_record(store: Folder, solution: Solution, group: str, layers: bool) -> None:
     provenance = solution.provenance
     record = {
         "group": group,
