@@ -38,6 +38,11 @@ def full_year(two_digits: int) -> int:
     return two_digits + (1900 if two_digits >= 80 else 2000)
 
 
+def now() -> datetime:
+    """In UTC, to the second and without a zone."""
+    return datetime.now(UTC).replace(microsecond=0, tzinfo=None)
+
+
 def today() -> date:
     return datetime.now(UTC).date()
 
@@ -71,8 +76,11 @@ def parse_day(text: str) -> date:
 def parse_time(text: str) -> datetime:
     """Read a day in any form that ``parse_day`` or ISO 8601 knows, then perhaps a time of day and an offset.
 
-    The result is in UTC and has no zone. ``24:00`` is the midnight that ends the day.
+    The result is in UTC and has no zone. ``24:00`` is the midnight that ends the day, and ``now`` is the
+    present second.
     """
+    if text.strip().lower() == "now":
+        return now()
     try:
         return _in_utc(datetime.fromisoformat(text.strip()))
     except (ValueError, OverflowError):
@@ -85,6 +93,11 @@ def parse_time(text: str) -> datetime:
         raise ValueError(
             f"{text!r} is not a date or a time; write it as 2020-01-01, 2020-001 or 2020-01-01T12:30"
         ) from None
+
+
+def names_time(text: str) -> bool:
+    """Whether the text names a moment, and not a whole day."""
+    return text.strip().lower() == "now" or bool(split_time(text)[1])
 
 
 def split_time(text: str) -> tuple[str, str]:

@@ -73,6 +73,8 @@ def read_whole(
 
     def read(name: str) -> NDArray[Any]:
         shape = metadata["consolidated_metadata"]["metadata"][name]["shape"]
-        return read_chunk(store, group, name, table=table).reshape(shape) if all(shape) else np.empty(shape)
+        if all(shape):
+            return read_chunk(store, group, name, table=table).reshape(shape)
+        return np.empty(shape, table[name]["data_type"].replace("string", "O"))
 
     return dict(zip(names, store.each(read, names), strict=True))

@@ -109,6 +109,7 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         warnings=tuple(Finding.from_json(finding) for finding in attributes.get("warnings", ())),
         refinement=parts.read_refinement(store, folder, held) if "layered" in held else None,
         orbits=parts.read_orbits(store, folder) if "orbits" in held else None,
+        roti=parts.read_roti(store, folder) if "roti" in held else None,
     )
 
 

@@ -1,4 +1,4 @@
-"""The groups inside a solution's group: all its bias rows, its fine map, its layers and its orbits.
+"""The groups inside a solution's group: all its bias rows, its fine map, its layers, its orbits and its ROTI.
 
 Release 1.0.0 wrote none of them and does not look for them, so they leave the format's version alone.
 """
@@ -14,12 +14,13 @@ from ionocore.archive import chunks, encoding, layout
 from ionocore.archive.cube import ORIGIN
 from ionocore.arrays import Floats
 from ionocore.constants import DAY_S
-from ionocore.products import Bias, Maps, OrbitNodes, Refinement, Shell, Solution
+from ionocore.products import Bias, Maps, OrbitNodes, Refinement, Roti, Shell, Solution
 from ionocore.storage import Folder
 
 CORRECTION_STEP_TECU: float = chunks.PART_ARRAYS["correction"]["attributes"]["scale_factor"]
 LARGEST_CORRECTION_TECU = CORRECTION_STEP_TECU * np.iinfo(np.int16).max
 BIAS_FIELDS = tuple(field.name for field in fields(Bias))
+_ROTI_ARRAYS = {f"roti_{field.name.removeprefix('roti_')}": field.name for field in fields(Roti)}
 _SECOND = np.timedelta64(1, "s")
 
 Arrays = dict[str, NDArray[Any]]
@@ -50,6 +51,8 @@ def part_files(solution: Solution) -> dict[str, bytes]:
             "orbit_position_m": orbits.position_m,
         }
         files |= _files("orbits", {}, arrays)
+    if roti := solution.roti:
+        files |= _files("roti", {}, {name: getattr(roti, field) for name, field in _ROTI_ARRAYS.items()})
     return files
 
 
@@ -93,6 +96,11 @@ def read_shells(store: Folder, folder: str) -> tuple[Shell, ...]:
 def read_orbits(store: Folder, folder: str) -> OrbitNodes:
     _, arrays = read_part(store, f"{folder}/orbits")
     return OrbitNodes(arrays["orbit_time_s"], tuple(arrays["orbit_prn"].tolist()), arrays["orbit_position_m"])
+
+
+def read_roti(store: Folder, folder: str) -> Roti:
+    _, arrays = read_part(store, f"{folder}/roti")
+    return Roti(**{field: arrays[name] for name, field in _ROTI_ARRAYS.items()})
 
 
 def bias_rows(arrays: Arrays) -> tuple[Bias, ...]:

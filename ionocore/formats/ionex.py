@@ -12,7 +12,9 @@ from ionocore.formats import fields, text
 from ionocore.formats.ionex_header import IonexHeader, exponent, grid_numbers, ionex_header
 from ionocore.products import Bias, Maps
 
-ISSUED = "Forecast issued "  # starts a line of the description
+# Each of these starts a line of the description, and a time follows it.
+ISSUED = "Forecast issued "
+DATA_END = "Observations end "  # only in the files of a live update
 MISSING = 9999
 VALUES_PER_LINE = 16
 _WIDTH = 5
