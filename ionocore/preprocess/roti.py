@@ -5,11 +5,13 @@ minutes (Pi and others 1997). Only changes of the phase enter, so an arc that is
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import astuple
 
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
 from ionocore.constants import SHELL_HEIGHT_KM
+from ionocore.extent import Window
 from ionocore.model.geometry import geocentric_deg, pierce_direction
 from ionocore.preprocess.arcs import LinkRoti, StationArcs
 from ionocore.preprocess.checked import LevelledPair
@@ -106,6 +108,22 @@ def roti_map(stations: Iterable[StationArcs]) -> Roti | None:
         roti_tecu_min=(np.bincount(cell, index)[filled] / count[filled]).astype(np.float32),
         count=count[filled].astype(np.int32),
     )
+
+
+def joined_roti(window: Window, parts: Iterable[tuple[Window, Roti | None]]) -> Roti | None:
+    """The cells of other windows' maps that lie in this one. Where two parts overlap, the later one counts."""
+    table = np.empty((5, 0))
+    for part, roti in parts:
+        if roti is not None:
+            start_s = (part.start - window.start).total_seconds()
+            added = np.array(astuple(roti), float)
+            added[0] += start_s
+            table = np.hstack([table[:, ~np.isin(table[0], added[0])], added])
+    table = table[:, (table[0] >= 0) & (table[0] < window.length_s)]
+    if not table.size:
+        return None
+    time_s, lat_deg, lon_deg, index, count = table[:, np.argsort(table[0], kind="stable")].astype(np.float32)
+    return Roti(time_s, lat_deg, lon_deg, index, count.astype(np.int32))
 
 
 def _changes(values: Floats | Ints) -> Bools:
