@@ -7,6 +7,7 @@ from datetime import date
 from typing import Literal
 
 from ionocore.errors import ArchiveError, DayError, FormatError, StationError
+from ionocore.extent import Window
 from ionocore.findings import Finding
 from ionocore.formats.metadata import parse_stations
 from ionocore.solve.method import Method
@@ -41,6 +42,11 @@ class Needs:
     method: Method
     excluded_stations: tuple[str, ...]
     reader: Literal["native", "georinex"]
+    span: Window | None = None  # of a live update, which starts on the day but is no calendar day
+
+    @property
+    def window(self) -> Window:
+        return self.span or Window.of_day(self.day)
 
 
 class Inputs:
