@@ -16,6 +16,7 @@ from ionocore.times import parse_day, parse_time
 from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
+    from ionocore.extent import Region
     from ionogim.deployments.cli.models import Source
     from ionogim.tasks.runtime.settings import Settings
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
 Config = Annotated[Path | None, Parameter(help="A TOML configuration file.")]
 Store = Annotated[str | None, Parameter(help="The archive: a path or s3://bucket/prefix.")]
+RegionFlag = Annotated[str | None, Parameter(allow_leading_hyphen=True)]  # a southern one begins with a minus
 Model = Literal["harmonic", "fine", "layered"]  # the archive's own list would import numpy
 
 _UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -50,6 +52,8 @@ class Options:
         Constellations to use, such as G,R.
     exclude
         Stations and satellites to leave out, such as ALIC,G20:2020-01-01..2020-01-31.
+    region
+        Make maps of a region alone: SOUTH,NORTH,WEST,EAST in degrees, such as 35,55,-5,30.
     alert
         An Apprise URL to notify. Repeatable.
     dask_scheduler
@@ -65,6 +69,7 @@ class Options:
     preset: Literal["classic", "operational"] | None = None
     systems: str | None = None
     exclude: Repeated = None
+    region: RegionFlag = None
     alert: Repeated = None
     dask_scheduler: str | None = None
     config: Path | None = None
@@ -109,6 +114,15 @@ def day_argument(text: str) -> date:
 def check_place(lat: float, lon: float) -> None:
     if not (-90 <= lat <= 90 and -360 <= lon <= 360):
         raise UsageError("--lat must lie between -90 and 90, and --lon between -360 and 360")
+
+
+def region_argument(text: str | None) -> "Region | None":
+    from ionocore.extent import Region
+
+    try:
+        return None if text is None else Region.parse(text)
+    except ValueError as error:
+        raise UsageError(f"--region: {error}") from None
 
 
 def store_argument(config: Path | None, store: str | None) -> str:

@@ -1,4 +1,4 @@
-"""Sorts observation files by station, and chooses stations that are spread evenly over the globe.
+"""Sorts observation files by station, and chooses stations that are spread evenly over the globe or a region.
 
 IONEX has room for four characters, so that is the length of a name in all the products. Stations that
 share their first four are told apart by their full names and their places, and are renamed.
@@ -18,14 +18,21 @@ from itertools import product
 
 import numpy as np
 
-from ionocore.findings import Finding
+from ionocore.constants import BASE_RADIUS_KM
+from ionocore.errors import DayError
+from ionocore.extent import Region
+from ionocore.findings import Finding, first_few
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import station_name
 from ionocore.formats.observations.types import SAME_PLACE_M
+from ionocore.model.geometry import geocentric_deg
 from ionogim.tasks.download.files import Fetched, Offer, Offers, Position, StationPlan
 from ionogim.tasks.download.transport.addresses import name_of
+from ionogim.tasks.runtime.errors import OutOfReachError
 
 EXCLUDED = "excluded by the settings"
+AROUND_KM = 1500.0  # a station this far from a region still has rays that cross the ionosphere above it
+_INSIDE_PER_AROUND = 4  # how a limited number of stations is shared between a region and its surroundings
 
 _IGS_NAME = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}")  # site, monument, receiver and country
 _CHARACTERS = string.digits + string.ascii_uppercase
@@ -128,9 +135,19 @@ def _other_names(letters: str, full_name: str) -> Iterator[str]:
 
 
 def plan_stations(
-    offers: Offers, *, target: int | None, pin: Sequence[str], exclude: Sequence[str]
+    offers: Offers,
+    *,
+    target: int | None,
+    pin: Sequence[str],
+    exclude: Sequence[str],
+    region: Region | None = None,
+    public: bool = False,
 ) -> StationPlan:
-    """Pinned stations, then those that spread best, then those of unknown position, up to the target."""
+    """Pinned stations, then those that spread best, then those of unknown position, up to the target.
+
+    A ``region`` takes only stations in and around it. One of unknown position may be anywhere on Earth if the
+    offers are ``public``, and is left out; among the user's own files it is taken.
+    """
     excluded = {station for name in exclude for station in meant_by(name, offers)}
     pinned = {station for name in pin for station in meant_by(name, offers)}
     reasons = {
@@ -141,13 +158,22 @@ def plan_stations(
     by_name = sorted(offers.stations, key=lambda offer: offer.station)
     usable = {offer.station: offer for offer in by_name if offer.station not in excluded}
     pinned &= usable.keys()
-    order = list(usable) if target is None or target >= len(usable) else _by_merit(usable, pinned)
+    warnings = offers.warnings
+    if region and usable:
+        elsewhere = _elsewhere(usable, region, public) - pinned
+        if len(elsewhere) == len(usable):
+            raise _no_station_near(region, usable, offers.out_of_reach)
+        usable = {name: offer for name, offer in usable.items() if name not in elsewhere}
+        if elsewhere:
+            cause = f"not used, as not known to lie within {AROUND_KM:.0f} km: {first_few(sorted(elsewhere))}"
+            warnings += (Finding("stations outside the region", cause, "excluded", "routine"),)
+    order = list(usable) if target is None or target >= len(usable) else _by_merit(usable, pinned, region)
     count = len(order) if target is None else max(target, len(pinned))
     return StationPlan(
         chosen=tuple(usable[name] for name in sorted(order[:count])),
         rejected=dict(sorted(reasons.items())),
         spares={name: usable[name] for name in order[count:]},
-        warnings=offers.warnings,
+        warnings=warnings,
         out_of_reach=offers.out_of_reach,
     )
 
@@ -181,19 +207,69 @@ def _known(offers: Offers) -> set[str]:
     return {offer.station for offer in offers.stations} | offers.rejected.keys()
 
 
-def _by_merit(offers: Mapping[str, Offer], pinned: Collection[str]) -> list[str]:
-    located = {
+def _located(offers: Mapping[str, Offer]) -> dict[str, Position]:
+    return {
         name: offer.position_m
         for name, offer in offers.items()
         if offer.position_m and 6.0e6 < math.hypot(*offer.position_m) < 6.8e6
     }
+
+
+def distance_km(region: Region, position_m: Position) -> float:
+    """Along the ground to the nearest place of the region; zero inside it."""
+    lat_deg, lon_deg = map(float, geocentric_deg(position_m))
+    if region.contains(lat_deg, lon_deg):
+        return 0.0
+    beside_deg = min((region.west_deg - lon_deg) % 360, (lon_deg - region.east_deg) % 360)
+    is_between = region.contains(region.south_deg, lon_deg)
+    lat, beside = math.radians(lat_deg), 0.0 if is_between else math.radians(beside_deg)
+    # On the nearest meridian of the region, the nearest place is a corner or the foot of the perpendicular.
+    south, north = math.radians(region.south_deg), math.radians(region.north_deg)
+    foot = math.atan2(math.sin(lat), math.cos(lat) * math.cos(beside))
+    edge = np.clip([south, foot, north], south, north)
+    cosine = math.sin(lat) * np.sin(edge) + math.cos(lat) * np.cos(edge) * math.cos(beside)
+    return BASE_RADIUS_KM * math.acos(min(cosine.max(), 1.0))
+
+
+def _elsewhere(offers: Mapping[str, Offer], region: Region, public: bool) -> set[str]:
+    located = _located(offers)
+    far = {name for name, position_m in located.items() if distance_km(region, position_m) > AROUND_KM}
+    return far | (offers.keys() - located.keys()) if public else far
+
+
+def _no_station_near(region: Region, offers: Mapping[str, Offer], out_of_reach: bool) -> DayError:
+    day = next(iter(offers.values())).day
+    cause = f"no station of {day} is known to lie in the region {region} or within {AROUND_KM:.0f} km of it"
+    distances_km = {name: distance_km(region, position_m) for name, position_m in _located(offers).items()}
+    if not distances_km:
+        return OutOfReachError(f"{cause}, as no station list could be had; name some with download.pin")
+    name = min(distances_km, key=distances_km.__getitem__)
+    advice = f"the nearest, {name}, is {distances_km[name]:.0f} km away; a region is SOUTH,NORTH,WEST,EAST"
+    return (OutOfReachError if out_of_reach else DayError)(f"{cause}: {advice}")
+
+
+def _inside_first(located: Mapping[str, Position], pinned: Collection[str], region: Region) -> list[str]:
+    """The stations inside and those around are each spread evenly, and then dealt into one order."""
+    inside = {name: at_m for name, at_m in located.items() if not distance_km(region, at_m)}
+    around = {name: at_m for name, at_m in located.items() if name not in inside}
+    turns = {
+        name: step * place
+        for part, step in ((inside, 1), (around, _INSIDE_PER_AROUND))
+        for place, name in enumerate(farthest_first(part, pinned), 1)
+    }
+    return sorted(turns, key=turns.__getitem__)
+
+
+def _by_merit(offers: Mapping[str, Offer], pinned: Collection[str], region: Region | None) -> list[str]:
+    located = _located(offers)
+    spread = _inside_first(located, pinned, region) if region else farthest_first(located, pinned)
     # Without a position, prefer stations on many mirrors, as regional ones are on only one. Ties go by a
     # checksum of the name, because the alphabet would bunch them by region.
     unlocated = sorted(
         offers.keys() - located.keys(),
         key=lambda name: (-len(offers[name].files[0]), zlib.crc32(name.encode()), name),
     )
-    return list(dict.fromkeys([*sorted(pinned), *farthest_first(located, pinned), *unlocated]))
+    return list(dict.fromkeys([*sorted(pinned), *spread, *unlocated]))
 
 
 def farthest_first(positions_m: Mapping[str, Position], start: Collection[str] = ()) -> list[str]:

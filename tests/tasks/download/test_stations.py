@@ -2,11 +2,15 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pytest
 
+from ionocore.errors import DayError
+from ionocore.extent import Region
 from ionocore.formats.metadata import parse_stations
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionogim.tasks.download.files import Offer, Offers
-from ionogim.tasks.download.stations import plan_stations
+from ionogim.tasks.download.stations import distance_km, plan_stations
+from ionogim.tasks.runtime.errors import OutOfReachError
 from tests.tasks.download.stubs import DAY
 
 
@@ -15,9 +19,9 @@ def direction(lat_deg, lon_deg):
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
-def plan(positions_m, target, pin=(), exclude=()):
+def plan(positions_m, target, pin=(), exclude=(), **more):
     offers = [Offer(name, DAY, (("url",),), position_m) for name, position_m in positions_m.items()]
-    return plan_stations(Offers(offers), target=target, pin=pin, exclude=exclude)
+    return plan_stations(Offers(offers), target=target, pin=pin, exclude=exclude, **more)
 
 
 def chosen(*arguments, **keywords):
@@ -74,3 +78,42 @@ def test_a_failed_station_is_replaced_by_its_neighbour_and_each_spare_goes_once(
     with ThreadPoolExecutor(4) as pool:
         handed = [offer.station for offer in pool.map(made.replacement, [island] * 12) if offer]
     assert len(handed) == len(set(handed)) == 9
+
+
+@pytest.mark.parametrize("edges", ["35,55,-5,30", "-50,-30,165,-175", "70,90,-100,120", "-10,10,-180,180"])
+def test_the_distance_to_a_region_is_that_to_the_nearest_of_its_places(edges):
+    region, random = Region.parse(edges), np.random.default_rng(1)
+    grid = region.grid(0.5)
+    places = direction(grid.lat_deg[:, None], grid.lon_deg)
+    for point in direction(random.uniform(-90, 90, 60), random.uniform(-180, 180, 60)):
+        nearest_km = 6371 * np.arccos((places @ point).max())
+        assert distance_km(region, tuple(6.37e6 * point)) == pytest.approx(nearest_km, abs=40)
+
+
+def test_a_region_takes_the_stations_in_and_around_it_and_names_the_others():
+    network, north = NETWORK | {"WHER": None}, Region.parse("64,70,0,20")
+    own = plan(network, None, pin=["POLE"], region=north)
+    assert {offer.station for offer in own.chosen} == {"EU06", "EU07", "EU08", "EU09", "POLE", "WHER"}
+    [note] = own.warnings
+    assert (note.severity, own.rejected, own.spares) == ("routine", {}, {})
+    assert note.cause.endswith("EU00, EU01, EU02, EU03, EU04 and 3 more")
+    assert chosen(network, 250, region=north, public=True) == {"EU06", "EU07", "EU08", "EU09"}
+    assert chosen(network, 250, region=Region.parse("-20,-10,170,-160"), public=True) == {"ISLE", "ISL2"}
+
+
+def test_most_of_a_limited_number_of_stations_lie_inside_the_region():
+    mesh = {
+        f"{lat}{lon}": tuple(6.37e6 * direction(lat, lon)) for lat in range(40, 60) for lon in range(10, 30)
+    }
+    region = Region.parse("47.5,52.5,17.5,22.5")
+    made = plan(mesh, 20, region=region)
+    assert sum(distance_km(region, offer.position_m) == 0 for offer in made.chosen) == 16
+    assert len(made.spares) == 380
+
+
+def test_a_region_without_a_station_names_the_nearest():
+    with pytest.raises(DayError, match="the nearest, EU00, is 2780 km away") as refusal:
+        plan(NETWORK, None, region=Region.parse("10,20,5,15"))
+    assert not isinstance(refusal.value, OutOfReachError)
+    with pytest.raises(OutOfReachError, match="no station list"):
+        plan({"WHER": None}, 250, region=Region.parse("10,20,5,15"), public=True)
