@@ -5,9 +5,10 @@ level of its noisy but absolute code.
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import takewhile
@@ -34,8 +35,8 @@ from ionogim.tasks.state.results import Cached
 
 # Many threads wait for downloads, but only these few decode files, so that their memory is used again.
 _DECODERS = ThreadPoolExecutor(CORES, "decoder")
-# The keys of the arcs that ``read_ahead`` has made. To the user, this run made them and not an earlier one.
-_READ_AHEAD: set[str] = set()
+# Within ``reading_ahead``, the keys of the arcs that it has made: this run's work, and not an earlier one's.
+_MADE_AHEAD: ContextVar[set[str]] = ContextVar("made_ahead")
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,11 @@ def preprocess_stations(job: Job, files: DayFiles) -> list[StationResult]:
                 spare for result in batch if result.reason and (spare := plan.replacement(result.offer))
             ]
         results = pipeline.with_second_reading(results, read_again)
-    for station, result in results.items():
-        if result.key in _READ_AHEAD:
-            _READ_AHEAD.discard(result.key)
-            results[station] = replace(result, was_cached=False)
-    return [results[station] for station in sorted(results)]
+    made = _MADE_AHEAD.get(set())
+    return [
+        replace(result, was_cached=False) if result.key in made else result
+        for _, result in sorted(results.items())
+    ]
 
 
 def station_result(job: Job, products: DayProducts, offer: Offer, channels: dict[str, int]) -> StationResult:
@@ -116,8 +117,19 @@ def holdings_of(job: Job, files: DayFiles, stations: Sequence[StationResult]) ->
     )
 
 
+@contextmanager
+def reading_ahead() -> Iterator[None]:
+    """A flow that runs within this counts as its own whatever ``read_ahead`` has read within it."""
+    token = _MADE_AHEAD.set(set())
+    try:
+        yield
+    finally:
+        _MADE_AHEAD.reset(token)
+
+
 def read_ahead(job: Job, day: date, until: threading.Event) -> threading.Thread:
     """Fill the cache with the day's arcs until told to stop. Faults are left for the tasks to report."""
+    made = _MADE_AHEAD.get(set())
 
     def work() -> None:
         with suppress(IonogimError), job.cache.holding(day):
@@ -125,9 +137,8 @@ def read_ahead(job: Job, day: date, until: threading.Event) -> threading.Thread:
             for offer in takewhile(lambda _: not until.is_set(), files.plan.chosen):
                 result = station_result(job, files.products, offer, {})
                 if result.key and not result.was_cached:
-                    _READ_AHEAD.add(result.key)
+                    made.add(result.key)
 
-    _READ_AHEAD.clear()  # an earlier run's thread may have noted a station after its task had read it
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     return thread

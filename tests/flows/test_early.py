@@ -11,7 +11,7 @@ from datetime import date
 import pytest
 
 from ionogim.tasks.job import Job
-from ionogim.tasks.preprocess import read_ahead
+from ionogim.tasks.preprocess import read_ahead, reading_ahead
 from ionogim.tasks.runtime.settings import load_settings
 from ionogim.tasks.state.unfinished import noted_failures
 from tests.flows.support import IONOGIM, environment, places
@@ -80,6 +80,7 @@ def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
 
 def test_stations_that_were_read_while_prefect_started_do_not_count_as_cached(ionogim, simulated, tmp_path):
     job = Job(load_settings(source=[str(simulated)], cache=str(tmp_path / "cache")))
-    read_ahead(job, date(2020, 1, 1), until=threading.Event()).join()
-    for cached in (0, 16):
-        assert f"({cached} from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err
+    with reading_ahead():
+        read_ahead(job, date(2020, 1, 1), until=threading.Event()).join()
+        assert "(0 from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err
+    assert "(16 from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err
