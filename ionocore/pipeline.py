@@ -24,6 +24,7 @@ from ionocore.json_types import Diagnostics
 from ionocore.orbits.positions import window_orbits
 from ionocore.preprocess.arcs import StationArcs, without_satellites
 from ionocore.preprocess.carriers import agreed_channels
+from ionocore.preprocess.roti import roti_map
 from ionocore.preprocess.sky import DayContext
 from ionocore.preprocess.station import preprocess_files
 from ionocore.products import Bias, Geometry, OrbitNodes, Provenance, Seam, Solution
@@ -234,6 +235,7 @@ def reduce(
         biases=with_vehicles(reduction.biases),
         further_biases=with_vehicles(reduction.further_biases),
         diagnostics=reduction.diagnostics | served,
+        roti=roti_map(station for station in stations if station.name not in reduction.rejected),
     )
 
 
@@ -272,9 +274,8 @@ def stack(
     else:
         solution = stacked(())
     left_out = (other.window for other in near if str(other.window) not in solution.provenance.stacked_days)
-    return replace(
-        solution, warnings=(*solution.warnings, *(findings.not_stacked(w, fault) for w in left_out))
-    )
+    warnings = (*solution.warnings, *(findings.not_stacked(window, fault) for window in left_out))
+    return replace(solution, warnings=warnings, roti=own.roti)
 
 
 def completed(

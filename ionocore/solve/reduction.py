@@ -12,7 +12,7 @@ from ionocore.findings import Finding
 from ionocore.json_types import Diagnostics
 from ionocore.model.harmonics import SIZE
 from ionocore.parallel import pieces
-from ionocore.products import Bias, Harmonics, HeldOut, StationFit
+from ionocore.products import Bias, Harmonics, HeldOut, Roti, StationFit
 from ionocore.solve.fit import Fit
 from ionocore.solve.linalg import inverse, invert_triangle, over_triangle, row_products, times_triangle
 from ionocore.solve.network import Network, Receiver, Satellite, Step
@@ -57,6 +57,7 @@ class Reduction:
     further_biases: tuple[Bias, ...] = ()
     warnings: tuple[Finding, ...] = ()
     network: Network | None = None  # the screened observations of the final fit; stacking does not need them
+    roti: Roti | None = None
 
     @property
     def day(self) -> date:
@@ -72,6 +73,7 @@ CLASSES = (
     Shared,
     Harmonics,
     HeldOut,
+    Roti,
     Bias,
     StationFit,
     Finding,
