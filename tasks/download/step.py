@@ -10,7 +10,6 @@ from prefect.cache_policies import NO_CACHE
 
 from ionocore import pipeline
 from ionocore.errors import DayError
-from ionocore.extent import Window
 from ionogim.tasks.download.files import Fetched, Products, StationPlan
 from ionogim.tasks.download.inputs import Inputs, Needs
 from ionogim.tasks.state.cache import digest
@@ -26,7 +25,7 @@ class DayProducts:
         self.day, self.files, self._needs = needs.day, files, needs
         shared = (*files.orbits, *files.navigation, *files.stations, *files.metadata)
         settings = needs.method.systems, needs.method.cutoff_deg, needs.reader
-        self.context_key = digest(needs.day, *settings, [file.origin.sha256 for file in shared])
+        self.context_key = digest(needs.window, *settings, [file.origin.sha256 for file in shared])
 
     @property
     def contents(self) -> pipeline.Products:
@@ -62,7 +61,7 @@ def day_files(inputs: Inputs, needs: Needs) -> DayFiles:
 
 @lru_cache(maxsize=4)
 def _read(needs: Needs, files: Products) -> pipeline.Products:
-    return pipeline.read_products(Window.of_day(needs.day), product_files(files), needs.method, needs.reader)
+    return pipeline.read_products(needs.window, product_files(files), needs.method, needs.reader)
 
 
 def readable(files: Iterable[Fetched]) -> list[pipeline.File]:
