@@ -20,7 +20,7 @@ from ionocore.model.rays import grid_cell
 from ionocore.parallel import each, pieces
 from ionocore.shells.drifts import Drifts
 from ionocore.shells.prior import Prior
-from ionocore.shells.recipe import STEP_S, Layer
+from ionocore.shells.recipe import Layer
 from ionocore.shells.sights import Sights
 
 _CONVERGED = 1e-4  # the squared length of the gradient; each unknown has a prior sigma of 1
@@ -37,13 +37,13 @@ class Projection:
     ) -> None:
         """``slant_factor`` replaces the geometric one, 1 / cos z'."""
         grid = layer.grid
-        self.shape = _, rows, epochs = grid.columns, grid.rows, len(window.nodes_s(STEP_S))
+        self.shape = _, rows, epochs = grid.columns, grid.rows, len(window.nodes_s(layer.step_s))
         self._node = np.empty(len(rays.arc), np.uint32)  # unsigned, which spares a test for negative indices
         self._shares = np.empty((len(rays.arc), 3), np.float32)
         for piece in pieces(len(rays.arc), _RAYS_PER_PIECE):
             lat_deg, lon_deg, obliquity = crossings(rays.start_m[piece], rays.sight[piece])(layer.height_km)
             row, south, column, east = grid_cell(grid.lat_deg, grid.lon_deg, lat_deg, lon_deg)
-            self._node[piece] = (column * rows + row) * epochs + rays.time_s[piece] // STEP_S
+            self._node[piece] = (column * rows + row) * epochs + rays.time_s[piece] // layer.step_s
             self._shares[piece] = np.stack([south, east, obliquity], axis=1)
         if slant_factor is not None:
             self._shares[:, 2] = slant_factor

@@ -25,6 +25,7 @@ class Layer:
 
     height_km: float
     grid: Grid = IGS_GRID
+    step_s: int = STEP_S  # only the detail of a region has another
 
 
 @dataclass(frozen=True)
