@@ -3,6 +3,7 @@ import socket
 import pytest
 
 from ionogim.tasks.download.inputs import Inputs
+from ionogim.tasks.download.transport import web
 from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.s3 import bucket, s3_server  # noqa: F401
 from tests.tasks.download.mirrors import QUICK, Mirrors, assert_loopback, forget_hosts
@@ -45,3 +46,17 @@ def given(tmp_path):
         return Inputs(DownloadSettings(**QUICK | changes), str(tmp_path / "cache"), list(map(str, sources)))
 
     return build
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """``impatient(stalls)`` cuts the time-out to a second, but only for the URLs of which ``stalls`` is true."""
+    get = web.get
+
+    def shorten(stalls):
+        def with_short_time_out(wanted, logins, timeout_s, answered):
+            return get(wanted, logins, 1.0 if stalls(wanted.url) else timeout_s, answered)
+
+        monkeypatch.setattr(web, "get", with_short_time_out)
+
+    return shorten

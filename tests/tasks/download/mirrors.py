@@ -18,7 +18,8 @@ from ionogim.tasks.runtime.tables import DownloadSettings
 from tests.tasks.download.servers import FtpServer, WebServer
 
 LISTINGS = {"aiub": None, "cddis": "cddis", "ga": "s3"}
-QUICK = {"timeout_s": 10.0, "backoff_s": 0.01}
+# Only a host that is meant to stall may ever time out, however busy the machine is.
+QUICK = {"timeout_s": 60.0, "backoff_s": 0.01}
 
 
 def assert_loopback(settings):
@@ -70,6 +71,10 @@ class Mirrors(ExitStack):
 
     def settings(self, **changes):
         return DownloadSettings(**self.table(**changes))
+
+    def first(self, name):
+        """The change of settings by which this mirror is asked first, however quick the others are."""
+        return {"sources": {name: {"base_url": self[name].url, "first": True}}}
 
     def toml(self, **changes):
         table = self.table(**changes)

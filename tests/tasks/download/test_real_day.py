@@ -44,10 +44,11 @@ def test_mirrors_give_the_same_files_and_a_second_run_asks_nothing(mirrors, publ
     assert mirrors.requests == []
 
 
-def test_the_same_files_come_through_every_fault(mirrors, public, given, real_days):
+def test_the_same_files_come_through_every_fault(mirrors, public, given, real_days, impatient):
     folder = real_days / "2020-001"
     mirrors.publish_2020_001(folder, observations=("bkg", "ga", "whu"))
-    mirrors.publish_2020_001(folder, observations=("bkg", "whu"))  # so some are only on the last mirror
+    # Some files are then on two mirrors, and each mirror still has some that no other has.
+    mirrors.publish_2020_001(folder, observations=("bkg", "ga", "bkg", "whu"))
     middle, last = mirrors.web("middle", host="localhost"), mirrors.web("aiub", listing=None)
     mirrors["aiub"].fault, middle.fault = redirect(middle), redirect(last, 301)
     last.fault = status(503, times=2)
@@ -55,8 +56,9 @@ def test_the_same_files_come_through_every_fault(mirrors, public, given, real_da
     mirrors["cas"].fault = stall
     mirrors["ga"].fault = status(429, times=1, headers={"Retry-After": "0"})
     mirrors["bkg"].put(f"obs/2020/001/{next(folder.glob('ABPO*')).name}", b"")
+    impatient(lambda url: url.startswith(mirrors["cas"].url))
 
-    assert digests(public(timeout_s=2.0)) == digests(given(real_days))
+    assert digests(public(**mirrors.first("bkg"))) == digests(given(real_days))
     assert len(mirrors["cas"].requests) == 2
     assert all(server.transfers for server in (last, mirrors["bkg"], mirrors["ga"], mirrors["whu"]))
     assert any("ABPO" in path for path, _ in mirrors["bkg"].requests)

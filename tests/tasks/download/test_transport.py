@@ -15,7 +15,7 @@ import pytest
 from ionocore.errors import DayError, StationError
 from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.public import catalogue
-from ionogim.tasks.download.transport import listings
+from ionogim.tasks.download.transport import hosts, listings
 from ionogim.tasks.download.transport.addresses import name_of
 from ionogim.tasks.download.transport.web import next_hop, retry_after_s
 from ionogim.tasks.runtime.errors import OutOfReachError
@@ -51,12 +51,12 @@ def test_downloads_run_side_by_side_up_to_the_hosts_limit(mirrors, public, offer
         if len(running) >= 3:
             full.set()
         if len(counts) > 1:
-            full.wait(5)
+            full.wait(25)
         time.sleep(0.02)
         running.discard(request.path)
 
     mirrors["bkg"].fault = slow
-    fetch_all(public(connections_per_host=3), offers)
+    fetch_all(public(connections_per_host=3, **mirrors.first("bkg")), offers)
     assert max(counts) == 3
 
 
@@ -78,14 +78,15 @@ def test_retry_after_may_be_a_date_or_nonsense():
     [(stall, 2), (status(503), 4 + 2 + 2), (status(429, headers={"Retry-After": "3600"}), 1)],
     ids=["silent", "failing", "busy for an hour"],
 )
-def test_a_dead_host_is_given_up_once(mirrors, public, offers, fault, requests):
+def test_a_dead_host_is_given_up_once(mirrors, public, offers, impatient, fault, requests):
     mirrors["bkg"].fault = fault
-    urls = fetch_all(public(timeout_s=1.0), offers)
+    impatient(lambda url: fault is stall and url.startswith(mirrors["bkg"].url))
+    urls = fetch_all(public(**mirrors.first("bkg")), offers)
     assert all(url.startswith(mirrors["sopac"].url) for url in urls)
     assert len([path for path, _ in mirrors["bkg"].requests if path]) == requests
 
 
-def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
+def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers, impatient):
     def fault(request):
         if "S001" in request.path:
             return stall_midway(request)
@@ -94,26 +95,31 @@ def test_one_bad_file_does_not_cost_its_host(mirrors, public, offers):
     mirrors["bkg"].fault = fault
     for offer in offers[2:]:
         (mirrors["sopac"].root / "rinex/2020/001" / long_name(offer.station)).unlink()
-    inputs = public(timeout_s=1.0, retries=0)
+    impatient(lambda url: url.startswith(mirrors["bkg"].url) and "S001" in url)
+    inputs = public(retries=0)
     from_first = [best(inputs, offer).origin.url.startswith(mirrors["bkg"].url) for offer in offers]
     assert from_first == [False] * 2 + [True] * 10
 
 
 @pytest.mark.parametrize("fault", [stall, stall_midway])
-def test_a_host_that_stalls_after_it_has_answered_is_dropped_at_the_second_file(mirrors, public, fault):
+def test_a_host_that_stalls_after_it_has_answered_is_dropped_at_the_second_file(
+    mirrors, public, impatient, fault
+):
     for mirror, folder in {"bkg": "obs/2020/001", "sopac": "rinex/2020/001"}.items():
         write_stations(mirrors[mirror].root / folder, STATIONS)
-    inputs = public(timeout_s=2.0, sources={"bkg": {"base_url": mirrors["bkg"].url, "first": True}})
+    inputs = public(**mirrors.first("bkg"))
     chosen = inputs.stations(DAY).chosen
+    impatient(lambda url: url.startswith(mirrors["bkg"].url))
     mirrors["bkg"].fault = fault
     assert all(best(inputs, offer).origin.url.startswith(mirrors["sopac"].url) for offer in chosen)
     assert [name_of(path)[:4] for path, _ in mirrors["bkg"].requests[1:]] == ["S000", "S000", "S001"]
 
 
-def test_one_stall_is_retried_where_no_other_mirror_has_the_file(mirrors, public):
+def test_one_stall_is_retried_where_no_other_mirror_has_the_file(mirrors, public, impatient):
     write_stations(mirrors["bkg"].root / "obs/2020/001", STATIONS[:2])
-    inputs = public(timeout_s=2.0)
+    inputs, asked = public(), set()
     chosen = inputs.stations(DAY).chosen
+    impatient(lambda url: url not in asked and not asked.add(url))
     mirrors["bkg"].fault = lambda request: request.attempt == 1 and stall_midway(request)
     assert len([best(inputs, offer) for offer in chosen]) == len(mirrors.transfers) == 2
 
@@ -126,7 +132,7 @@ def test_files_that_would_wait_for_one_mirror_go_to_the_next(mirrors, public, of
         asked.add(request.server)
         if len(asked) == 2:
             both.set()
-        both.wait(5)
+        both.wait(25)
 
     mirrors["bkg"].fault = mirrors["sopac"].fault = wait_for_the_other
     fetch_all(public(), offers)
@@ -236,7 +242,7 @@ def test_with_every_host_silent_one_message_comes_after_two_time_outs_each(tmp_p
         threading.Thread(target=swallow, args=(source.name, listener), daemon=True).start()
         url = f"{source.base_url.split(':')[0]}://127.0.0.1:{listener.getsockname()[1]}/"
         sources[source.name] = {"base_url": url, "login_url": url if source.login_url else None}
-    settings = DownloadSettings(timeout_s=1.5, backoff_s=0.01, sources=sources)
+    settings = DownloadSettings(timeout_s=3.0, backoff_s=0.01, sources=sources)
     assert_loopback(settings)
     inputs = Inputs(settings, str(tmp_path), [])
     try:
@@ -251,7 +257,7 @@ def test_with_every_host_silent_one_message_comes_after_two_time_outs_each(tmp_p
             listener.close()
     message = str(failure.value)
     for name in sources.keys() - {"cddis", "ga", "igs"}:
-        assert f"  {name}: server failing (no answer within 1.5 s): {sources[name]['base_url']}" in message
+        assert f"  {name}: server failing (no answer within 3 s): {sources[name]['base_url']}" in message
         assert len(arrivals[name]) == 2
         assert arrivals[name][0] < arrivals["aiub"][1]
     assert all(words in message for words in ("EARTHDATA_TOKEN", "firewall", "ionogim sources", "--source"))
@@ -286,7 +292,8 @@ def test_without_credentials_cddis_is_not_asked(mirrors, public, netrc):
     assert mirrors["cddis"].requests == []
 
 
-def test_the_password_goes_to_the_login_host_alone_and_cddis_comes_first(mirrors, public, netrc):
+def test_the_password_goes_to_the_login_host_alone_and_cddis_comes_first(mirrors, public, netrc, monkeypatch):
+    monkeypatch.setattr(hosts, "_QUICK_S", 3600.0)  # so the mirrors count as equally fast
     netrc("hunter2")
     urls = fetch_all(public(), public().stations(DAY, []).chosen)
     assert [url.startswith(mirrors["cddis"].url) for url in urls] == [True, True, True, False]
