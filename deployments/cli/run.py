@@ -175,12 +175,12 @@ def _ready(settings: "Settings", server: TemporaryServer | None, first: date | N
     from ionogim.deployments.cli.progress import hide_prefect_lines, showing_progress
     from ionogim.deployments.server.local import require_server
     from ionogim.tasks.job import Job
-    from ionogim.tasks.preprocess import read_ahead
+    from ionogim.tasks.preprocess import read_ahead, reading_ahead
     from ionogim.tasks.runtime.logs import log
 
     gc.freeze()  # what the imports made will stay, so the garbage collector need not walk it again and again
     hide_prefect_lines()
-    with showing_progress():
+    with showing_progress(), reading_ahead():
         if server:
             log.info("Starting a temporary Prefect server")
             if first and not settings.dask_scheduler:

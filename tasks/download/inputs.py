@@ -7,7 +7,7 @@ from datetime import date
 from typing import Literal
 
 from ionocore.errors import ArchiveError, DayError, FormatError, StationError
-from ionocore.extent import Window
+from ionocore.extent import Region, Window
 from ionocore.findings import Finding
 from ionocore.formats.metadata import parse_stations
 from ionocore.solve.method import Method
@@ -55,8 +55,14 @@ class Inputs:
     Where a ``DayError`` or a ``StationError`` is due to a failing source, it is an ``OutOfReachError``.
     """
 
-    def __init__(self, settings: DownloadSettings, cache: str, sources: Sequence[str] = ()) -> None:
-        self.settings = settings
+    def __init__(
+        self,
+        settings: DownloadSettings,
+        cache: str,
+        sources: Sequence[str] = (),
+        region: Region | None = None,
+    ) -> None:
+        self.settings, self.region = settings, region
         self.cache = Cache(cache, int(settings.cache_limit_gb * 1e9), settings.settled_days)
         folders = list(dict.fromkeys(map(_source_folder, sources)))
         listed = catalogue.sources(settings)  # which checks them, even if folders take their place
@@ -88,8 +94,9 @@ class Inputs:
     def stations(self, day: date, exclude: Iterable[str] = ()) -> StationPlan:
         """Which stations to use. Raises ``DayError`` where no data centre lists any."""
         offers, excluded = self.supplier.offers(day), list(exclude)
-        target = self.settings.target if isinstance(self.supplier, DataCentres) else self.settings.stations
-        if target is not None and len(offers.stations) > target:
+        public = isinstance(self.supplier, DataCentres)
+        target = self.settings.target if public else self.settings.stations
+        if self.region or (target is not None and len(offers.stations) > target):
             positions_m = self._positions_m(day)
             placed = [
                 replace(o, position_m=positions_m.get(o.station, o.position_m)) for o in offers.stations
@@ -97,7 +104,9 @@ class Inputs:
             offers = replace(offers, stations=placed)
             if not any(offer.position_m for offer in placed):
                 log.warning("without a station list, the stations of %s are not chosen by position", day)
-        plan = plan_stations(offers, target=target, pin=self.settings.pin, exclude=excluded)
+        plan = plan_stations(
+            offers, target=target, pin=self.settings.pin, exclude=excluded, region=self.region, public=public
+        )
         return replace(plan, warnings=(*self._misspelt(excluded, offers, day), *plan.warnings))
 
     def fetch_all(self, offer: Offer) -> StationFiles:
