@@ -19,6 +19,10 @@ REFERENCE_SIGNALS = {system: (first[0], second[0]) for system, (first, second) i
 
 MAIN_SHARE = 0.15  # a pair with less of a system's data is a minor one
 
+# Receivers treat the signals of BeiDou's two generations differently, and so have a bias for each.
+LAST_BEIDOU2_PRN = 18
+GENERATION_SIGMA_NS = 3.0  # the usual difference between the two
+
 _BANDS_READ = {"G": "12", "R": "12", "E": "157", "C": "1267"}
 
 
