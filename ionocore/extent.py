@@ -1,9 +1,10 @@
 """When and where a model holds: a window of time, a grid of latitudes and longitudes, and a region."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
 from datetime import date, datetime, time, timedelta
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -177,3 +178,24 @@ class Region:
         edges_deg = (round(edge * step_deg, 9) for edge in (north, south, west, east))
         north_deg, south_deg, west_deg, east_deg = map(float, edges_deg)
         return Grid(north_deg, south_deg, west_deg, east_deg, north - south + 1, east - west + 1)
+
+
+@dataclass(frozen=True)
+class Regional:
+    """A region, and how finely its map is published."""
+
+    region: Region
+    step_deg: float = 1.0
+    step_s: int = 900
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Regional":
+        edges_deg = (float(stored[edge.name]) for edge in fields(Region))
+        return cls(Region(*edges_deg), float(stored["step_deg"]), int(stored["step_s"]))
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self.region) | {"step_deg": self.step_deg, "step_s": self.step_s}
+
+    @property
+    def grid(self) -> Grid:
+        return self.region.grid(self.step_deg)

@@ -164,6 +164,15 @@ class Layers(TypedDict):
     diagnostics: Mapping[str, object]  # the refinement's, whose keys may change with the release
 
 
+class StoredRegion(TypedDict):
+    south_deg: float
+    north_deg: float
+    west_deg: float
+    east_deg: float  # beyond 180 across the date line
+    step_deg: float  # of the region's map
+    step_s: int
+
+
 class Metrics(TypedDict):
     day: str  # such as 2020-01-01
     status: Status
@@ -182,6 +191,8 @@ class Metrics(TypedDict):
     stations: Stations
     diagnostics: Mapping[str, object]  # the solution's, whose keys may change with the release
     layers: Layers | None
+    # Only a regional day has it. Its ``vtec`` is then about the region's map, and its ``dstec`` about the region.
+    region: NotRequired[StoredRegion]
 
 
 class SolveSettings(TypedDict):
@@ -201,6 +212,7 @@ class SolveSettings(TypedDict):
     min_stations: int
     exclude: list[str]  # the stations and satellites that were left out on request
     stack: bool  # whether the neighbouring days were asked to enter
+    region: NotRequired[StoredRegion]
 
 
 class HourlyCoverage(TypedDict):

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.constants import DAY_S, SHELL_HEIGHT_KM
-from ionocore.extent import IGS_GRID, Region, Window
+from ionocore.extent import IGS_GRID, Region, Regional, Window
 from ionocore.findings import Finding
 from ionocore.json_types import Diagnostics, SolveSettings
 
@@ -218,6 +218,14 @@ class Solution:
     @property
     def window(self) -> Window:
         return Window.spanning(self.maps.epochs)
+
+    @property
+    def extent(self) -> Regional | None:
+        """The region with the steps of its map; None for a global solution."""
+        if self.region is None or self.regional is None:
+            return None
+        lon_deg, time_s = self.regional.lon_deg, self.window.time_s(self.regional.epochs)
+        return Regional(self.region, round(float(lon_deg[1] - lon_deg[0]), 6), int(time_s[1]))
 
 
 @dataclass(frozen=True)

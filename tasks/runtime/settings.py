@@ -13,12 +13,12 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError, field_validator, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict, SettingsError
 
-from ionocore.constants import SYSTEM_NAMES
+from ionocore.constants import DAY_S, SYSTEM_NAMES
 from ionocore.errors import FormatError
-from ionocore.extent import Region
+from ionocore.extent import Region, Regional
 from ionocore.formats import text
 from ionocore.storage import writable_folder
 from ionocore.times import parse_day
@@ -30,6 +30,7 @@ PREFIX = "IONOGIM_"
 
 _SATELLITE = re.compile(r"[GREC]\d\d")
 _STATION_LENGTHS = (4, 9)
+_MOST_MAP_VALUES = 10_000_000
 _DATE = r"(\d{4}-[\d-]+)"
 _DAYS = re.compile(rf"{_DATE}|{_DATE}?\.\.{_DATE}?")
 
@@ -110,7 +111,9 @@ class Settings(BaseSettings):
     alert: Annotated[tuple[SecretStr, ...], NoDecode, _split_by(r"\s")] = ()
     frame: Literal["geomagnetic", "geographic"] = "geomagnetic"
     region: str | None = None  # as ``Region`` writes it
-    min_stations: int = Field(15, ge=1)
+    region_step_deg: float = Field(1.0, ge=0.1, le=10)
+    region_step_minutes: int = 15
+    min_stations: int | None = Field(None, ge=1)  # none: the method's
     stack: bool = True
     layers: bool = True
     reader: Literal["native", "georinex"] = "native"
@@ -125,6 +128,12 @@ class Settings(BaseSettings):
     @property
     def alert_urls(self) -> list[str]:
         return [url.get_secret_value() for url in self.alert]
+
+    @property
+    def regional(self) -> Regional | None:
+        if self.region is None:
+            return None
+        return Regional(Region.parse(self.region), self.region_step_deg, 60 * self.region_step_minutes)
 
     @field_validator("systems")
     @classmethod
@@ -141,6 +150,31 @@ class Settings(BaseSettings):
     def _region(cls, edges: Any) -> str | None:
         written = ",".join(map(str, edges)) if isinstance(edges, list | tuple) else edges
         return None if written is None else str(Region.parse(str(written)))
+
+    @field_validator("region_step_deg")
+    @classmethod
+    def _in_tenths(cls, step_deg: float) -> float:
+        if round(step_deg, 1) != step_deg:
+            raise ValueError("IONEX writes a grid in tenths of a degree, so take a multiple of 0.1")
+        return step_deg
+
+    @field_validator("region_step_minutes")
+    @classmethod
+    def _fits_the_hour(cls, minutes: int) -> int:
+        if minutes not in (5, 10, 15, 20, 30, 60):
+            raise ValueError("choose from 5, 10, 15, 20, 30 and 60")
+        return minutes
+
+    @model_validator(mode="after")
+    def _map_fits_in_memory(self) -> "Settings":
+        if regional := self.regional:
+            values = regional.grid.rows * regional.grid.columns * (DAY_S // regional.step_s + 1)
+            if values > _MOST_MAP_VALUES:
+                raise UsageError(
+                    f"a day's map of the region {self.region} would have {values:,} values, and "
+                    f"{_MOST_MAP_VALUES:,} are the most; raise region_step_deg or region_step_minutes"
+                )
+        return self
 
     @field_validator("exclude")
     @classmethod
