@@ -31,16 +31,16 @@ class Template(Table):
     @field_validator("path")
     @classmethod
     def _only_known_placeholders(cls, path: str) -> str:
-        if re.search(r"[{}]", re.sub(r"\{(Y|yy|mm|D|W|d|T)\}", "", path)):
-            raise ValueError("the placeholders are {Y}, {yy}, {mm}, {D}, {W}, {d} and {T}")
+        if re.search(r"[{}]", re.sub(r"\{(Y|yy|mm|D|W|d|T|HH|I)\}", "", path)):
+            raise ValueError("the placeholders are {Y}, {yy}, {mm}, {D}, {W}, {d}, {T}, {HH} and {I}")
         return path
 
-    def filled(self, day: date) -> str:
+    def filled(self, day: date, hour: int = 0) -> str:
         week, weekday = gps_week(day)
         year, number = f"{day.year}", f"{day:%j}"
-        return self.path.format(
-            Y=year, yy=year[2:], mm=f"{day:%m}", D=number, W=f"{week:04d}", d=weekday, T=f"{year}{number}0000"
-        )
+        of_day = {"Y": year, "yy": year[2:], "mm": f"{day:%m}", "D": number, "W": f"{week:04d}", "d": weekday}
+        stamps = {"T": f"{year}{number}0000", "HH": f"{hour:02d}", "I": f"{year}{number}{hour:02d}00"}
+        return self.path.format(**of_day, **stamps)
 
 
 def _as_templates(value: Any) -> Any:
@@ -102,8 +102,9 @@ class ScheduleSettings(Table):
 
     daily: str = "0 7 * * *"
     catch_up: str = "0 13,19 * * *"
+    live: str = OFF
 
-    @field_validator("daily", "catch_up")
+    @field_validator("daily", "catch_up", "live")
     @classmethod
     def _cron_or_off(cls, cron: str) -> str:
         from prefect.client.schemas.schedules import CronSchedule
