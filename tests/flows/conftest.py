@@ -18,6 +18,7 @@ from ionogim.deployments.server.temporary import TemporaryServer
 from tests.flows.support import DAYS, loopback_only, places, simulate
 from tests.s3 import bucket, s3_server  # noqa: F401
 from tests.tasks.alert.conftest import webhook  # noqa: F401
+from tests.tasks.download.conftest import impatient  # noqa: F401
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,9 @@ def test_neither_codes_products_nor_bad_files_change_the_map(ionogim, plain, rea
 
 
 @pytest.mark.slow
-def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(ionogim, plain, real_days, tmp_path):
+def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(
+    ionogim, plain, real_days, tmp_path, impatient
+):
     folder, config = real_days / "2020-001", tmp_path / "mirrors.toml"
     some = ("aiub", "bkg", "cas", "ga", "whu", "ign", "igs")
     with Mirrors(tmp_path / "mirrors", only=some) as mirrors:
@@ -108,7 +110,8 @@ def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(ionogim, plai
         mirrors["bkg"].fault = lambda r: login_page(r) if "ABPO" in r.path else cut()(r)
         mirrors["cas"].fault = stall
         mirrors["ga"].fault = status(429, times=1, headers={"Retry-After": "0"})
-        config.write_text(mirrors.toml(timeout_s=2.0))
+        impatient(lambda url: mirrors["cas"].fault and url.startswith(mirrors["cas"].url))
+        config.write_text(mirrors.toml())
         command = ("run", DAY, "--config", config, "--cache", tmp_path / "cache")
 
         assert ionogim(*command).status == 0
