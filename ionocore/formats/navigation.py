@@ -1,4 +1,4 @@
-"""The navigation messages of GPS, GLONASS, Galileo and BeiDou, from RINEX 2, 3 and 4.
+"""The navigation messages of GPS, GLONASS, Galileo, BeiDou and QZSS, from RINEX 2, 3 and 4.
 
 georinex reads them too, but it refuses RINEX 4, counts on a fixed number of lines, and drops a satellite that
 has two records for one epoch. Merged files have all three. The tests compare our numbers with georinex's.
@@ -15,16 +15,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import SYSTEM_NAMES
+from ionocore.constants import TEC_SYSTEM_NAMES
 from ionocore.formats import fields, text
 
 MAX_RECORDS = 20_000  # of one system; a day has under 4000
 
 _WIDTH = 19
-_LINES = {"G": 8, "R": 4, "E": 8, "C": 8}
+_LINES = {"G": 8, "R": 4, "E": 8, "C": 8, "J": 8}
 # RINEX 4's names for the messages that RINEX 3 holds. The newer ones, such as CNAV, have other fields.
-_MESSAGES = {"G": ("LNAV",), "R": ("FDMA",), "E": ("INAV", "FNAV"), "C": ("D1", "D2")}
-_KEPLERIAN = "GEC"  # these systems send orbital elements, in the same places; GLONASS sends a position
+_MESSAGES = {"G": ("LNAV",), "R": ("FDMA",), "E": ("INAV", "FNAV"), "C": ("D1", "D2"), "J": ("LNAV",)}
+_KEPLERIAN = "GECJ"  # these systems send orbital elements, in the same places; GLONASS sends a position
 # Positions among a record's numbers. The orbit and the health must be filled in; the rest may be absent.
 _HEALTH = dict.fromkeys(_KEPLERIAN, 24) | {"R": 6}
 _NEEDED = dict.fromkeys(_KEPLERIAN, (*range(4, 20), _HEALTH["G"])) | {"R": tuple(range(3, 14))}
@@ -44,7 +44,7 @@ _AROUND_NOON = timedelta(hours=16)
 
 class Record(NamedTuple):
     prn: str
-    epoch: datetime  # GPS time for GPS and Galileo, UTC for GLONASS, BeiDou time for BeiDou
+    epoch: datetime  # GPS time for GPS, Galileo and QZSS, UTC for GLONASS, BeiDou time for BeiDou
     numbers: tuple[float, ...]
 
     @property
@@ -128,11 +128,11 @@ def parse_navigation(data: bytes, name: str) -> Navigation:
         records: list[Record] = []
         for system, found in by_system.items():
             if len(found) > MAX_RECORDS:
-                causes.insert(0, f"more than the limit of {MAX_RECORDS} {SYSTEM_NAMES[system]} records")
+                causes.insert(0, f"more than the limit of {MAX_RECORDS} {TEC_SYSTEM_NAMES[system]} records")
             else:
                 records += found
         if not records:
-            nothing = "the file holds no usable orbit of GPS, GLONASS, Galileo or BeiDou"
+            nothing = "the file holds no usable orbit of GPS, GLONASS, Galileo, BeiDou or QZSS"
             raise ValueError("; ".join((nothing, *fields.skipped(causes))))
     header = replace(
         headers[0],
@@ -168,7 +168,7 @@ def navigation_header(lines: Sequence[str]) -> NavigationHeader:
 
 
 def _records(lines: Sequence[str], header: NavigationHeader, causes: list[str]) -> Iterator[Record]:
-    """The four systems' records. For each that cannot be read, the reason is added to ``causes``."""
+    """The five systems' records. For each that cannot be read, the reason is added to ``causes``."""
     for block in _blocks(lines, header.version, header.system):
         if block[0][0] in _LINES:
             try:

@@ -27,6 +27,7 @@ _AGREEMENT_M = 10_000.0  # between neighbours; a record dated 1 s early is 3.6 k
 _SAME_EPOCH_S = 60.0  # copies of one record lie within this, and count as one vote
 _FOREIGN = -1.0  # the score of a record that is another satellite's
 _BEIDOU_BEHIND_GPS_S = 14.0
+_QZSS_L1_HEALTH_BIT = 32  # the highest of six
 
 
 class _Model(NamedTuple):
@@ -40,6 +41,7 @@ _MODELS = {
     "R": _Model(dynamics.glonass_position_m, 1800.0, (2.4e7, 2.8e7)),
     "E": _Model(dynamics.galileo_position_m, 7200.0, (2.2e7, 3.4e7)),  # E14 and E18 fly on ellipses
     "C": _Model(dynamics.beidou_position_m, 7200.0, (2.5e7, 4.4e7)),
+    "J": _Model(dynamics.gps_position_m, 7200.0, (3.8e7, 4.7e7)),
 }
 
 
@@ -52,6 +54,10 @@ class _Records:
         self.prn = np.array(prns, str)
         self.reach_s = self._model.reach_s
         self.healthy = self._elements["health"] == 0
+        if (
+            system == "J"
+        ):  # the other bits are for single signals, and one is set for whichever L1 is not sent
+            self.healthy = self._elements["health"] < _QZSS_L1_HEALTH_BIT
         if system == "R":
             self.time_s = epoch_s + gps_minus_utc_s(day)
         else:

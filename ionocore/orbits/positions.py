@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from ionocore.arrays import Floats
-from ionocore.constants import SYSTEM_NAMES
+from ionocore.constants import TEC_SYSTEM_NAMES
 from ionocore.extent import Window
 from ionocore.findings import Finding
 from ionocore.formats.navigation import Navigation
@@ -109,9 +109,7 @@ def _without_orbit(
     causes = [_why_not_in(file, window, system) for file in precise] or ["there is no precise orbit file"]
     causes += [_why_not_in(file, window, system) for file in broadcast] or ["there is no navigation file"]
     cause = f"it has no orbit, so none of its observations is used: {'; '.join(causes)}"
-    return Finding(
-        SYSTEM_NAMES.get(system, system), cause, "missing_system", "grave" if system == "G" else "notice"
-    )
+    return Finding(TEC_SYSTEM_NAMES[system], cause, "missing_system", "grave" if system == "G" else "notice")
 
 
 def _about_gaps(system: str, sources: Sequence[_Source], position_m: dict[str, Floats]) -> Iterator[Finding]:
@@ -129,7 +127,7 @@ def _about_gaps(system: str, sources: Sequence[_Source], position_m: dict[str, F
             f"{len(partial)} of its {len(missing)} satellites have no position in {files} for part of the "
             f"day, typically for {minutes:.0f} minutes; their observations of those times are not used"
         )
-        yield Finding(SYSTEM_NAMES.get(system, system), cause, "orbit", "notice")
+        yield Finding(TEC_SYSTEM_NAMES[system], cause, "orbit", "notice")
     for prn, unknown in sorted(missing.items()):
         if unknown.any() and not (most and prn in partial):
             when = "the whole day" if unknown.all() else f"{unknown.sum() * STEP_S / 60:.0f} minutes"
@@ -152,7 +150,7 @@ def _disagreements(
         prn: np.nanmax(values) / 1e3 for prn, values in apart_m.items() if (values > SAME_ORBIT_M).any()
     }
     if most := len(far_km) > max(2, len(shared) / 2):
-        far_km = {SYSTEM_NAMES[system]: max(far_km.values())}
+        far_km = {TEC_SYSTEM_NAMES[system]: max(far_km.values())}
     for subject, distance_km in far_km.items():
         cause = (
             f"its precise orbit is up to {distance_km:.0f} km from the broadcast one in {file}; "

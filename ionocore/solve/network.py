@@ -19,7 +19,7 @@ from ionocore.extent import Window
 from ionocore.model.frames import Pole, sun_fixed_axes
 from ionocore.model.geometry import mapping
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs, SystemArcs
-from ionocore.preprocess.signals import REFERENCE_SIGNALS
+from ionocore.preprocess.signals import LAST_BEIDOU2_PRN, REFERENCE_SIGNALS
 from ionocore.solve.signal_biases import SignalBiases, to_reference_ns
 
 _CODE_SIGMA_TECU = 3.0  # assumed of one sample's code, in a piece too short to show its own scatter
@@ -82,7 +82,7 @@ class Network:
     # Per arc.
     receiver: Ints
     satellite: Ints
-    channel: Ints
+    channel: Ints  # what a receiver's bias is linear in: the GLONASS channel, or 1 for BeiDou-2; otherwise 0
     tecu_per_ns: Floats
     level_sigma_tecu: Floats
     # Per sample, sorted by arc.
@@ -198,7 +198,9 @@ def build_network(
         satellites=satellites,
         receiver=np.concatenate(receiver),
         satellite=satellite,
-        channel=joined("channel"),
+        channel=np.concatenate(
+            [arcs.prn <= LAST_BEIDOU2_PRN if arcs.system == "C" else arcs.channel for _, arcs in parts]
+        ),
         tecu_per_ns=tecu_per_ns,
         level_sigma_tecu=joined("level_sigma_tecu"),
         arc=arc,

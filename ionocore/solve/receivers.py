@@ -1,5 +1,8 @@
 """The unknowns that belong to one receiver each: its bias, and for GLONASS the bias's slope over the channels.
 
+BeiDou has two such channels, one for each generation of satellites, so its slope is the receiver's bias for
+BeiDou-2 minus that for BeiDou-3. The prior leaves what all receivers share of that to the satellites' biases.
+
 No observation holds two receivers, and a slope is taken about the receiver's mean channel. These unknowns are
 therefore independent of one another, and each can be eliminated from the normal equations on its own.
 """
@@ -11,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ionocore.arrays import Floats, Ints
+from ionocore.preprocess.signals import GENERATION_SIGMA_NS
 from ionocore.solve.network import Network
 from ionocore.solve.rows import BiasEstimates
 
@@ -37,7 +41,8 @@ def receiver_unknowns(network: Network, level_weight: Floats, slope_sigma_ns: fl
     sloped = np.flatnonzero((slope_weight > 1e-9) & (slope_sigma_ns > 0))
     by_bias = sparse.csr_array((network.tecu_per_ns, (np.arange(len(own)), own)))
     by_slope = (sparse.diags_array(offset) @ by_bias)[:, sloped]
-    prior_weight = slope_sigma_ns**-2 if len(sloped) else 0.0
+    is_beidou = np.array([network.receivers[number].system == "C" for number in biased[sloped]], bool)
+    prior_weight = np.where(is_beidou, GENERATION_SIGMA_NS, slope_sigma_ns) ** -2.0
     return ReceiverUnknowns(
         biased=biased,
         sloped=biased[sloped],

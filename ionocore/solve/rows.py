@@ -26,7 +26,7 @@ class BiasEstimates:
 
     value_ns: Floats
     sigma_ns: Floats
-    # By receiver. A GLONASS receiver's bias is for its mean channel, and changes linearly with the channel.
+    # By receiver. Its bias is for its mean ``Network.channel``, and changes linearly with that.
     mean_channel: Floats
     slope_ns: Floats  # per channel
     slope_sigma_ns: Floats  # zero where no slope was estimated

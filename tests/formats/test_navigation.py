@@ -32,7 +32,7 @@ def test_galileo_and_beidou_are_the_same_in_rinex_3_and_4(prn, message, read):
 
 def test_blank_lines_duplicates_extra_lines_and_other_systems_cost_nothing():
     gps, glonass = ephemeris("G01", 0), ephemeris("R01", 900)
-    found = parsed(gps[:7], [""], ephemeris("J01", 0), [*glonass, f"{'':23}{1:19.12E}"], gps, glonass)
+    found = parsed(gps[:7], [""], ephemeris("I01", 0), [*glonass, f"{'':23}{1:19.12E}"], gps, glonass)
     assert found.records == parsed(gps, glonass).records
     assert not found.warnings
 
@@ -78,7 +78,7 @@ def test_too_many_records_are_refused(monkeypatch):
 
 def test_a_file_of_other_systems_is_refused():
     with pytest.raises(FormatError, match=r"^nav: .*no usable orbit of GPS"):
-        parsed(ephemeris("J01", 0))
+        parsed(ephemeris("I01", 0))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 
 from ionocore.solve.fit import map_tecu
 from ionocore.solve.refit import refit_biases
+from tests.solve.support import QUICK
 
 
 def test_the_rows_give_back_the_solvers_residuals(sparse_reduction, clean):
@@ -55,3 +56,24 @@ def test_a_refit_recovers_the_biases_that_the_model_leaves(sparse_reduction, cle
             assert new.value_ns == pytest.approx(stations_ns[new.station] + datum_ns[new.system], abs=0.15)
         else:
             assert new.value_ns == pytest.approx(satellites_ns[new.prn] - datum_ns[new.system], abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_receiver_has_a_bias_for_each_generation_of_beidou(sparse_arcs):
+    """GLONASS plays BeiDou, and the receivers' biases for numbers up to 18 are 3 ns higher or lower in turn."""
+
+    def as_beidou(arcs, apart_ns):
+        shift_tecu = (apart_ns * arcs.tecu_per_ns * (arcs.prn <= 18))[arcs.arc]
+        names = {"system": "C", "pair": "C2I-C6I", "signal_differences_ns": {}}
+        return replace(arcs, slant_tecu=arcs.slant_tecu + shift_tecu, **names)
+
+    true_ns = {station.name: 3.0 * (-1) ** index for index, station in enumerate(sparse_arcs.stations)}
+    stations = [
+        replace(s, systems=(s.systems[0], as_beidou(s.systems[-1], true_ns[s.name])))
+        for s in sparse_arcs.stations
+    ]
+    rows = replace(sparse_arcs, stations=stations).reduced(QUICK).further_biases
+    for name, apart_ns in true_ns.items():
+        links = [row for row in rows if row.station == name and row.prn]
+        (older,), (newer,) = ({b.value_ns for b in links if (b.prn <= "C18") == old} for old in (True, False))
+        assert older - newer == pytest.approx(apart_ns, abs=1.2)

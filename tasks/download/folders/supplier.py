@@ -76,6 +76,12 @@ class GivenFolders:
             out_of_reach=_out_of_reach(seen),
         )
 
+    def for_one_station(self, day: date, systems: str) -> tuple[Fetched, ...]:
+        """Every file with biases, of any kind, and the orbits if any ``systems`` are asked for."""
+        seen = look_through(self.folders, day, self.downloads)
+        kinds = ("orbit", "navigation", "bias", "ionex") if systems else ("bias", "ionex")
+        return bare([known for kind in kinds for known in _files(seen, day, kind)])
+
     def station_lists(self, day: date) -> tuple[Fetched, ...]:
         return bare(_files(look_through(self.folders, day, self.downloads), day, "stations"))
 

@@ -73,6 +73,19 @@ class DataCentres:
             out_of_reach=out_of_reach(tried.values()),
         )
 
+    def for_one_station(self, day: date, systems: str) -> tuple[Fetched, ...]:
+        """Satellite biases between the bands, which no solve may use, and the orbits of ``systems``.
+
+        Raises ``DayError`` where orbits are asked for, and there is none.
+        """
+        tried: Tried = {}
+        orbits = self._covering("orbit", systems, day, tried)
+        orbits += self._covering("navigation", _lacking(systems, orbits), day, tried)
+        if systems and not orbits:
+            raise self._nothing_found("orbit", day, tried)
+        biases = self._first(day, tried, "cas_daily_biases")
+        return bare([*orbits, *(biases or self._first(day, tried, "p1p2") + self._code_biases(day, tried))])
+
     def check(self, day: date) -> None:
         refuse_future(day)
 
