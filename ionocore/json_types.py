@@ -195,6 +195,26 @@ class Metrics(TypedDict):
     region: NotRequired[StoredRegion]
 
 
+class LiveScore(TypedDict):
+    hours: int  # of the day, for which there was a map to score
+    rms_tecu: float | None  # against the solved day's best map
+    code_rms_tecu: float | None  # against CODE's map of the day
+    repeated_rms_tecu: float | None  # of the day before against the solved day, in the same hours
+
+
+class LiveScores(TypedDict):
+    """How good the live updates for a day had been. They stay out of its metrics, which never depend on them."""
+
+    solution: str  # the class of the solution that they were held against
+    updates: int  # how many spoke of the day
+    by_lead_h: dict[str, LiveScore]  # by the hours since the end of an update's data
+    forecast: LiveScore | None  # of the last update that had seen nothing of the day
+    forecast_issued: str
+    repeated: LiveScore | None  # of the day before
+    prediction: LiveScore | None  # CODE's
+    prediction_file: str
+
+
 class SolveSettings(TypedDict):
     """All that shaped a solution besides its files. ``solve.method.Method`` explains the first twelve."""
 
@@ -234,6 +254,7 @@ class Diagnostics(TypedDict, total=False):
     prior: dict[str, float] | None  # the estimated prior's level and strengths in TECU
     broadcast_orbits: list[str]  # the satellites that had no precise orbit
     orbit_files: list[str]  # those that gave positions
+    station_ends: dict[str, str]  # in a live update, when each station's data end, as an ISO time
     negative_share: float  # of the grid's values, before they were set to zero
 
 

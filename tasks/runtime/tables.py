@@ -137,3 +137,9 @@ class AlertSettings(BaseModel):
     threshold_tecu: float = Field(default=3.0, ge=0)
     relative_threshold: float | None = Field(default=None, gt=0, le=1)
     unvalidated_after_hours: float = Field(default=72.0, ge=0)
+    # On a disturbed ionosphere in a live update. Each is off unless it is set.
+    w_index: int | None = Field(default=None, ge=2, le=4)
+    deviation_percent: float | None = Field(default=None, gt=0)
+    content_percent: float | None = Field(default=None, gt=0)
+    roti_tecu_min: float | None = Field(default=None, gt=0)
+    icao: Literal["moderate", "severe"] | None = None
