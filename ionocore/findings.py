@@ -20,6 +20,7 @@ Kind = Literal[
     "duplicate",
     "excluded",
     "file",
+    "forecast",
     "layers",
     "missing_system",
     "neighbour",
