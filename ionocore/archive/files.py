@@ -2,19 +2,51 @@
 
 import gzip
 from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Literal
 
 from ionocore.archive.chunks import map_arrays, to_rms_tecu, to_tecu
+from ionocore.extent import HOUR_S, Regional
 from ionocore.formats.names import long_name
 from ionocore.formats.published import bias_sinex_text, ionex_text
-from ionocore.products import Maps, Producer, Solution
+from ionocore.products import Maps, Producer, ProductClass, Solution
 
 
 def product_files(solution: Solution, producer: Producer | None = None) -> dict[str, bytes]:
     """Gzipped files by their paths inside the day's folder; the names are IGS long names.
 
     The degree-15 map and its biases come first. A solution with layers also has its fine map and its
-    refitted biases, under ``fine/``.
+    refitted biases, under ``fine/``. A regional solution has only the region's map and its best biases, under
+    ``region/``.
     """
+    if solution.regional and (extent := solution.extent):
+        solution = replace(solution, regional=_as_stored(solution.regional))
+        named = partial(regional_path, solution.day, solution.provenance.product_class, extent, producer)
+        texts = {
+            named("GIM"): ionex_text(solution, producer),
+            named("DCB"): bias_sinex_text(solution, producer),
+        }
+    else:
+        texts = _global_texts(solution, producer)
+    return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
+
+
+def regional_path(
+    day: date,
+    product_class: ProductClass,
+    extent: Regional,
+    producer: Producer | None,
+    content: Literal["GIM", "DCB"],
+) -> str:
+    """The name has REG where a global product's has OPS, so that no copy of the file passes for one."""
+    name = long_name(day, content, product_class, producer=producer).replace("0OPS", "0REG")
+    return "region/" + (
+        name.replace("_01H_", f"_{extent.step_s // 60:02d}M_") if extent.step_s < HOUR_S else name
+    )
+
+
+def _global_texts(solution: Solution, producer: Producer | None) -> dict[str, bytes]:
     solution = replace(solution, maps=_as_stored(solution.maps))
     if refinement := solution.refinement:
         solution = replace(solution, refinement=replace(refinement, fine=_as_stored(refinement.fine)))
@@ -26,7 +58,7 @@ def product_files(solution: Solution, producer: Producer | None = None) -> dict[
         bias_name = long_name(day, "DCB", product_class, producer=producer, fine=fine)
         texts[folder + map_name] = ionex_text(solution, producer, fine=fine)
         texts[folder + bias_name] = bias_sinex_text(solution, producer, fine=fine)
-    return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
+    return texts
 
 
 def _as_stored(maps: Maps) -> Maps:

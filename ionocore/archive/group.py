@@ -92,6 +92,7 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
     biases, further_biases = read_biases(store, day, group)
     held = attributes.get("parts", ())
     folder = layout.key("group", day=day, group=group)
+    extent = layout.extent_in(store, f"{folder}/zarr.json", attributes)
     return Solution(
         day=day,
         harmonics=Harmonics(arrays["node"], arrays["coefficients"], *frame),
@@ -110,6 +111,8 @@ def read_group(store: Folder, day: date, group: str) -> Solution:
         refinement=parts.read_refinement(store, folder, held) if "layered" in held else None,
         orbits=parts.read_orbits(store, folder) if "orbits" in held else None,
         roti=parts.read_roti(store, folder) if "roti" in held else None,
+        region=extent.region if extent else None,
+        regional=parts.read_regional(store, folder) if extent else None,
     )
 
 
@@ -138,6 +141,7 @@ def _attributes(solution: Solution, part_names: list[str]) -> dict[str, Any]:
         "rejected": solution.rejected,
         "provenance": asdict(solution.provenance),
         "diagnostics": solution.diagnostics,
+        **layout.region_field(solution.extent),
     } | {name: value for name, value in optional.items() if value}
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ionocore.errors import ArchiveError
+from ionocore.extent import Region, Regional
 from ionocore.storage import DeniedError, Folder
 
 SCHEMA: dict[str, Any] = json.loads(Path(__file__).with_name("schema.json").read_bytes())
@@ -116,7 +117,28 @@ def _marker(store: Folder) -> dict[str, Any] | None:
         cube = (read_json(store, "zarr.json") or {}).get("attributes")
         if not isinstance(cube, dict) or cube.get("source") != SCHEMA["cube_attributes"]["source"]:
             raise
-        return {"format_version": cube.get("format_version"), "simulated": cube.get("data") == "simulated"}
+        region = {name.removeprefix("region_"): cube[name] for name in cube if name.startswith("region_")}
+        marker = {"format_version": cube.get("format_version"), "simulated": cube.get("data") == "simulated"}
+        return marker | ({"region": region} if region else {})
+
+
+def extent_in(store: Folder, name: str, content: dict[str, Any]) -> Regional | None:
+    """The region that a marker, a record or a group's attributes name; None where they are global."""
+    try:
+        return Regional.from_json(content["region"]) if "region" in content else None
+    except (KeyError, TypeError, ValueError):
+        raise damaged(store, name, "is damaged") from None
+
+
+def region_of(store: Folder) -> Region | None:
+    """The region of all of a store's days; None for a global store, and for one that is still empty."""
+    extent = extent_in(store, MARKER, read_marker(store) or {})
+    return extent.region if extent else None
+
+
+def region_field(extent: Regional | None) -> dict[str, Any]:
+    """What ``extent_in`` reads. Nothing is added to the files of a global store."""
+    return {"region": extent.as_json()} if extent else {}
 
 
 def is_readable(store: Folder, name: str) -> bool:

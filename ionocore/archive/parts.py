@@ -1,4 +1,4 @@
-"""The groups inside a solution's group: all its bias rows, its fine map, its layers, its orbits and its ROTI.
+"""The groups inside a solution's group: all its bias rows, its fine map, layers, region's map, orbits and ROTI.
 
 Release 1.0.0 wrote none of them and does not look for them, so they leave the format's version alone.
 """
@@ -34,7 +34,7 @@ def part_files(solution: Solution) -> dict[str, bytes]:
         files |= _files("biases", {}, _bias_arrays(solution.biases, solution.further_biases))
     if refinement := solution.refinement:
         fine = refinement.fine
-        files |= _files("fine", {"height_km": fine.height_km}, _axes(fine) | chunks.map_arrays(fine))
+        files |= _map_files("fine", fine)
         shells = {f"shell_{number}": shell for number, shell in enumerate(refinement.shells)}
         attributes = {"shells": list(shells), "diagnostics": refinement.diagnostics}
         files |= _files("layered", attributes, _bias_arrays(refinement.biases, refinement.further_biases))
@@ -44,6 +44,8 @@ def part_files(solution: Solution) -> dict[str, bytes]:
         if refinement.rms_tecu is not None:
             arrays = _axes(fine) | {"vtec_rms": chunks.to_steps(refinement.rms_tecu)}
             files |= _files("layered_rms", {}, arrays)
+    if solution.regional:
+        files |= _map_files("region", solution.regional)
     if orbits := solution.orbits:
         arrays = {
             "orbit_time_s": orbits.time_s,
@@ -78,7 +80,16 @@ def read_biases(store: Folder, folder: str, part: str) -> BiasRows:
 
 
 def read_fine(store: Folder, folder: str, *, with_rms: bool = True) -> Maps:
-    attributes, arrays = read_part(store, f"{folder}/fine", without=() if with_rms else ("vtec_rms",))
+    return _read_maps(store, f"{folder}/fine", with_rms)
+
+
+def read_regional(store: Folder, folder: str, *, with_rms: bool = True) -> Maps:
+    """The region's map, which every regional solution has."""
+    return _read_maps(store, f"{folder}/region", with_rms)
+
+
+def _read_maps(store: Folder, part: str, with_rms: bool) -> Maps:
+    attributes, arrays = read_part(store, part, without=() if with_rms else ("vtec_rms",))
     rms_tecu = chunks.to_rms_tecu(arrays["vtec_rms"]) if with_rms else None
     return Maps(*_read_axes(arrays), chunks.to_tecu(arrays["vtec"]), rms_tecu, attributes["height_km"])
 
@@ -126,6 +137,10 @@ def _axes(grid: Maps | Shell) -> Arrays:
 
 def _read_axes(arrays: Arrays) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     return ORIGIN + arrays["time"] * _SECOND, arrays["lat"], arrays["lon"]
+
+
+def _map_files(part: str, maps: Maps) -> dict[str, bytes]:
+    return _files(part, {"height_km": maps.height_km}, _axes(maps) | chunks.map_arrays(maps))
 
 
 def _files(part: str, attributes: dict[str, Any], values: Arrays) -> dict[str, bytes]:

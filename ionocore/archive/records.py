@@ -15,6 +15,7 @@ from typing import Any
 
 from ionocore.archive import layout
 from ionocore.errors import ArchiveError, NoMapError
+from ionocore.extent import Region, Regional
 from ionocore.json_types import Metrics, SolveSettings, read_metrics
 from ionocore.products import Geometry, InputFile, ProductClass, Provenance
 from ionocore.storage import DeniedError, Folder, Url
@@ -40,6 +41,11 @@ class DayRecord:
     geometry: Geometry
     store: Folder = field(compare=False, repr=False)
     layers: bool = False  # whether the solution has the fine map and the layers
+    extent: Regional | None = None  # None for a global solution
+
+    @property
+    def region(self) -> Region | None:
+        return self.extent.region if self.extent else None
 
     @property
     def folder(self) -> str:
@@ -134,9 +140,8 @@ def read_record(store: Folder, day: date, product_class: ProductClass) -> DayRec
         fields["geometry"] = Geometry(**record["geometry"])
     except (KeyError, TypeError, ValueError):
         raise layout.damaged(store, key, "is damaged") from None
-    return DayRecord(
-        day=day, product_class=product_class, store=store, layers=bool(record.get("layers")), **fields
-    )
+    fields |= {"layers": bool(record.get("layers")), "extent": layout.extent_in(store, key, record)}
+    return DayRecord(day=day, product_class=product_class, store=store, **fields)
 
 
 def whole_groups(store: Folder, day: date, solution_id: str | None = None) -> list[str]:

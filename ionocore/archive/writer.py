@@ -10,9 +10,14 @@ import numpy as np
 from ionocore.archive import cube, damage, layout, parts, records
 from ionocore.archive.group import locate, read_group, write_group
 from ionocore.errors import ArchiveError
+from ionocore.extent import Regional, Window
 from ionocore.json_types import Metrics
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Solution
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps, Solution
 from ionocore.storage import Folder, Url
+
+
+class OtherExtentError(ArchiveError):
+    """A store is for the globe or for one region, and takes no day of another."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,31 @@ def check_store(url: Url, day: date | None = None, *, simulated: bool | None = N
     if marker and simulated is not None and marker.get("simulated") != simulated:
         held, offered = ("real", "simulated") if simulated else ("simulated", "real")
         raise ArchiveError(f"{store.url} holds {held} days, so a {offered} day needs another store")
+
+
+def check_extent(url: Url, extent: Regional | None) -> None:
+    """Refuse, without writing, a store whose days have another region or other steps. None is the globe."""
+    store = Folder(url)
+    marker = layout.read_marker(store)
+    held = layout.extent_in(store, layout.MARKER, marker or {})
+    if marker is None or held == extent:
+        return
+    if held is None:
+        advice = "give the region a --store and an --out of its own"
+    elif extent and extent.region == held.region:
+        steps = f"region_step_deg = {held.step_deg:g} and region_step_minutes = {held.step_s // 60}"
+        advice = f"set {steps}, or name another --store and --out"
+    else:
+        advice = f"run with --region {held.region}, or name another --store and --out"
+    raise OtherExtentError(
+        f"{store.url} holds {_in_words(held)}, and cannot take {_in_words(extent)}; {advice}"
+    )
+
+
+def _in_words(extent: Regional | None) -> str:
+    if extent is None:
+        return "global maps"
+    return f"maps of the region {extent.region} every {extent.step_deg:g} deg and {extent.step_s // 60} min"
 
 
 def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
@@ -68,7 +98,7 @@ def publish(url: Url, solution: Solution, metrics: Metrics) -> Published:
 def admit(url: Url, solution: Solution) -> None:
     """Refuse a solution that does not belong in the store, and make the store if it is not there yet."""
     check_fit(url, solution)
-    _prepare(Folder(url), solution.day, solution.provenance.simulated)
+    _prepare(Folder(url), solution.day, solution.provenance.simulated, solution.extent)
 
 
 def has_sound_final(url: Url, day: date) -> bool:
@@ -103,7 +133,7 @@ def repair(url: Url, day: date) -> bool:
     marker = layout.read_marker(store)
     if marker is None:
         return False
-    _prepare(store, day, marker["simulated"])
+    _prepare(store, day, marker["simulated"], layout.extent_in(store, layout.MARKER, marker))
     records.mend_index(store, day)
     return cube.fill(store, day)
 
@@ -137,20 +167,39 @@ def check_fit(url: Url, solution: Solution) -> None:
             for shell in refinement.shells
         )
         fine = refinement.fine
-        needs["97 fine maps on the IGS grid"] = fine.vtec_tecu.shape == (97, *cube.GRID_SHAPE)
+        if solution.region is None:
+            needs["97 fine maps on the IGS grid"] = fine.vtec_tecu.shape == (97, *cube.GRID_SHAPE)
         needs["a value at every node of the fine map"] = np.isfinite(fine.vtec_tecu).all()
+    if solution.region or solution.regional:
+        needs["a value at every node of the region's grid"] = _is_whole(solution.regional, solution)
     if unmet := [need for need, is_met in needs.items() if not is_met]:
         raise ArchiveError(
             f"the solution for {solution.day} does not fit {store.url}, which needs {' and '.join(unmet)}"
         )
 
 
-def _prepare(store: Folder, day: date, simulated: bool) -> None:
+def _is_whole(maps: Maps | None, solution: Solution) -> bool:
+    if maps is None or (extent := solution.extent) is None:
+        return False
+    epochs, grid = Window.of_day(solution.day).epochs(extent.step_s), extent.grid
+    return bool(
+        np.array_equal(maps.epochs, epochs)
+        and maps.vtec_tecu.shape == (len(epochs), grid.rows, grid.columns)
+        and np.allclose(maps.lat_deg, grid.lat_deg)
+        and np.allclose(maps.lon_deg, grid.lon_deg)
+        and np.isfinite(maps.vtec_tecu).all()
+    )
+
+
+def _prepare(store: Folder, day: date, simulated: bool, extent: Regional | None) -> None:
     check_store(store.url, day, simulated=simulated)
+    check_extent(store.url, extent)
     if not layout.is_readable(store, layout.MARKER):
-        marker = {"format_version": layout.FORMAT_VERSION, "simulated": simulated}
+        marker = {"format_version": layout.FORMAT_VERSION, "simulated": simulated} | layout.region_field(
+            extent
+        )
         store.write(layout.MARKER, layout.to_json(marker), durable=True)
-    cube.create(store, simulated)
+    cube.create(store, simulated, extent)
 
 
 def _intact_group(store: Folder, solution: Solution) -> tuple[str, bool] | None:
@@ -190,6 +239,7 @@ def write_record(store: Folder, solution: Solution, group: str, layers: bool) ->
         "software_version": provenance.software_version,
         "simulated": provenance.simulated,
         "geometry": asdict(solution.geometry),
+        **layout.region_field(solution.extent),
     } | ({"layers": True} if layers else {})
     key = layout.key("record", day=solution.day, product_class=provenance.product_class)
     store.write(key, layout.to_json(record), durable=True)

@@ -8,6 +8,7 @@ from math import isqrt
 
 from ionocore.constants import BASE_RADIUS_KM
 from ionocore.errors import NoMapError
+from ionocore.extent import Region
 from ionocore.formats.bias_writers import format_bias_sinex
 from ionocore.formats.ionex_writer import format_ionex
 from ionocore.products import Producer, Refinement, Solution
@@ -26,11 +27,12 @@ _USE_OF_LINKS = (
 def ionex_text(solution: Solution, producer: Producer | None = None, *, fine: bool = False) -> bytes:
     """The IONEX file of the degree-15 map, or with ``fine`` that of the fine map, not yet compressed.
 
-    Raises ``NoMapError`` if the fine map is asked of a solution that has none.
+    Raises ``NoMapError`` if the fine map is asked of a solution that has none. A regional solution always
+    gives the region's map.
     """
-    estimate = _refinement(solution) if fine else solution
+    estimate = _estimate(solution, fine)
     geometry = solution.geometry
-    maps = estimate.fine if isinstance(estimate, Refinement) else estimate.maps
+    maps = solution.regional or (estimate.fine if isinstance(estimate, Refinement) else estimate.maps)
     mapping = (
         "Slant TEC is vertical TEC times the modified single-layer mapping function",
         "F = 1 / sqrt(1 - (R / (R + H) * sin(0.9782 * z))^2),",
@@ -42,7 +44,7 @@ def ionex_text(solution: Solution, producer: Producer | None = None, *, fine: bo
     return format_ionex(
         maps,
         (*estimate.biases, *estimate.further_biases),
-        description=[*_origin(solution), _model(solution, fine), *mapping],
+        description=[*_origin(solution), _model(solution, estimate), *mapping],
         cutoff_deg=geometry.cutoff_deg,
         stations=len(solution.stations),
         created=_created(solution),
@@ -54,11 +56,11 @@ def bias_sinex_text(solution: Solution, producer: Producer | None = None, *, fin
     """The Bias-SINEX file with every bias that the solve used, not yet compressed.
 
     With ``fine`` it holds the biases that were refitted against the layers, and raises ``NoMapError`` if
-    the solution has none.
+    the solution has none. A regional solution gives those whenever it has them.
     """
-    estimate = _refinement(solution) if fine else solution
+    estimate = _estimate(solution, fine)
     biases = (*estimate.biases, *estimate.further_biases)
-    model = "Biases refitted against the layers" if fine else _model(solution, fine)
+    model = "Biases refitted against the layers" if estimate is not solution else _model(solution, estimate)
     links = [_USE_OF_LINKS] if any(bias.prn and bias.station for bias in biases) else []
     return format_bias_sinex(
         solution.day,
@@ -69,7 +71,11 @@ def bias_sinex_text(solution: Solution, producer: Producer | None = None, *, fin
     )
 
 
-def _refinement(solution: Solution) -> Refinement:
+def _estimate(solution: Solution, fine: bool) -> Solution | Refinement:
+    if solution.region:
+        return solution.refinement or solution
+    if not fine:
+        return solution
     if solution.refinement is None:
         raise NoMapError(f"the solution of {solution.day} has no layers, and so no fine map")
     return solution.refinement
@@ -83,13 +89,22 @@ def _origin(solution: Solution) -> list[str]:
     provenance = solution.provenance
     return [
         *(["SIMULATED: made from synthetic observations"] if provenance.simulated else []),
+        *([_regional(solution.region)] if solution.region else []),
         f"ionogim {provenance.software_version}, preset {provenance.settings['preset']}",
         f"{provenance.product_class.capitalize()} solution {provenance.solution_id}",
     ]
 
 
-def _model(solution: Solution, fine: bool) -> str:
+def _regional(region: Region) -> str:
+    return (
+        f"REGIONAL: made from stations in and around latitudes {region.south_deg:g} to {region.north_deg:g} "
+        f"and longitudes {region.west_deg:g} to {region.east_deg:g}, and valid only there"
+    )
+
+
+def _model(solution: Solution, estimate: Solution | Refinement) -> str:
     harmonics = solution.harmonics
     degree = isqrt(harmonics.coefficients_tecu.shape[1]) - 1
     model = f"Spherical harmonics to degree {degree}, solar-{harmonics.frame} frame"
-    return f"{model}, plus one shell of local detail (the fine map)" if fine else model
+    name = "the region's map" if solution.region else "the fine map"
+    return model if estimate is solution else f"{model}, plus one shell of local detail ({name})"

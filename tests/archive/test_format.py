@@ -109,7 +109,7 @@ def test_a_solution_is_a_zarr_group_as_the_schema_says(store):
     ours = open_archive(store).solution(DAY)
     xr.testing.assert_identical(xr.open_zarr(group, chunks=None), ours)
     xr.testing.assert_identical(xr.open_zarr(group, chunks=None, consolidated=False), ours)
-    assert set(ours.attrs) == set(layout.SCHEMA["solution_attributes"]) - {"warnings", "parts"}
+    assert set(ours.attrs) == set(layout.SCHEMA["solution_attributes"]) - {"warnings", "parts", "region"}
     assert zarr.open_group(store, path=str(group.relative_to(store)), mode="r")["vtec"].dtype == np.int16
 
 
