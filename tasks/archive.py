@@ -38,6 +38,7 @@ def archive(job: Job, new: Validated, days_read: Sequence[ReducedDay | Absent]) 
     day, solution = new.day, new.solution.load(job.cache)
     provenance = solution.provenance
     writer.check_store(job.store, day, simulated=provenance.simulated)
+    writer.check_extent(job.store, solution.extent)
     if provenance.product_class == "final" or not writer.has_sound_final(job.store, day):
         # The note comes first. If the run dies before it publishes, the next one sees that the two differ.
         write_note(job.store, day, _new_note(job, new, days_read))

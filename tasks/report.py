@@ -10,7 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
 from ionocore.archive import records
-from ionocore.archive.files import product_files
+from ionocore.archive.files import product_files, regional_path
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack_head
 from ionocore.formats.names import long_name
@@ -32,9 +32,14 @@ def report(job: Job, day: Validated) -> None:
     solution, folder = day.solution.load(job.cache), job.day_folder(day.day)
     files = product_files(solution, job.producer)
     page = render_report(solution, day.references.load(job.cache), day.metrics, files=files)
+    earlier = _written_metrics(folder)
+    if isinstance(earlier, dict) and earlier.get("region") != day.metrics.get("region"):
+        log.warning(
+            "Replacing the report of another region, or the globe, in %s; give each its own --out", folder.url
+        )
     for name, data in (files | {"report.html": page.encode()}).items():
         folder.write(name, data)
-    _remove_outdated(folder, files)
+    _remove_outdated(folder, files, is_regional=bool(solution.region))
     folder.write("metrics.json", json.dumps(day.metrics, indent=1, allow_nan=False).encode())
     _show_in_prefect(day.day, day.metrics)
 
@@ -47,17 +52,30 @@ def write_index(job: Job) -> None:
 def outputs_are_current(job: Job, record: records.DayRecord) -> bool:
     """Whether the day's folder holds the archived solution, under the producer's agency code."""
     folder = job.day_folder(record.day)
-    try:
-        metrics = json.loads(folder.read("metrics.json") or b"")
-    except ValueError:
-        return False
-    map_name = long_name(record.day, "GIM", record.product_class, producer=job.producer)
-    return metrics == record.metrics and map_name in folder.names()
+    metrics = _written_metrics(folder)
+    if record.extent:
+        path = regional_path(record.day, record.product_class, record.extent, job.producer, "GIM")
+    else:
+        path = long_name(record.day, "GIM", record.product_class, producer=job.producer)
+    return metrics == record.metrics and path in _paths(folder, is_regional=bool(record.extent))
 
 
-def _remove_outdated(folder: Folder, current: Collection[str]) -> None:
+def _written_metrics(folder: Folder) -> object:
+    with suppress(ValueError):
+        return json.loads(folder.read("metrics.json") or b"")
+    return None
+
+
+def _paths(folder: Folder, *, is_regional: bool) -> list[str]:
+    """The files in those places of a day's folder where a regional day, or a global one, puts its products."""
+    if is_regional:
+        return [f"region/{name}" for name in folder.names("region")]
+    return [*folder.names(), *(f"fine/{name}" for name in folder.names("fine"))]
+
+
+def _remove_outdated(folder: Folder, current: Collection[str], *, is_regional: bool) -> None:
     """Delete the products that ionogim wrote for an earlier solution or agency code, and nobody else's."""
-    for name in (*folder.names(), *(f"fine/{name}" for name in folder.names("fine"))):
+    for name in _paths(folder, is_regional=is_regional):
         if name not in current and name.endswith(("_GIM.INX.gz", "_DCB.BIA.gz")):
             with suppress(FormatError):
                 if b"ionogim" in unpack_head(folder.read(name) or b"", name, _HEADER_BYTES):

@@ -4,12 +4,12 @@ import json as json_format
 from collections.abc import Iterator
 from datetime import date
 from itertools import groupby
-from typing import TYPE_CHECKING, Annotated, Literal, TypedDict, final
+from typing import TYPE_CHECKING, Annotated, Literal, NotRequired, TypedDict, final
 
 from cyclopts import Parameter
 
 from ionocore.findings import Finding, notable, routine_line
-from ionocore.json_types import Status, StoredFinding, stored_findings
+from ionocore.json_types import Status, StoredFinding, StoredRegion, stored_findings
 from ionocore.times import days_between
 from ionogim.deployments.cli.arguments import Config, Store, day_range, store_argument
 from ionogim.deployments.cli.terminal import printable
@@ -38,6 +38,7 @@ class _WithMap(TypedDict):
     published_at: str
     solution_id: str
     warnings: list[StoredFinding]
+    region: NotRequired[StoredRegion]
 
 
 @final
@@ -94,6 +95,7 @@ def status(
         return
     kind = "simulated " if any(record.simulated for record in stored) else ""
     total = f"{len(stored)} {kind}{'day' if len(stored) == 1 else 'days'} in {folder.url}"
+    total += f", for the region {stored[0].region}" if stored and stored[0].region else ""
     total += f", and {len(listing.damaged)} damaged" if listing.damaged else ""
     for line in (_LINE.format(*_HEADINGS), *_lines(days), total):
         print(printable(line))
@@ -105,7 +107,7 @@ def _with_map(record: "DayRecord") -> _WithMap:
 
     metrics = record.checked_metrics
     code = metrics["vtec"]["code"]
-    return {
+    row: _WithMap = {
         "day": record.day.isoformat(),
         "status": metrics["status"] if record.metrics else None,
         "product_class": record.product_class,
@@ -118,6 +120,9 @@ def _with_map(record: "DayRecord") -> _WithMap:
         "solution_id": record.solution_id,
         "warnings": stored_findings([*damaged_note(record.store.url, record.day), *findings_of(metrics)]),
     }
+    if "region" in metrics:
+        row["region"] = metrics["region"]
+    return row
 
 
 def _without_map(day: date, state: _NoMap = "missing", reason: str | None = None) -> _WithoutMap:

@@ -11,6 +11,7 @@ import numpy as np
 from ionocore.arrays import Bools, Floats, Times
 from ionocore.constants import BASE_RADIUS_KM, DAY_S
 from ionocore.errors import NoMapError
+from ionocore.extent import Region
 from ionocore.json_types import (
     BiasComparison,
     BiasDifferences,
@@ -37,16 +38,16 @@ _PLACES = (
 @dataclass(frozen=True)
 class Box:
     name: str
-    south_deg: int
-    north_deg: int
-    west_deg: int = -180
-    east_deg: int = 180
+    south_deg: float
+    north_deg: float
+    west_deg: float = -180
+    east_deg: float = 180
 
     def holds(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
         """A node on an edge belongs to the box north or east of it, so boxes never share one."""
         lat_deg = np.minimum(lat_deg, 89.999)
         between = (lat_deg >= self.south_deg) & (lat_deg < self.north_deg)
-        return between & (lon_deg >= self.west_deg) & (lon_deg < self.east_deg)
+        return between & ((lon_deg - self.west_deg) % 360 < self.east_deg - self.west_deg)
 
 
 def _span(low_deg: int, high_deg: int, negative: str, positive: str) -> str:
@@ -62,6 +63,14 @@ def boxes() -> Iterator[Box]:
         for west, place in zip(range(-180, 180, 60), places, strict=True):
             name = f"{place} ({band.name}, {_span(west, west + 60, 'W', 'E')})"
             yield Box(name, band.south_deg, band.north_deg, west, west + 60)
+
+
+def quarters(region: Region) -> Iterator[Box]:
+    """The four parts of a region. They reach outwards, so that the nodes on and beyond its edges have one too."""
+    lat_deg, lon_deg = (region.south_deg + region.north_deg) / 2, (region.west_deg + region.east_deg) / 2
+    for half, south_deg, north_deg in (("north", lat_deg, 90), ("south", -90, lat_deg)):
+        for side, west_deg in (("west", lon_deg - 180), ("east", lon_deg)):
+            yield Box(f"its {half}-{side}ern quarter", south_deg, north_deg, west_deg, west_deg + 180)
 
 
 NEAR_KM = 1000.0  # about as far from a station as its pierce points reach at 20 degrees of elevation
@@ -112,11 +121,14 @@ def overlap(a: Maps, b: Maps) -> Overlap:
     return Overlap(epochs, lat, lon, np.where(known, first, np.nan), np.where(known, second, np.nan))
 
 
-def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] = ()) -> MapComparison:
+def compare_maps(
+    a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] = (), region: Region | None = None
+) -> MapComparison:
     """Statistics of ``a - b`` over all common epochs and nodes, the repeated +180 column left out.
 
     The weighted RMS has weights cos(latitude); the relative RMS is the plain one over the mean of ``b``.
     Given the stations' latitudes and longitudes, nodes near them and far from them are also told apart.
+    For the maps of a ``region``, the worst place is one of its quarters.
     """
     both = overlap(a, b)
     difference = both.difference_tecu
@@ -137,7 +149,9 @@ def compare_maps(a: Maps, b: Maps, stations_deg: Sequence[tuple[float, float]] =
         "by_epoch": by_epoch,
         "by_latitude": _by_box(both, BANDS),
         "worst_epoch": max(by_epoch, key=lambda row: row["rms_tecu"]),
-        "worst_region": max(_by_box(both, boxes()), key=lambda row: row["rms_tecu"]),
+        "worst_region": max(
+            _by_box(both, quarters(region) if region else boxes()), key=lambda row: row["rms_tecu"]
+        ),
     }
     if stations_deg:
         near = _near(both, stations_deg)

@@ -11,6 +11,7 @@ import numpy as np
 from ionocore import json_types
 from ionocore.constants import DAY_S
 from ionocore.errors import NoMapError
+from ionocore.extent import Region
 from ionocore.findings import Finding, gravest_first
 from ionocore.json_types import BiasesAgainst, BiasPart, Dstec, MapAgainst, Metrics, Score
 from ionocore.model.geometry import geocentric_deg
@@ -77,16 +78,26 @@ class Threshold:
 
 
 def day_metrics(solution: Solution, references: References, threshold: Threshold) -> Metrics:
-    """The content of ``metrics.json``. It is strict JSON, and the same for the same arguments."""
-    references = usable(references, solution.maps)
+    """The content of ``metrics.json``. It is strict JSON, and the same for the same arguments.
+
+    Of a regional solution, the region's map is compared, and with the references at its own nodes.
+    """
+    maps, region, whole_code = solution.regional or solution.maps, solution.region, references.code
+    if region:
+        references = replace(
+            references, code=_on_grid(references.code, maps), igs=_on_grid(references.igs, maps)
+        )
+        if refined := solution.refinement:  # a region publishes only its best biases
+            solution = replace(solution, biases=refined.biases, further_biases=refined.further_biases)
+    references = usable(references, maps)
     code, igs = references.code, references.igs
     stations_deg = station_coordinates_deg(solution)
-    against_code = _against(solution.maps, code, stations_deg)
+    against_code = _against(maps, code, stations_deg, region)
     level_tecu = against_code["reference_mean_tecu"] if against_code else 0.0
     limit_tecu = rounded(max(threshold.rms_tecu, (threshold.relative or 0.0) * level_tecu))
     is_above = against_code and against_code["rms_tecu"] > limit_tecu
     provenance = solution.provenance
-    return {
+    metrics: Metrics = {
         "day": solution.day.isoformat(),
         "status": "unvalidated" if not against_code else "alert" if is_above else "ok",
         "preset": provenance.settings["preset"],
@@ -103,12 +114,12 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
             "limit_tecu": limit_tecu,
         },
         "vtec": {
-            **_level(solution.maps),
+            **_level(maps),
             "code": against_code,
-            "igs": _against(solution.maps, igs, stations_deg),
-            "code_minus_igs": _against(code.maps, igs) if code and code.maps else None,
-            "gps_only": _gps_only(solution, code, igs),
-            "fine": _fine(solution),
+            "igs": _against(maps, igs, stations_deg, region),
+            "code_minus_igs": _against(code.maps, igs, region=region) if code and code.maps else None,
+            "gps_only": None if region else _gps_only(solution, code, igs),
+            "fine": None if region else _fine(solution),
         },
         "biases": {
             "code": _biases_against(solution.biases, code, references.code_monthly),
@@ -117,7 +128,7 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
             "satellites_ns": {b.prn: figure(b.value_ns) for b in solution.biases if b.prn and not b.station},
             "parts_of_day": _parts_of_day(solution),
         },
-        "dstec": _dstec(solution, code),
+        "dstec": _dstec(solution, whole_code if code else None),
         "stations": {
             "used": sorted(station.name for station in solution.stations),
             "rejected": dict(sorted(solution.rejected.items())),
@@ -126,6 +137,18 @@ def day_metrics(solution: Solution, references: References, threshold: Threshold
         "diagnostics": _plain(solution.diagnostics),
         "layers": _layers(solution),
     }
+    if extent := solution.extent:
+        metrics["region"] = cast(json_types.StoredRegion, extent.as_json())
+    return metrics
+
+
+def _on_grid(reference: Reference | None, ours: Maps) -> Reference | None:
+    """The reference at our nodes and at the epochs that both have. A small region may hold none of its nodes."""
+    if reference is None or reference.maps is None:
+        return reference
+    epochs = np.intersect1d(ours.epochs, reference.maps.epochs)
+    vtec_tecu = interpolate(reference.maps, epochs[:, None, None], ours.lat_deg[:, None], ours.lon_deg)
+    return replace(reference, maps=replace(ours, epochs=epochs, vtec_tecu=vtec_tecu, rms_tecu=None))
 
 
 def station_coordinates_deg(solution: Solution) -> list[tuple[float, float]]:
@@ -156,18 +179,21 @@ def _named(reference: Reference) -> json_types.Named:
 
 
 def _against(
-    maps: Maps, reference: Reference | None, stations_deg: Sequence[tuple[float, float]] = ()
+    maps: Maps,
+    reference: Reference | None,
+    stations_deg: Sequence[tuple[float, float]] = (),
+    region: Region | None = None,
 ) -> MapAgainst | None:
     if reference is None or reference.maps is None:
         return None
     try:
-        return {**_named(reference), **compare_maps(maps, reference.maps, stations_deg)}
+        return {**_named(reference), **compare_maps(maps, reference.maps, stations_deg, region)}
     except NoMapError:
         return None
 
 
 def _level(maps: Maps) -> json_types.Level:
-    vtec_tecu = maps.vtec_tecu[..., :-1]
+    vtec_tecu = maps.vtec_tecu[..., : -1 if np.ptp(maps.lon_deg) == 360 else None]
     return {
         "mean_tecu": rounded(np.nanmean(vtec_tecu, dtype=float)),
         "max_tecu": rounded(np.nanmax(vtec_tecu)),

@@ -1,7 +1,7 @@
 """A day's verdict and headline figures, in the words that the report, the artifact and the alerts share."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from ionocore.constants import SYSTEM_NAMES
@@ -46,15 +46,29 @@ class Row:
     published: str = ""  # what the paper found
 
 
+def place(metrics: Metrics) -> str:
+    """A regional day's edges, such as "35 N to 55 N, 5 W to 30 E"; empty for a global day."""
+    if (region := metrics.get("region")) is None:
+        return ""
+    east_deg = region["east_deg"] - 360 * (region["east_deg"] > 180)
+    south, north = (
+        f"{abs(lat):g} {'S' if lat < 0 else 'N'}" for lat in (region["south_deg"], region["north_deg"])
+    )
+    west, east = (f"{abs(lon):g} {'W' if lon < 0 else 'E'}" for lon in (region["west_deg"], east_deg))
+    return f"{south} to {north}, {west} to {east}"
+
+
 def verdict(metrics: Metrics) -> str:
-    code = metrics["vtec"]["code"]
+    code, where = metrics["vtec"]["code"], place(metrics)
+    regional = where and f"The map of the region {where}"
     if code is None:
-        return "The map is archived but unvalidated: there is no CODE map of this day to compare it with."
+        name = regional or "The map"
+        return f"{name} is archived but unvalidated: there is no CODE map of this day to compare it with."
     limit_tecu = metrics["threshold"]["limit_tecu"]
     # With two decimals, an RMS of 3.001 would seem to equal the threshold of 3 that it exceeds.
     decimals = 2 if abs(code["rms_tecu"] - limit_tecu) >= 0.01 else 4
     return (
-        f"The degree-15 map differs from CODE's {code['product_class']} map "
+        f"{regional or 'The degree-15 map'} differs from CODE's {code['product_class']} map "
         f"by {code['rms_tecu']:.{decimals}f} TECU RMS, "
         f"{'above' if metrics['status'] == 'alert' else 'within'} the threshold of {limit_tecu:g} TECU."
     )
@@ -112,7 +126,7 @@ def headline_rows(metrics: Metrics) -> list[Row]:
         if published or any(parts[:2]):
             name = f"{SYSTEM_NAMES.get(system, system)} {owners[:-1]} biases"
             rows.append(Row(name, "ns", [number(p["rms_ns"] if p else None) for p in parts], published))
-    return rows
+    return [replace(row, published="") for row in rows] if "region" in metrics else rows
 
 
 def number(value: float | None, form: str = ".2f") -> str:
@@ -121,8 +135,10 @@ def number(value: float | None, form: str = ".2f") -> str:
 
 def dstec_models(metrics: Metrics) -> dict[Score, str]:
     """The name of each model that was tested, by its key in ``metrics["dstec"]``."""
-    dstec = metrics["dstec"]
-    return {key: name for key, name in _MODELS.items() if dstec and dstec.get(key) is not None}
+    dstec, names = metrics["dstec"], _MODELS.copy()
+    if "region" in metrics:
+        names["fine_rms_tecu"] = "The region's map"
+    return {key: name for key, name in names.items() if dstec and dstec.get(key) is not None}
 
 
 def summary_markdown(metrics: Metrics) -> str:
