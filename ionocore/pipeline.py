@@ -27,8 +27,9 @@ from ionocore.preprocess.carriers import agreed_channels
 from ionocore.preprocess.roti import roti_map
 from ionocore.preprocess.sky import DayContext
 from ionocore.preprocess.station import preprocess_files
-from ionocore.products import Bias, Geometry, OrbitNodes, Provenance, Seam, Solution
+from ionocore.products import Bias, Geometry, Harmonics, OrbitNodes, Provenance, Seam, Solution
 from ionocore.shells import refine as shells
+from ionocore.shells.models import Fitted
 from ionocore.shells.seams import fit_seam
 from ionocore.solve import findings
 from ionocore.solve.adjustment import reduce_window
@@ -214,15 +215,23 @@ def reduce(
     method: Method,
     excluded_prns: Collection[str] = (),
     grid: Grid = IGS_GRID,
+    expected: Harmonics | None = None,
 ) -> Reduction:
-    """Solve the window by itself, and keep what it can tell its neighbours."""
+    """Solve the window by itself, and keep what it can tell its neighbours. ``expected`` is a first guess."""
     orbits = products.context.orbits
     if excluded_prns:
         stations = [without_satellites(station, excluded_prns) for station in stations]
     published, sources = products.signal_biases(stations)
     prns = [prn for prn in orbits.prns if prn not in excluded_prns]
     reduction = reduce_window(
-        products.window, stations, published, method, sources=sources, orbit_prns=prns, grid=grid
+        products.window,
+        stations,
+        published,
+        method,
+        sources=sources,
+        orbit_prns=prns,
+        grid=grid,
+        expected=expected,
     )
 
     def with_vehicles(biases: Sequence[Bias]) -> tuple[Bias, ...]:
@@ -298,11 +307,17 @@ def meets(solution: Solution, other: Window) -> bool:
     return str(other) in solution.provenance.stacked_days and bool(own.places([other]))
 
 
-def refine(solution: Solution, network: Network, seams: Sequence[Seam] = ()) -> Solution:
+def refine(
+    solution: Solution,
+    network: Network,
+    seams: Sequence[Seam] = (),
+    effort: float = 1.0,
+    usual: Fitted | None = None,
+) -> Solution:
     """Add the layers and the fine map, which pass over into the ``seams``, and the warnings of their fit."""
     if solution.maps.vtec_tecu.shape[1:] != (IGS_GRID.rows, IGS_GRID.columns):
         raise DayError("the layers are fitted on the IGS grid only; solve another grid with layers=False")
-    refinement = shells.refine(solution, network, seams=seams)
+    refinement = shells.refine(solution, network, effort, seams, usual=usual)
     return replace(solution, refinement=refinement, warnings=(*solution.warnings, *refinement.warnings))
 
 

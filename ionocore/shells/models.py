@@ -27,6 +27,8 @@ _MOVED_SMOOTHING_DEG = 15.0
 _DETAIL_DEG, _DETAIL_EPOCHS = 4.0, 3.0  # detail is what a Gaussian mean of these widths takes away
 _WHOLE_SHARE_TECU = 13.0  # up to this mean TEC at a place, the fine map keeps all of its own fit
 _LEAST_SHARE = 0.3
+# Where earlier days' layers are given: their share of the background, and the share of the sigmas that is left.
+_USUAL_SHARE, _USUAL_SIGMA_SHARE = 0.9, 0.7
 _FINE_FLOOR_TECU = (
     0.2  # the fine map goes below this only where the layers do, as IONEX would round it to nothing
 )
@@ -78,7 +80,14 @@ class WindowRays:
         self._fine_projection = Projection(FINE.layers[0], window, self.rays, self._factor)
         self._prior, self._fine_prior = each(partial(Prior, window=window, pole=pole), (recipe, FINE))
 
-    def fit(self, hourly: Maps, used: Bools, effort: float, start: Result | None = None) -> Result:
+    def fit(
+        self,
+        hourly: Maps,
+        used: Bools,
+        effort: float,
+        start: Result | None = None,
+        usual: Fitted | None = None,
+    ) -> Result:
         """Fit the ``used`` stations from the degree-15 map ``hourly``, with that share of the recipes' iterations."""
         rays, layers = self.rays, self._recipe.layers
         mapped_tecu = rays.modelled_tecu(hourly, self._geometry)
@@ -97,6 +106,8 @@ class WindowRays:
         taken_tecu = map_in_shells(vtec_tecu, self._geometry, layers)
         target_tecu = left_tecu + sum(self._projections[k].slant_tecu(tecu) for k, tecu in taken_tecu.items())
         backgrounds_tecu, scales_tecu = self._background.spread(vtec_tecu)
+        if usual:
+            backgrounds_tecu, scales_tecu = self._from_usual(usual, vtec_tecu, backgrounds_tecu, scales_tecu)
         layered_weight = weight(self._recipe.noise)
         drifts = Drifts.of(self._window, rays, left_tecu, float(np.mean(mapped_tecu / self._factor)))
         layered = fit_contents(
@@ -134,6 +145,26 @@ class WindowRays:
             layered.drifts.rms_tecu(layered.drift_noise),
             layered.drifts.station_means(mapped_tecu / self._factor),
         )
+
+    def _from_usual(
+        self, usual: Fitted, vtec_tecu: Floats, backgrounds_tecu: list[Floats], scales_tecu: list[Floats]
+    ) -> tuple[list[Floats], list[Floats]]:
+        """The backgrounds and scales of a fit that starts from earlier days' layers, brought to the map's level.
+
+        Layers with other shells than the recipe's are of no use.
+        """
+        layers, grid = self._recipe.layers, self._background.grid
+        own = [(layer.height_km, tecu.shape) for layer, tecu in zip(layers, backgrounds_tecu, strict=True)]
+        if [(shell.height_km, shell.correction_tecu.T.shape) for shell in usual.shells] != own:
+            return backgrounds_tecu, scales_tecu
+        usual_tecu, area = at_nodes(usual.harmonic, grid), np.cos(np.radians(grid.lat_deg))
+        level = float(area @ vtec_tecu.mean(axis=(0, 2)) / (area @ usual_tecu.mean(axis=(0, 2))))
+        taken_tecu, mixed_tecu = map_in_shells(usual_tecu, self._geometry, layers), []
+        for k, (shell, background_tecu) in enumerate(zip(usual.shells, backgrounds_tecu, strict=True)):
+            content_tecu = level * np.maximum(shell.correction_tecu.T + taken_tecu.get(k, 0.0), 0.0)
+            mix_tecu = background_tecu + _USUAL_SHARE * (content_tecu - background_tecu)
+            mixed_tecu.append(np.ascontiguousarray(mix_tecu, np.float32))
+        return mixed_tecu, [_USUAL_SIGMA_SHARE * scale_tecu for scale_tecu in scales_tecu]
 
     def _fine(
         self,

@@ -31,13 +31,15 @@ def refine(
     effort: float = 1.0,
     seams: Sequence[Seam] = (),
     recipe: Recipe = LAYERED,
+    usual: Fitted | None = None,
 ) -> Refinement:
     """The layers of a day. ``network`` holds the screened observations from which it was solved.
 
     The stations of ``solution.held_out`` are first left out, so that their arcs can test the models, and
     ``diagnostics["held_out"]`` has the result. The published fit then goes on from there with all stations, and
     is tied to the ``seams`` at the day's ends. ``effort`` scales the number of iterations; less is quicker and
-    coarser. The warnings name each receiver that drifts.
+    coarser. The warnings name each receiver that drifts. ``usual`` is what earlier days showed at these times of
+    day, and the published fit then starts from that.
     """
     rays, hourly = network_sights(solution, network), solution.maps
     pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
@@ -48,7 +50,7 @@ def refine(
         )
         without = day.fit(maps, ~np.isin(network.stations, held.stations), effort * _TEST_EFFORT)
         tested = _held_out_dstec(solution, held, published(without.contents))
-    result = day.fit(hourly, np.ones(len(network.stations), np.bool_), effort, without)
+    result = day.fit(hourly, np.ones(len(network.stations), np.bool_), effort, without, usual)
     fitted = published(joined(result.contents, seams))
 
     layered_tecu = rays.modelled_tecu(hourly, solution.geometry, fitted.shells)

@@ -48,12 +48,14 @@ def reduce_window(
     sources: SignalSources | None = None,
     orbit_prns: Collection[str] = (),
     grid: Grid = IGS_GRID,
+    expected: Harmonics | None = None,
 ) -> Reduction:
     """Solve one window by itself.
 
     ``published`` holds the satellites' biases between signals of one band, and ``sources`` the files that
     they came from; what is lacking is estimated. ``orbit_prns`` are the satellites that have orbits, by which
     a lost system is told from one that was never there. Pierce points are counted on the ``grid``.
+    ``expected`` is a first guess with hourly nodes, which an estimated prior takes for its main shape.
     """
     window.require_nodes(method.node_step_s)
     stations, turned_away = admitted(stations)
@@ -62,14 +64,17 @@ def reduce_window(
     pole, sources = frame_pole(method.frame, window.day), sources or {}
     stations, signal_biases = _with_checked_signals(stations, published)
     prior: Prior = (
-        EstimatedPrior.usual(window, pole, method.background) if method.estimated_prior else FixedPrior()
+        EstimatedPrior.usual(window, pole, method.background, expected)
+        if method.estimated_prior
+        else FixedPrior()
     )
 
     def network_with(steps: Steps) -> Network:
         network = build_network(
             window, stations, signal_biases, pole, method.mapping_height_km, method.sample_step_s, steps
         )
-        _require_no_hole(network)
+        if not method.holes:
+            _require_no_hole(network)
         return network
 
     first = first_pass(window, stations, network_with, method, prior)

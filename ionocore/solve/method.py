@@ -19,6 +19,7 @@ class Method:
     non_negative: bool  # by constraint; otherwise negative values are written as zero
     frame: Frame = "geomagnetic"
     min_stations: int = 15
+    holes: bool = False  # whether hours without any observation are left to the prior, as in a live update
 
 
 CLASSIC = Method(

@@ -21,6 +21,7 @@ from ionocore.extent import Window
 from ionocore.model.background import climatology_tecu
 from ionocore.model.frames import Pole
 from ionocore.model.harmonics import SIZE, degrees_and_orders, quadrature
+from ionocore.products import Harmonics
 from ionocore.solve.linalg import solve_factored
 from ionocore.solve.normals import Normals
 
@@ -71,13 +72,18 @@ class EstimatedPrior:
     precision: type[np.floating[Any]] = np.float32
 
     @classmethod
-    def usual(cls, window: Window, pole: Pole, background: bool) -> "EstimatedPrior":
+    def usual(
+        cls, window: Window, pole: Pole, background: bool, expected: Harmonics | None = None
+    ) -> "EstimatedPrior":
         points, values, analysis = quadrature()
         sunward, duskward, sine = points.T
         low, high = climatology_tecu(window, pole, window.nodes_s(3600).astype(float))
         low, high = (field / field[:, 0].mean() @ values.T for field in (low, high))
         middle, flat = (low + high) / 2, np.ones_like(low)
         shapes = [(flat, 0.3 if background else 2.0)]
+        if expected:  # it takes the climatology's place, and leaves it a smaller part
+            shapes.append((middle, 0.3))
+            middle = expected.coefficients_tecu / expected.coefficients_tecu[:, 0].mean() @ values.T
         if background:
             # The plasmasphere, which the climatology lacks; the climatology; its change with solar activity.
             shapes += [(flat * (1 - sine**2), 0.5), (middle, 2.0), (high - low, 0.5)]
