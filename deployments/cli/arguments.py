@@ -25,6 +25,8 @@ Repeated = Annotated[list[str] | None, Parameter(negative="", json_list=False)]
 Config = Annotated[Path | None, Parameter(help="A TOML configuration file.")]
 Store = Annotated[str | None, Parameter(help="The archive: a path or s3://bucket/prefix.")]
 RegionFlag = Annotated[str | None, Parameter(allow_leading_hyphen=True)]  # a southern one begins with a minus
+IonexFiles = Annotated[list[str] | None, Parameter(negative="", json_list=False, consume_multiple=True)]
+Flag = Annotated[bool, Parameter(negative="")]
 Model = Literal["harmonic", "fine", "layered"]  # the archive's own list would import numpy
 
 _UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
