@@ -1,9 +1,11 @@
 """IGS file names: ours, with the producer's agency code, and the hints that other people's give."""
 
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Literal
 
+from ionocore.constants import DAY_S
+from ionocore.extent import HOUR_S, Window
 from ionocore.products import Producer, ProductClass
 from ionocore.times import GPS_EPOCH, from_day_of_year, full_year
 
@@ -12,6 +14,10 @@ _LONG_PRODUCT = re.compile(r"([A-Z0-9]{3})\d[A-Z0-9]{3}([A-Z0-9]{3})_\d{11}_")
 _LONG_DAY = re.compile(r"_(\d{4})(\d{3})\d{4}_")
 _SHORT = re.compile(r"([A-Z0-9_]{4})(\d{3})[0A-X](?:\d\d)?\.(\d\d)([A-Z])(?![A-Z0-9])")
 _WEEKLY = re.compile(r"([A-Z][A-Z0-9]{2})(\d{4})([0-6])(?:_\d\d)?\.(?:SP3|EPH)(_[A-Z0-9]+)?")
+_LONG_SPAN = re.compile(r"_\d{7}(\d\d)(\d\d)_(\d\d)([MHDWLY])_")
+_SHORT_SPAN = re.compile(r"[A-Z0-9_]{4}\d{3}([A-X])(\d\d)?\.")
+_ULTRA_RAPID = re.compile(r"[A-Z0-9]{3}\d{5}_(\d\d)\.")
+_UNITS_S = {"M": 60, "H": HOUR_S, "D": DAY_S, "W": 7 * DAY_S, "L": 31 * DAY_S, "Y": 366 * DAY_S}
 
 _LONG_CLASSES = {"FIN": "final", "RAP": "rapid"} | dict.fromkeys(
     ("ULT", "PRD", "P0D", "P1D", "P2D", "P4D", "P5D"), "predicted"
@@ -89,6 +95,25 @@ def day_in_name(file_name: str) -> date | None:
     if match := _WEEKLY.match(base):
         return GPS_EPOCH + timedelta(weeks=int(match[2]), days=int(match[3]))
     return None
+
+
+def span_in_name(file_name: str) -> Window | None:
+    """The time that a file holds by its IGS name, such as one hour; None where the name does not say."""
+    base, day = _base(file_name), day_in_name(file_name)
+    if day is None or not GPS_EPOCH <= day < date(2200, 1, 1):
+        return None
+    if match := _LONG_SPAN.search(base):
+        start_s, length_s = int(match[1]) * HOUR_S + int(match[2]) * 60, int(match[3]) * _UNITS_S[match[4]]
+    elif _LONG_DAY.search(base):
+        return None
+    elif match := _SHORT_SPAN.match(base):
+        start_s = (ord(match[1]) - ord("A")) * HOUR_S + int(match[2] or 0) * 60
+        length_s = 15 * 60 if match[2] else HOUR_S
+    elif match := _ULTRA_RAPID.match(base):  # the old name gives the middle of the two days
+        start_s, length_s = int(match[1]) * HOUR_S - DAY_S, 2 * DAY_S
+    else:
+        start_s, length_s = 0, DAY_S
+    return Window(datetime.combine(day, time()) + timedelta(seconds=start_s), length_s) if length_s else None
 
 
 def product_in_name(file_name: str) -> tuple[str, str]:

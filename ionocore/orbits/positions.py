@@ -40,6 +40,7 @@ def window_orbits(
 
     Earlier files win, and later ones fill their gaps. Files of other days give no satellites. Broadcast
     orbits serve the systems that no precise file has in the window, and are a check on the other systems.
+    In the window of a live update, which is no calendar day, they also serve the hours that no precise file has.
     """
     time_s = np.arange(0.0, window.length_s, STEP_S)
     sources: list[_Source] = []
@@ -55,6 +56,11 @@ def window_orbits(
         if _has(from_precise, system):
             check = broadcast_tracks(window, file, system, time_s[::_CHECK_EVERY])
             warnings += _disagreements(system, hourly_m, check.position_m, file.name)
+            served = np.any(
+                [np.isfinite(m[:, 0]) for prn, m in precise_m.items() if prn[0] == system], axis=0
+            )
+            if not (window.is_day or served.all()):
+                sources.append((file, broadcast_tracks(window, file, system, time_s)))
         else:
             sources.append((file, broadcast_tracks(window, file, system, time_s)))
 

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from ionocore.constants import DAY_S
-from ionocore.errors import FormatError
+from ionocore.errors import FormatError, StationError
 from ionocore.formats.bundles import Member, is_bundle, members
 from ionocore.formats.compression import LZW, unpack_head
 from ionocore.formats.identify import FileInfo, identify, identify_joined, with_true_days
@@ -22,9 +22,10 @@ from ionocore.formats.text import normalised
 from ionocore.products import InputFile
 from ionocore.storage import Folder
 from ionogim.tasks.download.files import Fetched, Known, covers, in_place, is_daily_name
-from ionogim.tasks.download.transport.addresses import is_local, name_of
+from ionogim.tasks.download.transport.addresses import host_of, is_local, name_of
 from ionogim.tasks.download.transport.client import Client
 from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, Wanted, out_of_reach
+from ionogim.tasks.runtime.errors import OutOfReachError
 from ionogim.tasks.runtime.tables import DownloadSettings
 from ionogim.tasks.state.cache import UNDATED, Cache, Shelf
 
@@ -38,7 +39,7 @@ _PACKERS_STAMP = re.compile(rb"^.{60}(CRINEX PROG / DATE|PGM / RUN BY / DATE).*\
 _OPENING_BYTES = 4096
 
 
-class _Copy(BaseModel, frozen=True):
+class Copy(BaseModel, frozen=True):
     """The cache's record of a download. ``stamp`` is the server's mark of the version, such as an ETag."""
 
     url: str
@@ -49,6 +50,7 @@ class _Copy(BaseModel, frozen=True):
     problem: str = ""
     web_page: bool = False
     content: str = ""  # as in Fetched
+    mark: str = ""  # what the folder's listing said of the file
 
     @property
     def key(self) -> str:
@@ -135,13 +137,13 @@ class Downloads:
 
     def _fullest(
         self, urls: Sequence[str], mirrors: Sequence[str], objection: Objection, tried: Tried
-    ) -> tuple[_Copy, bytes | None] | None:
+    ) -> tuple[Copy, bytes | None] | None:
         """The first sound copy. If a mirror's is short, it may be an early upload, and the longest is taken."""
         best, best_s = None, -1.0
         for url in urls:
             try:
                 copy, data = self._download(url, None, mirrored=True)
-                _require(copy, objection)
+                require(copy, objection)
             except DownloadError as error:
                 tried[url] = error
                 continue
@@ -153,9 +155,7 @@ class Downloads:
                 break
         return best
 
-    def _download(
-        self, url: str, copy: _Copy | None, *, mirrored: bool = False
-    ) -> tuple[_Copy, bytes | None]:
+    def _download(self, url: str, copy: Copy | None, *, mirrored: bool = False) -> tuple[Copy, bytes | None]:
         body = self.client.get(Wanted(url, unless=copy.stamp if copy else ""))
         if copy and body.data is None:
             return copy.model_copy(update={"checked_s": time.time()}), None
@@ -165,7 +165,7 @@ class Downloads:
         except FormatError as error:
             problem = str(error)
         is_station = info is not None and info.kind == "observations"
-        copy = _Copy(
+        copy = Copy(
             url=url,
             sha256=hashlib.sha256(data).hexdigest(),
             stamp=body.stamp,
@@ -177,11 +177,11 @@ class Downloads:
         )
         return copy, data
 
-    def _recheck(self, shelf: Shelf, key: str, copy: _Copy, objection: Objection) -> _Copy:
+    def _recheck(self, shelf: Shelf, key: str, copy: Copy, objection: Objection) -> Copy:
         """The newer version, if any. Ours is kept if the server has dropped the file or has a wrong one."""
         try:
             newer, data = self._download(copy.url, copy, mirrored=bool(copy.content))
-            _require(newer, objection)
+            require(newer, objection)
         except DownloadError as error:
             if out_of_reach([error]):
                 return copy
@@ -189,27 +189,27 @@ class Downloads:
         self._keep(shelf, key, newer, data)
         return newer
 
-    def _is_due(self, copy: _Copy) -> bool:
+    def _is_due(self, copy: Copy) -> bool:
         """A check that seems to lie in the future was noted by a clock that has since been set back."""
         return not 0 <= time.time() - copy.checked_s < self.settings.recheck_s
 
-    def _is_intact(self, shelf: Shelf, copy: _Copy) -> bool:
+    def _is_intact(self, shelf: Shelf, copy: Copy) -> bool:
         if self.digests_only:
             return True
         return hashlib.sha256(self.cache.load(shelf, copy.key) or b"").hexdigest() == copy.sha256
 
-    def _record(self, shelf: Shelf, key: str) -> _Copy | None:
+    def _record(self, shelf: Shelf, key: str) -> Copy | None:
         try:
-            return _Copy.model_validate_json(self.cache.get(shelf, f"{key}.json") or b"")
+            return Copy.model_validate_json(self.cache.get(shelf, f"{key}.json") or b"")
         except ValidationError:
             return None
 
-    def _keep(self, shelf: Shelf, key: str, copy: _Copy, data: bytes | None) -> None:
+    def _keep(self, shelf: Shelf, key: str, copy: Copy, data: bytes | None) -> None:
         if data is not None:
             self.cache.store(shelf, copy.key, data)
         self.cache.put(shelf, f"{key}.json", copy.model_dump_json().encode())
 
-    def _known(self, shelf: Shelf, copy: _Copy) -> Known:
+    def _known(self, shelf: Shelf, copy: Copy) -> Known:
         assert copy.info is not None
         origin = InputFile(copy.info.kind, name_of(copy.url), copy.url, copy.sha256, copy.info.product_class)
         return Fetched(origin, self.cache.location(shelf, copy.key), copy.content), copy.info
@@ -219,7 +219,14 @@ def unreadable(problem: str, web_page: bool) -> DownloadError:
     return DownloadError(Outcome.LOGIN if web_page else Outcome.WRONG, problem)
 
 
-def _require(copy: _Copy, objection: Objection) -> None:
+def not_downloaded(urls: Sequence[str], tried: Tried) -> StationError:
+    """Why none of its mirrors gave a station's file."""
+    causes = "; ".join(f"{host_of(url)}: {tried[url]}" for url in urls)
+    error = OutOfReachError if out_of_reach(tried.values()) else StationError
+    return error(f"{name_of(urls[0])} could not be downloaded: {causes}")
+
+
+def require(copy: Copy, objection: Objection) -> None:
     if copy.info is None:
         raise unreadable(copy.problem, copy.web_page)
     if reason := objection(copy.info):

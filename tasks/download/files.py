@@ -3,16 +3,16 @@
 import hashlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
 from ionocore.errors import ArchiveError, DayError, FormatError
 from ionocore.findings import Finding
 from ionocore.formats.identify import FileInfo
-from ionocore.formats.names import day_in_name
+from ionocore.formats.names import day_in_name, span_in_name
 from ionocore.products import InputFile
 from ionocore.storage import Folder
 from ionocore.times import today
@@ -22,9 +22,12 @@ Position = tuple[float, float, float]  # Earth-fixed, metres
 OrbitClass = Literal["final", "rapid", "broadcast"]
 
 OUR_AGENCY = "IGM"
+SLIDING_DAYS = 45  # how long after its last day a sliding 30-day bias file may still be used
 _CLASSES = ("final", "monthly", "", "rapid", "broadcast", "predicted")
 _LONG = re.compile(r"[A-Z0-9]{4}\d\d[A-Z]{3}_[RSU]_\d{7}0000_01D_(\d\d)S_([A-Z])O\.(?:CRX|RNX)(?:\.\w+)?")
+_LONG_RATE = re.compile(r"_01H_(\d\d)S_([A-Z])O\.")
 _SHORT = re.compile(r"[A-Z0-9_]{4}\d{3}0\.\d\d[DO](?:\.\w+)?")
+_HOURLY = re.compile(r"(\w{9}_[RSU]_\d{11}_01H_\d\dS_[A-Z]O\.(CRX|RNX)|\w{4}\d{3}[A-X]\.\d\d[DO])(\.\w+)?")
 _SEVERAL_DAYS = re.compile(r"_\d{7}(\d{4}_(\d\d[WLY]|(?!01)\d\dD)|(?!0000)\d{4}_(01D|(?!01)\d\dH))_")
 _LIKE_OBSERVATIONS = re.compile(r"_[A-Z]O(\.|$)|\.(\d\d[DO]|CRX|OBS)(\.|$)|(?<!_[A-Z][NM])\.RNX(\.|$)")
 _MOST_TWINS = 4  # more files than this are the pieces of a day, and not copies of it
@@ -100,6 +103,7 @@ class Offer:
     position_m: Position | None = None
     full_name: str = ""  # the nine characters of an IGS long name, else the header's marker name
     copies: dict[str, Fetched] = field(default_factory=dict, compare=False, repr=False)  # at hand, by URL
+    marks: dict[str, str] = field(default_factory=dict, compare=False, repr=False)  # of the listings, by URL
 
     def without_best(self) -> "Offer | None":
         """The station's other copies of the day, to try where the best one proves useless."""
@@ -165,6 +169,12 @@ def is_daily_name(name: str, day: date) -> bool:
     return bool(_LONG.fullmatch(name.upper()) or _SHORT.fullmatch(name.upper())) and day_in_name(name) == day
 
 
+def is_hourly_name(name: str, hours: Collection[datetime]) -> bool:
+    """Whether this is the IGS name of a station's observations of one of these hours."""
+    span = span_in_name(name) if _HOURLY.fullmatch(name.upper()) else None
+    return span is not None and span.start in hours
+
+
 def only_day_in_name(name: str) -> date | None:
     """The day that a name claims, unless by its start and length the file may run on into the next."""
     return None if _SEVERAL_DAYS.search(name.upper()) else day_in_name(name)
@@ -178,9 +188,9 @@ def station_file_rank(name: str) -> tuple[int, bool]:
     """All systems at 30 s first, then RINEX 2, then other rates or single systems; Hatanaka before plain."""
     upper = name.upper()
     plain = not re.search(r"\.(CRX|\d\dD)", upper)
-    if match := _LONG.fullmatch(upper):
+    if match := _LONG.fullmatch(upper) or _LONG_RATE.search(upper):
         return {("30", "M"): 0, ("15", "M"): 1}.get((match[1], match[2]), 3), plain
-    return (2, plain) if _SHORT.fullmatch(upper) else (4, False)
+    return (2, plain) if _SHORT.fullmatch(upper) or _HOURLY.fullmatch(upper) else (4, False)
 
 
 def is_code_bias(info: FileInfo) -> bool:
@@ -196,6 +206,10 @@ def is_monthly_p1p2(info: FileInfo) -> bool:
 
 def is_reference_map(info: FileInfo) -> bool:
     return info.agency in ("COD", "IGS") and info.product_class != "predicted"
+
+
+def is_predicted_map(info: FileInfo) -> bool:
+    return info.agency == "COD" and info.product_class == "predicted"
 
 
 def standing(name: str, info: FileInfo) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
@@ -22,16 +23,19 @@ from ionogim.tasks.download.files import (
     StationFiles,
     StationPlan,
 )
+from ionogim.tasks.download.folders.recent import RecentFolders
 from ionogim.tasks.download.folders.supplier import GivenFolders
 from ionogim.tasks.download.public import catalogue
 from ionogim.tasks.download.public.centres import DataCentres
+from ionogim.tasks.download.public.hourly import HourlyCentres
+from ionogim.tasks.download.renewals import Renewals
 from ionogim.tasks.download.stations import letters, nearest, plan_stations, unmatched
 from ionogim.tasks.download.transport.addresses import Logins, folder_url, is_local
 from ionogim.tasks.download.transport.client import Client
 from ionogim.tasks.runtime.errors import OutOfReachError
 from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.tables import DownloadSettings
-from ionogim.tasks.state.cache import Cache
+from ionogim.tasks.state.cache import LIVE_FOLDER_NAME, Cache
 
 
 @dataclass(frozen=True)
@@ -128,16 +132,34 @@ class Inputs:
     def references(self, day: date) -> ReferenceFiles:
         return self.supplier.references(day)
 
+    def predicted_map(self, day: date) -> Fetched | None:
+        """CODE's prediction for the day, beside which our forecasts are scored."""
+        return self.supplier.predicted_map(day)
+
+    def within(self, window: Window) -> "Inputs":
+        """The inputs of a live update's window. Ask them for the day on which it starts.
+
+        They have a cache of their own, so a file that is still growing can never be taken for a day's.
+        """
+        live = copy(self)
+        live.cache = self.cache.beside(LIVE_FOLDER_NAME)
+        live._downloads = renewals = Renewals(self.settings, live.cache, self._downloads.client)
+        if isinstance(self.supplier, DataCentres):
+            live.supplier = HourlyCentres(self.supplier, renewals, window)
+        else:
+            live.supplier = RecentFolders(self.supplier.folders, renewals, window)
+        return live
+
     def _files(self, offer: Offer, downloads: Downloads) -> StationFiles:
         """Nothing more is downloaded once one file holds the whole day. Files at hand cost little."""
         files: list[Fetched] = []
         errors: list[StationError] = []
         for urls in offer.files:
             at_hand = urls[0] in offer.copies or is_local(urls[0])
-            if not at_hand and any(self._holds_whole_day(file, offer.day) for file in files):
+            if not at_hand and not self._is_live and any(self._holds_whole_day(f, offer.day) for f in files):
                 continue
             try:
-                files.append(offer.copies.get(urls[0]) or self.supplier.fetch(urls, offer.day, downloads))
+                files.append(offer.copies.get(urls[0]) or self.supplier.fetch(urls, offer, downloads))
             except StationError as error:
                 errors.append(error)
         causes, failing = list(map(str, errors)), any(isinstance(error, OutOfReachError) for error in errors)
@@ -149,6 +171,10 @@ class Inputs:
             Finding(offer.station, f"a file is left out: {cause}", "file", "notice") for cause in causes
         )
         return StationFiles(tuple(file for file in files if file in distinct), warnings, failing)
+
+    @property
+    def _is_live(self) -> bool:
+        return isinstance(self._downloads, Renewals)
 
     def _holds_whole_day(self, file: Fetched, day: date) -> bool:
         key = f"{file.origin.sha256}/whole"

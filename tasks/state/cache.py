@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, timedelta
+from pathlib import Path
 
 from ionocore.errors import ArchiveError
 from ionocore.storage import Entry, Folder
@@ -22,6 +23,7 @@ from ionocore.version import __version__
 from ionogim.tasks.state.leases import Leases
 
 FOLDER_NAME = "ionogim-cache"
+LIVE_FOLDER_NAME = "ionogim-live-cache"
 UNDATED = "undated"
 _LEASES = "claims"
 _RECORD_BYTES = 2048
@@ -35,8 +37,8 @@ def month_shelf(day: date) -> str:
 
 
 class Cache:
-    def __init__(self, url: str, limit_bytes: int, settled_days: int = 0) -> None:
-        self._folder = Folder(url) / FOLDER_NAME
+    def __init__(self, url: str, limit_bytes: int, settled_days: int = 0, name: str = FOLDER_NAME) -> None:
+        self._url, self._folder = url, Folder(url) / name
         self.limit_bytes, self._settled_days = limit_bytes, settled_days
 
     def get(self, day: Shelf, key: str) -> bytes | None:
@@ -58,6 +60,9 @@ class Cache:
 
     def has(self, shelf: Shelf, key: str) -> bool:
         return bool(self._folder.stamp(_path(shelf, key)))
+
+    def remove(self, shelf: Shelf, key: str) -> None:
+        self._folder.delete(_path(shelf, key))
 
     def location(self, shelf: Shelf, key: str) -> str:
         return self._folder.url_of(_path(shelf, key))
@@ -98,6 +103,20 @@ class Cache:
                     held = (_shelves_of(date.fromisoformat(day)) for day in _subjects("hold", others()))
                     if shelf not in set[str]().union(*held):
                         excess = self._clear(shelf, entries, excess)
+
+    def clear_before(self, day: date) -> None:
+        """Delete the shelves of earlier days and months, whatever the size of the cache."""
+        for shelf in self._folder.names():
+            if re.fullmatch(r"\d{4}(-\d\d){1,2}", shelf) and shelf < str(day)[: len(shelf)]:
+                for entry in filter(_is_ours, self._folder.entries(shelf)):
+                    self._folder.delete(f"{shelf}/{entry.name}")
+                if self._folder.is_local:
+                    with suppress(OSError):  # it holds someone else's files
+                        Path(self._folder.url_of(shelf)).rmdir()
+
+    def beside(self, name: str) -> "Cache":
+        """A cache in a folder of its own, next to this one, with which it shares neither files nor leases."""
+        return Cache(self._url, self.limit_bytes, self._settled_days, name)
 
     def _clear(self, shelf: str, entries: list[Entry], excess: int) -> int:
         for entry in sorted(entries, key=lambda entry: -entry.size):

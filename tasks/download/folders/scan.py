@@ -19,8 +19,9 @@ from ionogim.tasks.download.transport.addresses import child_url, is_local, name
 from ionogim.tasks.download.transport.client import Client
 from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, out_of_reach
 from ionogim.tasks.runtime.errors import OutOfReachError
-from ionogim.tasks.state.cache import FOLDER_NAME
+from ionogim.tasks.state.cache import FOLDER_NAME, LIVE_FOLDER_NAME
 
+_CACHES = (FOLDER_NAME, LIVE_FOLDER_NAME)
 _FEW_FILES = 1000
 _DAY_BEGUN = time(0, 1)  # a file that starts by then lacks nothing of the day's beginning
 _DAY_FOLDER = re.compile(r"(?:^|/)((?:19|20)\d\d)[-_/]?(\d{3}|\d\d[-_/]\d\d)$")
@@ -51,7 +52,7 @@ def look_through(
             whole = small or _named_otherwise(folder, day) <= len(folder.names.get(day, ()))
             claims = folder.names if whole else (day, None)
             urls = [child_url(folder.url, name) for claim in claims for name in folder.names.get(claim, ())]
-            found = _look_at(urls, day, downloads)
+            found = look_at(urls, day, downloads)
             if bundles:
                 found = list(_with_bundles_opened(found, day, downloads))
             seen += _placed(found, folder, day, whole)
@@ -89,7 +90,7 @@ def _named_otherwise(folder: Listed, day: date) -> int:
     return sum(len(names) for claim, names in folder.names.items() if claim not in (day, None))
 
 
-def _look_at(urls: Sequence[str], day: date, downloads: Downloads) -> list[Sighting]:
+def look_at(urls: Sequence[str], day: date, downloads: Downloads) -> list[Sighting]:
     if all(map(is_local, urls)):
         return list(map(inspection.local, urls))
     with ThreadPoolExecutor(downloads.settings.connections_per_host) as pool:
@@ -145,7 +146,7 @@ def _scan(folder: str, *_times_ns: int) -> tuple[Listed, list[str]]:
         visible = sorted((item for item in items if not item.name.startswith(".")), key=lambda i: i.name)
     if _is_ours(item.name for item in visible):
         return Listed(folder, {}), []
-    folders = [f"{folder}{item.name}/" for item in visible if item.is_dir() and item.name != FOLDER_NAME]
+    folders = [f"{folder}{item.name}/" for item in visible if item.is_dir() and item.name not in _CACHES]
     files = (i.name for i in visible if i.is_file() or (i.is_symlink() and not Path(i.path).exists()))
     return Listed(folder, _by_day(files)), folders
 
@@ -164,7 +165,7 @@ def walk_remote(client: Client, folder: str, day: date, depth: int = 0) -> Itera
     if _is_ours(entry.name for entry in entries):
         return
     yield Listed(folder, _by_day(entry.name for entry in entries if not entry.is_folder))
-    folders = [entry.name for entry in entries if entry.is_folder and entry.name != FOLDER_NAME]
+    folders = [entry.name for entry in entries if entry.is_folder and entry.name not in _CACHES]
     for name in folders:
         url = child_url(folder, f"{name}/")
         if depth == _MAX_DEPTH:
@@ -179,9 +180,13 @@ def _is_of_another_day(folder: str, day: date) -> bool:
 
 
 def _is_ours(names: Iterable[str]) -> bool:
-    """Whether a folder is an archive or a day's output, which the user may keep among the sources."""
+    """Whether a folder is an archive or our output, which the user may keep among the sources."""
     found = set(names)
-    return "zarr.json" in found or {"metrics.json", "report.html"} <= found
+    return (
+        "zarr.json" in found
+        or {"metrics.json", "report.html"} <= found
+        or {"latest.json", "index.html"} <= found
+    )
 
 
 def _by_day(names: Iterable[str]) -> dict[date | None, list[str]]:

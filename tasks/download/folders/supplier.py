@@ -13,6 +13,7 @@ from ionogim.tasks.download.fetch import Downloads
 from ionogim.tasks.download.files import (
     Fetched,
     Known,
+    Offer,
     Offers,
     Products,
     ReferenceFiles,
@@ -23,6 +24,7 @@ from ionogim.tasks.download.files import (
     is_code_bias,
     is_daily_name,
     is_monthly_p1p2,
+    is_predicted_map,
     is_reference_map,
     looks_like_observations,
     mismatch,
@@ -39,6 +41,7 @@ from ionogim.tasks.runtime.errors import OutOfReachError
 from ionogim.tasks.runtime.logs import log
 
 _MOST_WARNINGS = 100
+_MADE_THE_DAY_BEFORE = re.compile(r"^C2PG|P1D_", re.IGNORECASE)
 _DOCUMENT = re.compile(r"README|LICEN[CS]E|SUMS$|\.(MD|PDF|HTML?|PNG|LOG|MD5|SHA\d+)$", re.IGNORECASE)
 
 
@@ -94,8 +97,8 @@ class GivenFolders:
         rejected, unused = unused_files(seen, day, {file.letters for file in files.values()})
         return Offers(offers.stations, rejected, (*offers.warnings, *unused), _out_of_reach(seen))
 
-    def fetch(self, urls: Sequence[str], day: date, downloads: Downloads) -> Fetched:
-        url = urls[0]
+    def fetch(self, urls: Sequence[str], offer: Offer, downloads: Downloads) -> Fetched:
+        url, day = urls[0], offer.day
         try:
             if is_local(url):
                 return downloads.local(url, day)
@@ -125,6 +128,16 @@ class GivenFolders:
             ),
             out_of_reach=_out_of_reach(seen),
         )
+
+    def predicted_map(self, day: date) -> Fetched | None:
+        """CODE's prediction; that of the day before rather than that of the day's own morning."""
+        try:
+            maps = bare(
+                _files(look_through(self.folders, day, self.downloads), day, "ionex", is_predicted_map)
+            )
+        except DayError:
+            return None
+        return max(maps, key=lambda file: bool(_MADE_THE_DAY_BEFORE.search(file.origin.name)), default=None)
 
     def _glance(self, day: date) -> list[Sighting] | None:
         """The files, where they can be seen at once: None if that needs a server, or a bundle to be opened."""
@@ -184,12 +197,17 @@ def unused_files(
         if expected and is_station and station not in stations and station not in rejected:
             rejected[station] = f"{name}: {why}"
         else:
-            warnings.append(Finding(name, f"{why}; it is not used", "file", _severity(sighting, day)))
+            warnings.append(file_finding(sighting, day))
     warnings = gravest_first(warnings)
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         rest = f"{more} more files are not used; `ionogim sources {day} --source ...` lists them all"
         warnings[_MOST_WARNINGS:] = [Finding("source", rest, "file", warnings[_MOST_WARNINGS].severity)]
     return rejected, warnings
+
+
+def file_finding(sighting: Sighting, day: date) -> Finding:
+    cause = f"{why_unused(sighting, day)}; it is not used"
+    return Finding(name_of(sighting.url), cause, "file", _severity(sighting, day))
 
 
 def why_no_orbit(folders: Sequence[str], seen: Sequence[Sighting], day: date) -> str:

@@ -23,6 +23,8 @@ class Product(Table):
     due_days: int = 0
     span: Literal["day", "month", "all", "sliding"] = "day"
     names: Templates = ()
+    every_h: int = 0  # of a product for live updates: how often a new file comes
+    delay_h: int = 0  # and how long after the hour in its name, at the least
 
     def first_possible(self, day: date) -> date:
         """The date before which the day's file cannot exist."""
@@ -41,19 +43,19 @@ class Source(Server):
     listing: Listing
     paths: dict[str, tuple[Template, ...]]
 
-    def urls(self, product: Product, day: date) -> list[str]:
+    def urls(self, product: Product, day: date, hour: int = 0) -> list[str]:
         """The product's candidates here, best first; the folders, for a product without names."""
         found = []
-        paths = _filled(self.paths.get(product.name, self.paths.get(product.group, ())), day)
-        for name in _filled(product.names, day) if product.names else [""]:
+        paths = _filled(self.paths.get(product.name, self.paths.get(product.group, ())), day, hour)
+        for name in _filled(product.names, day, hour) if product.names else [""]:
             found += [path + name for path in paths if path.endswith("/")]
         found += [path for path in paths if not path.endswith("/")]
         relative = (path.removeprefix("./").lstrip("/") for path in found)
         return list(dict.fromkeys(child_url(self.base_url, path) for path in relative))
 
 
-def _filled(templates: tuple[Template, ...], day: date) -> list[str]:
-    return [template.filled(day) for template in templates if template.since <= day <= template.until]
+def _filled(templates: tuple[Template, ...], day: date, hour: int) -> list[str]:
+    return [template.filled(day, hour) for template in templates if template.since <= day <= template.until]
 
 
 @cache
@@ -88,10 +90,11 @@ def sources(settings: DownloadSettings) -> list[Source]:
 
 def _merged(name: str, default: SourceSettings, user: SourceSettings) -> Source:
     paths = default.paths | user.paths
-    paths["observations"] = tuple(
-        template.model_copy(update={"path": f"{template.path.rstrip('/')}/"})
-        for template in paths.get("observations", ())
-    )
+    for listed in ("observations", "hourly_observations"):
+        paths[listed] = tuple(
+            template.model_copy(update={"path": f"{template.path.rstrip('/')}/"})
+            for template in paths.get(listed, ())
+        )
     return Source(
         name=name,
         base_url=folder_url(user.base_url or default.base_url or ""),

@@ -8,16 +8,18 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
-from ionocore.errors import DayError, StationError
+from ionocore.errors import DayError
 from ionocore.findings import first_few
 from ionocore.formats.identify import FileInfo
 from ionocore.formats.names import station_name
 from ionocore.times import today
-from ionogim.tasks.download.fetch import Downloads, Tried
+from ionogim.tasks.download.fetch import Downloads, Tried, not_downloaded
 from ionogim.tasks.download.files import (
     OUR_AGENCY,
+    SLIDING_DAYS,
     Fetched,
     Known,
+    Offer,
     Offers,
     Products,
     ReferenceFiles,
@@ -32,14 +34,13 @@ from ionogim.tasks.download.files import (
 from ionogim.tasks.download.public import catalogue
 from ionogim.tasks.download.public.catalogue import Product, Source
 from ionogim.tasks.download.stations import StationFile, by_station
-from ionogim.tasks.download.transport.addresses import child_url, host_of, name_of
+from ionogim.tasks.download.transport.addresses import child_url, name_of
 from ionogim.tasks.download.transport.hosts import in_background
 from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, out_of_reach
 from ionogim.tasks.runtime.errors import OutOfReachError
 from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.state.cache import UNDATED, month_shelf
 
-_SLIDING_DAYS = 45  # how long after its last day a sliding 30-day bias file may still be used
 _REMEMBERED_S = 30 * 86400.0  # how long a settled day's listings and missing files are remembered
 _ADVICE = {
     Outcome.NOT_YET: "The day is too recent: run it again later.",
@@ -108,6 +109,9 @@ class DataCentres:
         biases = first("p1p2", remember=whole)
         return ReferenceFiles(code_map, igs_map, biases, out_of_reach(tried.values()))
 
+    def predicted_map(self, day: date) -> Fetched | None:
+        return next(iter(bare(self._first(day, {}, "code_2_day_prediction", "code_1_day_prediction"))), None)
+
     def offers(self, day: date) -> Offers:
         tried: Tried = {}
         mirrors = defaultdict(list)
@@ -122,17 +126,14 @@ class DataCentres:
         too_few = len(stations) < self.downloads.settings.target
         return Offers(stations, out_of_reach=too_few and out_of_reach(tried.values()))
 
-    def fetch(self, urls: Sequence[str], day: date, downloads: Downloads) -> Fetched:
+    def fetch(self, urls: Sequence[str], offer: Offer, downloads: Downloads) -> Fetched:
         """A station's file: from a source that the user put first, or else from the quickest mirror."""
         tried: Tried = {}
+        day, mirrors = offer.day, self._mirrors(urls)
         objection = partial(mismatch, kind="observations", day=day)
-        preferred = tuple(source.base_url for source in self.sources if source.first)
-        mirrors = [url for url in urls if not url.startswith(preferred)]
         known = downloads.obtain(day, day, name_of(urls[0]), urls, objection, tried, mirrors=mirrors)
         if known is None:
-            causes = "; ".join(f"{host_of(url)}: {tried[url]}" for url in urls)
-            error = OutOfReachError if out_of_reach(tried.values()) else StationError
-            raise error(f"{name_of(urls[0])} could not be downloaded: {causes}")
+            raise not_downloaded(urls, tried)
         return known[0]
 
     def listed(self, source: Source, folder: str, day: date) -> list[str]:
@@ -142,6 +143,10 @@ class DataCentres:
         if not names:
             raise DownloadError(Outcome.MISSING)
         return names
+
+    def _mirrors(self, urls: Sequence[str]) -> list[str]:
+        preferred = tuple(source.base_url for source in self.sources if source.first)
+        return [url for url in urls if not url.startswith(preferred)]
 
     def _nothing_found(self, what: str, day: date, tried: Tried) -> DayError:
         error = OutOfReachError if out_of_reach(tried.values()) else DayError
@@ -178,7 +183,7 @@ class DataCentres:
         found: list[Known] = []
         lacking = set(systems)
         for product in catalogue.products().values():
-            if product.kind == kind and lacking & set(product.systems):
+            if product.kind == kind and not product.every_h and lacking & set(product.systems):
                 whole = final or orbit_class(found, systems) == "final"
                 known = self._product(product, day, tried, remember=whole)
                 if known and lacking & set(known[1].systems):
@@ -245,7 +250,7 @@ class DataCentres:
 
 def asked_for(source: Source, product: Product, day: date) -> list[str]:
     """The URLs to try: none for a file that cannot exist yet, or a sliding one that has left the day behind."""
-    outdated = product.span == "sliding" and (today() - day).days > _SLIDING_DAYS
+    outdated = product.span == "sliding" and (today() - day).days > SLIDING_DAYS
     return [] if outdated or is_too_early(product, day) else source.urls(product, day)
 
 
@@ -258,10 +263,10 @@ def _lacking(systems: str, orbits: Sequence[Known]) -> str:
 
 
 def objection(product: Product, day: date, info: FileInfo) -> str:
-    if info.product_class == "predicted" or info.agency == OUR_AGENCY:
+    if info.product_class == "predicted" != product.product_class or info.agency == OUR_AGENCY:
         return "is a prediction, or a product of our own"
     if product.span == "sliding" and info.last_day and info.last_day < day:
-        day = max(info.last_day, day - timedelta(days=_SLIDING_DAYS))
+        day = max(info.last_day, day - timedelta(days=SLIDING_DAYS))
     return mismatch(info, product.kind, day)
 
 

@@ -9,10 +9,11 @@ from urllib.parse import unquote, urlencode
 from ionocore.errors import ArchiveError, FormatError
 from ionocore.formats.compression import unpack
 from ionocore.formats.text import decoded
-from ionocore.storage import Entry, Folder
+from ionocore.storage import Folder
 from ionogim.tasks.download.transport import listings
 from ionogim.tasks.download.transport.addresses import Logins, host_of
 from ionogim.tasks.download.transport.hosts import host, in_background
+from ionogim.tasks.download.transport.listings import Entry
 from ionogim.tasks.download.transport.transfer import Body, DownloadError, Outcome, Wanted
 from ionogim.tasks.runtime.tables import DownloadSettings, Listing
 
@@ -103,7 +104,7 @@ class Client:
 
 def _stored_entries(folder: str) -> list[Entry]:
     try:
-        return Folder(folder).entries()
+        return [Entry(e.name, e.is_folder, f"{e.size} {e.modified_s}") for e in Folder(folder).entries()]
     except ArchiveError as error:
         raise DownloadError(Outcome.FAILING, str(error)) from None
 

@@ -4,15 +4,23 @@ import html
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from urllib.parse import unquote, urljoin, urlsplit
 
-from ionocore.storage import Entry
 from ionogim.tasks.download.transport.transfer import DownloadError, Outcome, TransientError
 
 _LINK = re.compile(r"""<a\s[^<>]*?href\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]+))""", re.IGNORECASE)
+_BESIDE_LINK = re.compile(r"</a>([^\n]{0,300})", re.IGNORECASE)
 _PASSWORD_FIELD = re.compile(r"""type\s*=\s*["']?password""", re.IGNORECASE)
 _UNIX = re.compile(r"([-dl])\S{9}.*?\s\d+\s+(?:\w{3}\s+\d+\s+[\d:]+|\d{4}-\d\d-\d\d\s+[\d:]+)\s(.+)")
 _DOS = re.compile(r"[\d-]+\s+[\d:]+[AP]?M?\s+(<DIR>|\d+)\s+(.+)")
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    is_folder: bool = False
+    mark: str = ""  # what the listing says of the file's size and time, which shows when it is replaced
 
 
 def harmless(entries: Iterable[Entry]) -> list[Entry]:
@@ -23,28 +31,42 @@ def harmless(entries: Iterable[Entry]) -> list[Entry]:
 
 def from_index(page: str, folder_urls: Iterable[str]) -> list[Entry]:
     """An HTML index, whose links are taken relative to the folder's URL before and after redirects."""
-    links = [html.unescape("".join(groups)) for groups in _LINK.findall(page)]
+    found = list(_LINK.finditer(page))
+    ends = [*(match.start() for match in found[1:]), len(page)]
+    links = [
+        (html.unescape("".join(match.groups(""))), _mark_in(page[match.end() : end]))
+        for match, end in zip(found, ends, strict=False)
+    ]
     entries = []
     for folder in dict.fromkeys(folder_urls):
         base = urlsplit(folder)
         prefix = unquote(base.path).rstrip("/") + "/"
-        for link in links:
+        for link, mark in links:
             with suppress(ValueError):
                 target = urlsplit(urljoin(folder, link))
                 path = unquote(target.path)
                 if target.netloc == base.netloc and path.startswith(prefix):
-                    entries.append(Entry(path.removeprefix(prefix).removesuffix("/"), path.endswith("/")))
+                    name = path.removeprefix(prefix).removesuffix("/")
+                    entries.append(Entry(name, path.endswith("/"), mark))
     entries = harmless(entries)
     if _PASSWORD_FIELD.search(page) and not any(re.search(r"\d{4}", entry.name) for entry in entries):
         raise DownloadError(Outcome.LOGIN, "a login page came instead of the listing")
     return entries
 
 
+def _mark_in(text: str) -> str:
+    """The rest of a link's line, if it has a time of day."""
+    beside = _BESIDE_LINK.search(text)
+    words = " ".join(re.sub(r"<[^<>]*>", " ", beside[1]).split()) if beside else ""
+    return words if re.search(r"\d\d:\d\d", words) else ""
+
+
 def from_cddis(text: str) -> list[Entry]:
     """Lines of ``name size``, then totals that start with ``#``."""
     if text.lstrip().startswith("<"):
         raise DownloadError(Outcome.LOGIN, "a web page came instead of the listing")
-    return harmless(Entry(line.split()[0]) for line in text.splitlines() if line.strip() and line[0] != "#")
+    rows = (line.split() for line in text.splitlines() if line.strip() and line[0] != "#")
+    return harmless(Entry(name, mark=" ".join(size)) for name, *size in rows)
 
 
 def from_s3(text: str, prefix: str) -> tuple[list[Entry], str]:
@@ -53,9 +75,15 @@ def from_s3(text: str, prefix: str) -> tuple[list[Entry], str]:
         raise DownloadError(Outcome.LOGIN, "a web page came instead of the listing")
     if "</ListBucketResult>" not in text:
         raise TransientError("the transfer was cut off")
-    keys = [html.unescape(key) for key in re.findall(r"<Key>([^<]*)</Key>", text)]
+    objects = (part.partition("</Key>") for part in text.split("<Key>")[1:])
+    marks = {
+        html.unescape(key): " ".join(re.findall(r"<(?:LastModified|ETag|Size)>([^<]*)", about))
+        for key, _, about in objects
+    }
     token = re.search(r"<NextContinuationToken>([^<]*)<", text)
-    entries = harmless(Entry(key.removeprefix(prefix)) for key in keys if key.startswith(prefix))
+    entries = harmless(
+        Entry(key.removeprefix(prefix), mark=mark) for key, mark in marks.items() if key.startswith(prefix)
+    )
     return entries, html.unescape(token[1]) if token else ""
 
 
@@ -65,7 +93,9 @@ def from_ftp(text: str) -> list[Entry]:
     for line in text.splitlines():
         if match := _UNIX.match(line):
             name = match[2].strip().partition(" -> ")[0]
-            entries.append(Entry(name, match[1] == "d" or (match[1] == "l" and "." not in name)))
+            is_link = match[1] == "l"  # its size and time are not those of its file
+            mark = "" if is_link else " ".join(line[: match.start(2)].split())
+            entries.append(Entry(name, match[1] == "d" or (is_link and "." not in name), mark))
         elif match := _DOS.match(line):
-            entries.append(Entry(match[2], match[1] == "<DIR>"))
+            entries.append(Entry(match[2], match[1] == "<DIR>", line[: match.start(2)].strip()))
     return harmless(entries)
