@@ -54,9 +54,8 @@ class _Records:
         self.prn = np.array(prns, str)
         self.reach_s = self._model.reach_s
         self.healthy = self._elements["health"] == 0
-        if (
-            system == "J"
-        ):  # the other bits are for single signals, and one is set for whichever L1 is not sent
+        if system == "J":
+            # The other bits are for single signals, and one is set for whichever L1 is not sent.
             self.healthy = self._elements["health"] < _QZSS_L1_HEALTH_BIT
         if system == "R":
             self.time_s = epoch_s + gps_minus_utc_s(day)
