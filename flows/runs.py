@@ -69,6 +69,8 @@ def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
         metrics = one_day(job, day)
     except Exception as error:
         outcome = Outcome.failed(job, day, error)
+        if isinstance(error, DayError):  # it lacked files, and a catch-up may meet dozens of such days
+            return outcome
     else:
         is_sound = metrics["status"] != "alert" and not grave_findings(metrics)
         log.log(logging.INFO if is_sound else logging.WARNING, "%s", _in_a_line(metrics))
