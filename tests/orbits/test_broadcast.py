@@ -264,3 +264,13 @@ def test_a_real_file_with_two_of_g07s_records_put_first_under_g05(real_days):
     ours_m, true_m = (table.position_m[:, table.prns.index("G05")] for table in (broadcast, precise))
     assert np.linalg.norm(ours_m - true_m, axis=1).max() < 20
     assert "G05" in {finding.subject for finding in broadcast.warnings} and precise.warnings == ()
+
+
+def test_across_midnight_broadcast_orbits_serve_where_the_precise_ones_end():
+    yesterday = parse_sp3(encoded(sp3(times_s=range(-86400, 1, 900))), "yesterday")
+    today = messages(*(ephemeris("G01", time_s) for time_s in range(0, 21601, 7200)))
+    window = Window(Window.of_day(DAY).start - timedelta(hours=4), 9 * 3600)
+    table = window_orbits(window, [yesterday], [today], "G")
+    true_m = circle_m("G01", np.arange(-4 * 3600, 5 * 3600, 30))
+    assert np.linalg.norm(table.position_m[:, 0] - true_m, axis=1).max() < 2
+    assert (len(table.files), table.warnings) == (2, ())

@@ -110,7 +110,8 @@ class DataCentres:
         return ReferenceFiles(code_map, igs_map, biases, out_of_reach(tried.values()))
 
     def predicted_map(self, day: date) -> Fetched | None:
-        return next(iter(bare(self._first(day, {}, "code_2_day_prediction", "code_1_day_prediction"))), None)
+        found = self._first(day, {}, "code_2_day_prediction", "code_1_day_prediction", remember=False)
+        return found[0][0] if found else None
 
     def offers(self, day: date) -> Offers:
         tried: Tried = {}
