@@ -6,6 +6,10 @@ gradients need only the products with G and its transpose G'.
 
 A shell's content must stay positive, so it bends away from zero where the prior's field would take it there.
 That is not linear, and the fit goes in rounds, each with G as it is at the last round's x (Gauss and Newton).
+
+Left alone, conjugate gradients spend most of their steps on the strong, smooth modes, long after those are settled.
+So the later rounds damp those modes with a preconditioner. That leaves the solution as it is, and reaches the small
+structures several times sooner. Damping from the start would instead leave the places far from stations unsettled.
 """
 
 from collections.abc import Callable, Sequence
@@ -26,6 +30,7 @@ from ionocore.shells.sights import Sights
 _CONVERGED = 1e-4  # the squared length of the gradient; each unknown has a prior sigma of 1
 _RAYS_PER_PIECE = 16_384
 _SPARE_ROUNDS = 2  # which follow only while a receiver's drift still grows
+_DAMPED_SHARES = (0.0, 3e-4, 4e-3, 2e-2)  # of all modes, the strongest: in each round, and then again
 _KNEE = 0.2  # the share of its background below which a content bends
 
 
@@ -99,13 +104,22 @@ class Fit:
         return self.prior.size + (self.drifts.size if self.drifts else 0)
 
     def solve(
-        self, residual_tecu: Floats, weights: Weights, iterations: int, start: Floats | None = None
+        self,
+        residual_tecu: Floats,
+        weights: Weights,
+        iterations: int,
+        start: Floats | None = None,
+        damped_share: float = 0.0,
     ) -> Floats:
-        """The noise x after so many steps from ``start``."""
+        """The noise x after so many steps from ``start``, with that share of the prior's modes damped."""
         noise = np.zeros(self.size, np.float32) if start is None else start
         gradient = self.transposed(weights(residual_tecu - self.slant_tecu(noise))) - noise
+        damping = np.ones(self.size, np.float32)
+        if damped_share:
+            variances = self.prior.variances([float(scale.mean()) for scale in self.scales_tecu])
+            damping[: self.prior.size] = 1 / (1 + variances / np.quantile(variances, 1 - damped_share))
         step = conjugate_gradients(
-            lambda x: x + self.transposed(weights(self.slant_tecu(x))), gradient, iterations
+            lambda x: x + self.transposed(weights(self.slant_tecu(x))), gradient, iterations, damping
         )
         return noise + step
 
@@ -178,7 +192,8 @@ def fit_contents(
             drifts, noise[fit.prior.size :] = drifts.adapted(noise[fit.prior.size :])
         scales_tecu, parts_tecu = zip(*each(tangent, shells), strict=True)
         straight = replace(fit, scales_tecu=scales_tecu, drifts=drifts)
-        noise = straight.solve(slant_tecu - sum(parts_tecu), weights, iterations, noise)
+        damped_share = _DAMPED_SHARES[number % len(_DAMPED_SHARES)]
+        noise = straight.solve(slant_tecu - sum(parts_tecu), weights, iterations, noise, damped_share)
         changes_tecu = fit.fields_tecu(noise)
     return State(each(lambda k: bent(backgrounds_tecu[k], changes_tecu[k])[0], shells), noise, drifts)
 
@@ -190,10 +205,15 @@ def bent(background_tecu: Floats, change_tecu: Floats) -> tuple[Floats, Floats]:
     return share * np.maximum(sum_tecu, knee_tecu), share * share
 
 
-def conjugate_gradients(times: Callable[[Floats], Floats], right: Floats, iterations: int) -> Floats:
-    """The x for which ``times(x)`` is nearest to ``right``, for a symmetric and positive definite map."""
-    solution, left, direction = np.zeros_like(right), right.copy(), right.copy()
-    norm = left @ left
+def conjugate_gradients(
+    times: Callable[[Floats], Floats], right: Floats, iterations: int, damping: Floats | float = 1.0
+) -> Floats:
+    """The x for which ``times(x)`` is nearest to ``right``, for a symmetric and positive definite map.
+
+    ``damping`` is a diagonal preconditioner.
+    """
+    solution, left, direction = np.zeros_like(right), right.copy(), damping * right
+    norm = left @ direction
     for _ in range(iterations):
         if norm < _CONVERGED:
             break
@@ -201,8 +221,10 @@ def conjugate_gradients(times: Callable[[Floats], Floats], right: Floats, iterat
         step = norm / (direction @ curved)
         solution += step * direction
         left -= step * curved
-        before, norm = norm, left @ left
-        direction = left + norm / before * direction
+        damped = damping * left
+        before, norm = norm, left @ damped
+        direction *= norm / before
+        direction += damped
     return solution
 
 

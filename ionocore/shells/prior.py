@@ -52,6 +52,11 @@ class Prior:
             _MagneticGrid(layer.grid, pole, count) for layer, count in zip(recipe.layers, orders, strict=True)
         ]
 
+    def variances(self, scales: Sequence[float]) -> Floats:
+        """Roughly, the variance that each value of the noise adds to the sum of shells with these scales."""
+        sizes = np.array(scales, np.float32) @ np.abs(self._sigmas)
+        return np.concatenate([size**2 * r.variances() for size, r in zip(sizes, self._roots, strict=True)])
+
     def spectra(self, noise: Floats) -> list[Floats]:
         """Each pattern's spectrum."""
         parts = np.split(noise, self._ends[:-1])
@@ -98,6 +103,10 @@ class PatternRoot:
         days = (window.offset_s + window.nodes_s(STEP_S)) / DAY_S
         turn_rad = 2 * np.pi * pattern.drift * np.arange(len(self._north))[:, None] * days
         self.cosine, self.sine = np.cos(turn_rad, dtype=np.float32), np.sin(turn_rad, dtype=np.float32)
+
+    def variances(self) -> Floats:
+        north, time = np.mean(self._north**2, axis=2), np.mean(self._time**2, axis=1)
+        return np.broadcast_to(north[..., None] * time, self.shape).ravel()
 
     def spectrum(self, noise: Floats) -> Floats:
         on_parallels = self._north @ noise.reshape(self.shape)

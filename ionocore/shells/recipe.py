@@ -122,7 +122,7 @@ LAYERED = Recipe(
     noise=Noise(
         floor_tecu=0.22, growth=0.90, roughness=0.86, slant_power=2.35, crowd_power=0.25, memory=0.76
     ),
-    rounds=(15, 65, 25, 15),
+    rounds=(10, 22, 16, 12),
 )
 FINE = Recipe(
     layers=(Layer(SHELL_HEIGHT_KM),),
