@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import certifi
 import pytest
 from filelock import FileLock
 
@@ -18,10 +19,13 @@ os.environ.update(
     DO_NOT_TRACK="1",
     NETRC=f"{_HOME}/netrc",
     NO_PROXY="127.0.0.1,localhost",
+    PREFECT_API_SSL_CERT_FILE=f"{_HOME}/certificate.pem",
     PREFECT_HOME=f"{_HOME}/prefect",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     XDG_CACHE_HOME=f"{_HOME}/cache",
 )
+# Each of Prefect's many clients loads all trusted certificates, which is slow, and no server here needs one.
+Path(_HOME, "certificate.pem").write_text(certifi.contents().split("\n\n")[0])
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -15,7 +15,7 @@ from benchmarks.days import arcs_of
 from ionocore.shells.refine import refine
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
-from ionocore.solve.method import OPERATIONAL
+from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.solve.stack import stack_days
 
 DAY = date(2020, 1, 1)
@@ -26,6 +26,7 @@ def compile_kernels(folder):
     method = replace(OPERATIONAL, node_step_s=7200)
     reduction = arcs_of(folder, DAY, method).reduced(method)
     refine(stack_days(reduction, [], method, None), reduction.network, effort=0.1)
+    arcs_of(folder, DAY, CLASSIC).reduced(CLASSIC)  # it calls the kernels with another precision
     compact = folder / "compact.crx"
     compact.write_bytes(hatanaka.rnx2crx(hatanaka.decompress(min(folder.glob("*.rnx.gz")))))
     ionocore.read_observations(compact)

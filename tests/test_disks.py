@@ -1,5 +1,6 @@
 """Real full and read-only disks. Each is mounted in a namespace that only the test's own process sees."""
 
+import hashlib
 import os
 import shlex
 import shutil
@@ -13,7 +14,7 @@ import pytest
 from benchmarks.solutions import make_solution
 from ionocore.archive.writer import publish
 from ionocore.storage import spare_folder, writable_folder
-from tests.flows.support import simulate
+from tests.flows.support import lend_kernels, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
@@ -124,6 +125,9 @@ def test_serve_finds_a_place_for_its_database(read_only, tmp_path):
 
 @pytest.mark.slow
 def test_a_day_is_made_and_drawn_with_a_read_only_installation_and_home(read_only, tmp_path):
+    spare = tmp_path / f"tmp/ionogim-{os.getuid()}"
+    spare.mkdir(mode=0o700)
+    lend_kernels(lambda path: spare / "numba" / f"{path.name}_{hashlib.sha1(bytes(path)).hexdigest()}")
     simulate(tmp_path / "input", make_solution().day)
     made = read_only(*IONOGIM, "run", "2020-01-01", "--source", "input", "--preset", "classic")
     drawn = read_only(*IONOGIM, "plot", "2020-01-01T12", "--to", "map.png")

@@ -1,7 +1,7 @@
 """Installed from a wheel or a git URL, ionogim works beside a user's own tasks, flows and deployments.
 
-To be quick, the installations borrow this environment's dependencies. With LONG_CHECKS=1 they fetch their
-own, which also shows that pyproject.toml names them all.
+To be quick, the installations borrow this environment's dependencies and compiled kernels. With LONG_CHECKS=1
+they fetch and compile their own, which also shows that pyproject.toml names them all.
 """
 
 import os
@@ -17,7 +17,15 @@ import pytest
 
 from benchmarks.s3 import free_port
 from tests.deployments.support import BRISK, QUIET, serving
-from tests.flows.support import ROOT, assert_stops_cleanly, environment, long_check, metrics_of, simulate
+from tests.flows.support import (
+    ROOT,
+    assert_stops_cleanly,
+    environment,
+    lend_kernels,
+    long_check,
+    metrics_of,
+    simulate,
+)
 
 pytestmark = pytest.mark.timeout(1500)
 
@@ -58,6 +66,7 @@ def install(requirement, venv):
     succeed(*pip, *(() if THOROUGH else ["--no-deps"]), requirement, env=variables())
     if not THOROUGH:  # Python does not run the .pth files of a folder added so, and the checkout stays unseen
         (site_packages(venv) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+        lend_kernels(lambda package: site_packages(venv) / package.relative_to(ROOT) / "__pycache__")
     return venv
 
 
@@ -123,7 +132,7 @@ def test_our_modules_and_the_users_import_side_by_side(from_git, packages, tmp_p
     succeed(from_git / "bin/python", script, cwd=tmp_path, env=variables())
 
 
-# The first test shows that the installations are the same, and each costs a compilation of the kernels.
+# The first test shows that the installations are the same.
 @pytest.mark.parametrize(
     ("origin", "packages"),
     [

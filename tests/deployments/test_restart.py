@@ -81,6 +81,7 @@ def test_serve_is_killed_and_then_stopped(variables, tmp_path):
         assert solution.provenance.stacked_days == (str(neighbour),)
         assert solution.refinement.shells
         assert metrics_of(tmp_path, day)["preset"] == "operational"
+        assert metrics_of(tmp_path, day)["simulated"]
 
 
 @long_check

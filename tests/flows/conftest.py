@@ -14,6 +14,7 @@ import pytest
 from prefect.settings import temporary_settings
 
 from ionogim.deployments.cli.main import main
+from ionogim.deployments.server.shortcuts import without_events
 from ionogim.deployments.server.temporary import TemporaryServer
 from tests.flows.support import DAYS, loopback_only, places, simulate
 from tests.s3 import bucket, s3_server  # noqa: F401
@@ -45,11 +46,15 @@ def _server():
 
 @pytest.fixture(name="prefect")
 def prefect_client(monkeypatch):
-    """A client of the session's server, which flows here and in child processes use too."""
+    """A client of the session's server, which flows here and in child processes use too.
+
+    As with a command's own temporary server, the flows here send it neither logs nor events.
+    """
     from prefect.client.orchestration import get_client
 
     monkeypatch.setenv("PREFECT_API_URL", _server().api_url)
-    with temporary_settings({"api.url": _server().api_url}), get_client(sync_client=True) as client:
+    quiet = {"api.url": _server().api_url, "logging.to_api.enabled": False}
+    with temporary_settings(quiet), without_events(), get_client(sync_client=True) as client:
         yield client
 
 

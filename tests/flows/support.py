@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -105,6 +106,14 @@ def fingerprint(*folders):
     files = (path for folder in folders for path in folder.rglob("*") if path.is_file())
     stamp = re.compile(rb'<time id="written".*?</time>')
     return {path: hashlib.sha256(stamp.sub(b"", path.read_bytes())).hexdigest() for path in files}
+
+
+def lend_kernels(folder_of):
+    """Copy the checkout's compiled kernels to ``folder_of(package's folder)``, to spare a test the compiling."""
+    for compiled in (ROOT / "ionocore").rglob("__pycache__/*.nb[ic]"):
+        folder = folder_of(compiled.parents[1])
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copy(compiled, folder)
 
 
 def environment(**changes):

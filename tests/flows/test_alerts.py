@@ -1,3 +1,5 @@
+from prefect.settings import temporary_settings
+
 from tests.flows.support import places, wait_for
 
 
@@ -9,9 +11,10 @@ def test_one_alert_an_artifact_and_no_secret_in_prefect(
 
     monkeypatch.setenv("IONOGIM_ALERTS__THRESHOLD_TECU", "0.0123")
     for _ in range(2):
-        result = ionogim(
-            "run", "2020-01-02", *places(tmp_path, simulated, shared_cache), "--alert", webhook.url
-        )
+        with temporary_settings({"logging.to_api.enabled": True}):
+            result = ionogim(
+                "run", "2020-01-02", *places(tmp_path, simulated, shared_cache), "--alert", webhook.url
+            )
         assert result.status == 0
         assert result.out.startswith("2020-01-02: alert")
     [(title, body)] = webhook.messages
