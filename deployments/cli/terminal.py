@@ -36,12 +36,19 @@ def print_table(
     format: Format,
     *,
     is_series: bool,
+    labels: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
-    """CSV and JSON repeat the ``given`` arguments in each row. A missing value is empty there, or null."""
+    """CSV and JSON repeat the ``given`` arguments in each row. A missing value is empty there, or null.
+
+    ``labels`` has the columns ``product_class``, ``issued`` and ``stale``, which say what each value is.
+    """
     rows: list[dict[str, Any]] = [{"time": f"{time.isoformat()}Z", **given} for time in times]
     for column in columns:
         for row, value in zip(rows, map(float, column.values), strict=True):
             row[column.name] = None if math.isnan(value) else round(value, column.decimals)
+    for name, cells in (labels or {}).items():
+        for row, cell in zip(rows, cells, strict=True):
+            row[name] = json.loads(cell) if cell and name == "stale" and format == "json" else cell or None
     if format == "json":
         print(json.dumps(rows if is_series else rows[0]))
     elif format == "csv":
@@ -56,7 +63,11 @@ def print_table(
 def _text(row: Mapping[str, Any], columns: Sequence[Column], width: int) -> str:
     if row[columns[0].name] is None:
         return " no value"
-    return "  ".join(_cell(row[column.name], column, width) for column in columns)
+    text = "  ".join(_cell(row[column.name], column, width) for column in columns)
+    if "product_class" not in row:
+        return text
+    issued = f", issued {row['issued']}" if row["issued"] else ""
+    return f"{text}  {row['product_class']}{issued}{', STALE' if row['stale'] == 'true' else ''}"
 
 
 def _cell(value: float | None, column: Column, width: int) -> str:
