@@ -10,7 +10,7 @@ from ionocore.archive.chunks import map_arrays, to_rms_tecu, to_tecu
 from ionocore.extent import HOUR_S, Regional
 from ionocore.formats.names import long_name
 from ionocore.formats.published import bias_sinex_text, ionex_text
-from ionocore.products import Maps, Producer, ProductClass, Solution
+from ionocore.products import Maps, Producer, ProductClass, Solution, Update
 
 
 def product_files(solution: Solution, producer: Producer | None = None) -> dict[str, bytes]:
@@ -20,8 +20,8 @@ def product_files(solution: Solution, producer: Producer | None = None) -> dict[
     refitted biases, under ``fine/``. A regional solution has only the region's map and its best biases, under
     ``region/``.
     """
-    if solution.regional and (extent := solution.extent):
-        solution = replace(solution, regional=_as_stored(solution.regional))
+    solution = _with_stored_maps(solution)
+    if extent := solution.extent:
         named = partial(regional_path, solution.day, solution.provenance.product_class, extent, producer)
         texts = {
             named("GIM"): ionex_text(solution, producer),
@@ -29,6 +29,23 @@ def product_files(solution: Solution, producer: Producer | None = None) -> dict[
         }
     else:
         texts = _global_texts(solution, producer)
+    return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
+
+
+def update_files(update: Update, producer: Producer | None = None) -> dict[str, bytes]:
+    """A live update's IONEX files, named as a day's are, but with NRT, or PRD for tomorrow, in place of RAP."""
+    texts = {}
+    for whole in update.days:
+        solution, day = _with_stored_maps(whole), whole.day
+        if extent := solution.extent:
+            is_fine = {regional_path(day, "rapid", extent, producer, "GIM"): False}
+        else:
+            is_fine = {long_name(day, "GIM", "rapid", producer=producer): False}
+            if solution.refinement:
+                is_fine[f"fine/{long_name(day, 'GIM', 'rapid', producer=producer, fine=True)}"] = True
+        for name, fine in is_fine.items():
+            path = name.replace("RAP_", "PRD_" if day > update.issued.date() else "NRT_")
+            texts[path] = ionex_text(solution, producer, fine=fine, update=update)
     return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
 
 
@@ -47,18 +64,23 @@ def regional_path(
 
 
 def _global_texts(solution: Solution, producer: Producer | None) -> dict[str, bytes]:
-    solution = replace(solution, maps=_as_stored(solution.maps))
-    if refinement := solution.refinement:
-        solution = replace(solution, refinement=replace(refinement, fine=_as_stored(refinement.fine)))
     day, product_class = solution.day, solution.provenance.product_class
     texts = {}
-    for fine in (False, True) if refinement else (False,):
+    for fine in (False, True) if solution.refinement else (False,):
         folder = "fine/" if fine else ""
         map_name = long_name(day, "GIM", product_class, producer=producer, fine=fine)
         bias_name = long_name(day, "DCB", product_class, producer=producer, fine=fine)
         texts[folder + map_name] = ionex_text(solution, producer, fine=fine)
         texts[folder + bias_name] = bias_sinex_text(solution, producer, fine=fine)
     return texts
+
+
+def _with_stored_maps(solution: Solution) -> Solution:
+    if solution.regional:
+        return replace(solution, regional=_as_stored(solution.regional))
+    if refinement := solution.refinement:
+        solution = replace(solution, refinement=replace(refinement, fine=_as_stored(refinement.fine)))
+    return replace(solution, maps=_as_stored(solution.maps))
 
 
 def _as_stored(maps: Maps) -> Maps:

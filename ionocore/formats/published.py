@@ -10,8 +10,9 @@ from ionocore.constants import BASE_RADIUS_KM
 from ionocore.errors import NoMapError
 from ionocore.extent import Region
 from ionocore.formats.bias_writers import format_bias_sinex
+from ionocore.formats.ionex import DATA_END, ISSUED
 from ionocore.formats.ionex_writer import format_ionex
-from ionocore.products import Producer, Refinement, Solution
+from ionocore.products import Producer, Refinement, Solution, Update
 
 _USE_OF_BIASES = (
     "A bias is that of OBS1 minus that of OBS2, between its start and end in GPS time. The bias in an "
@@ -24,11 +25,13 @@ _USE_OF_LINKS = (
 )
 
 
-def ionex_text(solution: Solution, producer: Producer | None = None, *, fine: bool = False) -> bytes:
+def ionex_text(
+    solution: Solution, producer: Producer | None = None, *, fine: bool = False, update: Update | None = None
+) -> bytes:
     """The IONEX file of the degree-15 map, or with ``fine`` that of the fine map, not yet compressed.
 
     Raises ``NoMapError`` if the fine map is asked of a solution that has none. A regional solution always
-    gives the region's map.
+    gives the region's map. A day of a live ``update`` says so, and is dated by the update's time of issue.
     """
     estimate = _estimate(solution, fine)
     geometry = solution.geometry
@@ -44,10 +47,10 @@ def ionex_text(solution: Solution, producer: Producer | None = None, *, fine: bo
     return format_ionex(
         maps,
         (*estimate.biases, *estimate.further_biases),
-        description=[*_origin(solution), _model(solution, estimate), *mapping],
+        description=[*_origin(solution, update), _model(solution, estimate), *mapping],
         cutoff_deg=geometry.cutoff_deg,
         stations=len(solution.stations),
-        created=_created(solution),
+        created=update.issued if update else _created(solution),
         producer=producer,
     )
 
@@ -85,13 +88,29 @@ def _created(solution: Solution) -> datetime:
     return datetime.combine(solution.day + timedelta(days=1), time(), UTC)
 
 
-def _origin(solution: Solution) -> list[str]:
+def _origin(solution: Solution, update: Update | None = None) -> list[str]:
     provenance = solution.provenance
     return [
+        *(_live(solution, update) if update else []),
         *(["SIMULATED: made from synthetic observations"] if provenance.simulated else []),
         *([_regional(solution.region)] if solution.region else []),
         f"ionogim {provenance.software_version}, preset {provenance.settings['preset']}",
-        f"{provenance.product_class.capitalize()} solution {provenance.solution_id}",
+        *([] if update else [f"{provenance.product_class.capitalize()} solution {provenance.solution_id}"]),
+    ]
+
+
+def _live(solution: Solution, update: Update) -> list[str]:
+    """Readers look for the word PREDICTED in the first line, where CODE has it."""
+    if solution.window.end <= update.data_end:
+        title = "LIVE ionosphere maps, until the day itself is solved"
+    elif solution.window.start < update.data_end:
+        title = "LIVE maps, and PREDICTED ones (a FORECAST) after the data"
+    else:
+        title = "PREDICTED ionosphere maps: a FORECAST, not a measurement"
+    return [
+        title,
+        f"{ISSUED}{update.issued:%Y-%m-%dT%H:%M:%SZ}",
+        f"{DATA_END}{update.data_end:%Y-%m-%dT%H:%M:%SZ}",
     ]
 
 
