@@ -31,7 +31,7 @@ from ionocore.products import Bias, Geometry, Harmonics, OrbitNodes, Provenance,
 from ionocore.shells import refine as shells
 from ionocore.shells.models import Fitted
 from ionocore.shells.seams import fit_seam
-from ionocore.solve import findings
+from ionocore.solve import findings, gridding
 from ionocore.solve.adjustment import reduce_window
 from ionocore.solve.method import Method
 from ionocore.solve.network import Network
@@ -116,7 +116,7 @@ def solve(
 ) -> Solution:
     """The window's maps and biases. ``neighbours`` are what ``reduce`` gave for the windows next to it.
 
-    Raises DayError if the files do not make a map.
+    A method that names a region gives a regional solution. Raises DayError if the files do not make a map.
     """
     window.require_nodes(method.node_step_s)
     products = read_products(window, files, method)
@@ -298,7 +298,7 @@ def completed(
 def seam(one: Reduction, other: Reduction, method: Method) -> Seam:
     """The fit around the moment where two windows meet, in either order. Both must hold their networks."""
     before, after = sorted((one, other), key=lambda reduction: reduction.window.start)
-    return fit_seam(before, after, Geometry(method.cutoff_deg, method.mapping_height_km))
+    return fit_seam(before, after, Geometry(method.cutoff_deg, method.mapping_height_km), asked=method.region)
 
 
 def meets(solution: Solution, other: Window) -> bool:
@@ -318,7 +318,16 @@ def refine(
     if solution.maps.vtec_tecu.shape[1:] != (IGS_GRID.rows, IGS_GRID.columns):
         raise DayError("the layers are fitted on the IGS grid only; solve another grid with layers=False")
     refinement = shells.refine(solution, network, effort, seams, usual=usual)
-    return replace(solution, refinement=refinement, warnings=(*solution.warnings, *refinement.warnings))
+    warnings = (*solution.warnings, *refinement.warnings)
+    return with_region_map(replace(solution, refinement=refinement, warnings=warnings))
+
+
+def with_region_map(solution: Solution) -> Solution:
+    """A regional solution with its map made anew from its best one-shell model. A global one stays as it is."""
+    if not (asked := gridding.asked_of(solution)):
+        return solution
+    best = solution.refinement.fine if solution.refinement else solution.maps
+    return replace(solution, regional=gridding.region_maps(best, asked))
 
 
 def product_findings(products: Products, observed_systems: Collection[str]) -> list[Finding]:

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import BASE_RADIUS_KM
-from ionocore.extent import Window
+from ionocore.extent import Grid, Region, Window
 from ionocore.model.frames import Pole
 from ionocore.model.geometry import mapping
 from ionocore.model.rays import QUANTUM_TECU
@@ -29,14 +29,12 @@ _WHOLE_SHARE_TECU = 13.0  # up to this mean TEC at a place, the fine map keeps a
 _LEAST_SHARE = 0.3
 # Where earlier days' layers are given: their share of the background, and the share of the sigmas that is left.
 _USUAL_SHARE, _USUAL_SIGMA_SHARE = 0.9, 0.7
-_FINE_FLOOR_TECU = (
-    0.2  # the fine map goes below this only where the layers do, as IONEX would round it to nothing
-)
+_FINE_FLOOR_TECU = 0.2
 
 
 @dataclass(frozen=True)
 class Contents:
-    """Both models as they are fitted: positive vertical TEC over (column, row, epoch)."""
+    """Both models as they are fitted: vertical TEC over (column, row, epoch), positive but for a region's detail."""
 
     window: Window
     layers: tuple[Layer, ...]
@@ -44,6 +42,7 @@ class Contents:
     fine_tecu: Floats
     hourly: Maps  # the degree-15 map from which they were fitted,
     map_tecu: dict[int, Floats]  # and what ``map_in_shells`` makes of it
+    fine: Layer = FINE.layers[0]
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,7 @@ class Result:
     contents: Contents
     layered: State
     fine_noise: Floats
+    drift_tecu: Floats  # for each ray at the shells' epochs
     drift_rms_tecu: Floats  # for each station
     station_vtec_tecu: Floats  # the mean of the map along each station's rays
 
@@ -142,6 +142,7 @@ class WindowRays:
             Contents(self._window, layers, tuple(layered.contents_tecu), fine_tecu, hourly, taken_tecu),
             layered,
             fine_noise,
+            drift_tecu,
             layered.drifts.rms_tecu(layered.drift_noise),
             layered.drifts.station_means(mapped_tecu / self._factor),
         )
@@ -151,18 +152,23 @@ class WindowRays:
     ) -> tuple[list[Floats], list[Floats]]:
         """The backgrounds and scales of a fit that starts from earlier days' layers, brought to the map's level.
 
-        Layers with other shells than the recipe's are of no use.
+        Layers at other heights than the recipe's are of no use, and those of a region only as far as they reach.
         """
         layers, grid = self._recipe.layers, self._background.grid
-        own = [(layer.height_km, tecu.shape) for layer, tecu in zip(layers, backgrounds_tecu, strict=True)]
-        if [(shell.height_km, shell.correction_tecu.T.shape) for shell in usual.shells] != own:
+        shells = usual.shells[: len(layers)]
+        if [shell.height_km for shell in shells] != [layer.height_km for layer in layers]:
             return backgrounds_tecu, scales_tecu
         usual_tecu, area = at_nodes(usual.harmonic, grid), np.cos(np.radians(grid.lat_deg))
         level = float(area @ vtec_tecu.mean(axis=(0, 2)) / (area @ usual_tecu.mean(axis=(0, 2))))
         taken_tecu, mixed_tecu = map_in_shells(usual_tecu, self._geometry, layers), []
-        for k, (shell, background_tecu) in enumerate(zip(usual.shells, backgrounds_tecu, strict=True)):
-            content_tecu = level * np.maximum(shell.correction_tecu.T + taken_tecu.get(k, 0.0), 0.0)
-            mix_tecu = background_tecu + _USUAL_SHARE * (content_tecu - background_tecu)
+        for k, (shell, background_tecu) in enumerate(zip(shells, backgrounds_tecu, strict=True)):
+            (north, south), (west, east) = shell.lat_deg[[0, -1]].tolist(), shell.lon_deg[[0, -1]].tolist()
+            given, own = Grid(north, south, west, east, *shell.correction_tecu.shape[1:]), layers[k].grid
+            extent = Region(south, north, west, east)
+            share = _USUAL_SHARE * extent.contains(own.lat_deg[:, None], own.lon_deg[:, None, None])
+            correction_tecu = regridded(shell.correction_tecu.T, given, own)
+            content_tecu = level * np.maximum(correction_tecu + taken_tecu.get(k, 0.0), 0.0)
+            mix_tecu = background_tecu + share * (content_tecu - background_tecu)
             mixed_tecu.append(np.ascontiguousarray(mix_tecu, np.float32))
         return mixed_tecu, [_USUAL_SIGMA_SHARE * scale_tecu for scale_tecu in scales_tecu]
 
@@ -198,26 +204,30 @@ class WindowRays:
             (_WHOLE_SHARE_TECU / layered_tecu.mean(axis=2, keepdims=True)) ** 2, _LEAST_SHARE, 1.0
         )
         fine_tecu, _ = bent(layered_tecu, share * fit.fields_tecu(noise)[0] - broad_tecu)
-        return np.maximum(fine_tecu, np.minimum(layered_tecu, _FINE_FLOOR_TECU)), noise
+        return floored_tecu(fine_tecu, layered_tecu), noise
+
+
+def floored_tecu(map_tecu: Floats, layered_tecu: Floats) -> Floats:
+    """A map goes very low only where the layers do, as IONEX would round it to nothing."""
+    return np.maximum(map_tecu, np.minimum(layered_tecu, _FINE_FLOOR_TECU))
 
 
 def published(contents: Contents) -> Fitted:
     """The archive holds the layers as corrections to the degree-15 map, so the map is taken out of the contents."""
-    epochs, layers = contents.window.epochs(STEP_S), contents.layers
+    window, layers, fine = contents.window, contents.layers, contents.fine
 
     def as_shell(index: int) -> Shell:
         """Rounded to whole steps, so that the archive gives back exactly this shell."""
         layer, field_tecu = layers[index], contents.layered_tecu[index] - contents.map_tecu.get(index, 0.0)
         steps = np.rint(field_tecu / QUANTUM_TECU).clip(-_LARGEST_STEPS, _LARGEST_STEPS)
-        values_tecu = QUANTUM_TECU * _as_maps(steps, layer)
+        epochs, values_tecu = window.epochs(layer.step_s), QUANTUM_TECU * _as_maps(steps, layer)
         return Shell(layer.height_km, epochs, layer.grid.lat_deg, layer.grid.lon_deg, values_tecu)
 
-    (fine,) = FINE.layers
     return Fitted(
         contents.hourly,
         tuple(each(as_shell, range(len(layers)))),
         Maps(
-            epochs,
+            window.epochs(STEP_S),
             fine.grid.lat_deg,
             fine.grid.lon_deg,
             _as_maps(contents.fine_tecu, fine),

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ionocore.arrays import Floats
 from ionocore.model.geometry import mapping
 from ionocore.model.harmonics import on_grid
 from ionocore.model.uncertainty import Coverage, with_rms
 from ionocore.parallel import own_threads
-from ionocore.products import Geometry, HeldOut, Refinement, Seam, Solution
+from ionocore.products import HeldOut, Refinement, Seam, Solution
 from ionocore.shells.drifts import drift_findings
+from ionocore.shells.local import cut
 from ionocore.shells.models import Fitted, WindowRays, published
 from ionocore.shells.recipe import LAYERED, Recipe
+from ionocore.shells.regional import RegionRays, Sky, ray_prns, vertical_misfit_tecu
 from ionocore.shells.seams import joined
-from ionocore.shells.sights import Sights, held_out_sights, network_sights
+from ionocore.shells.sights import held_out_sights, network_sights
+from ionocore.solve.gridding import asked_of
 from ionocore.solve.network import Network
 from ionocore.solve.refit import refit_biases
 from ionocore.validate.dstec import arc_errors_tecu, compare_dstec
@@ -39,40 +41,43 @@ def refine(
     ``diagnostics["held_out"]`` has the result. The published fit then goes on from there with all stations, and
     is tied to the ``seams`` at the day's ends. ``effort`` scales the number of iterations; less is quicker and
     coarser. The warnings name each receiver that drifts. ``usual`` is what earlier days showed at these times of
-    day, and the published fit then starts from that.
+    day, and the published fit then starts from that. A regional solution gets the detail and the map of its region.
     """
     rays, hourly = network_sights(solution, network), solution.maps
     pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
     day, without, tested = WindowRays(rays, hourly, solution.geometry, pole, recipe), None, None
+    region = None
+    if asked := asked_of(solution):
+        sky = Sky.seen(solution.window, rays, ray_prns(network))
+        region = RegionRays(solution.window, rays, sky, solution.geometry, asked)
     if held := solution.held_out:
         maps = replace(
             hourly, vtec_tecu=np.maximum(on_grid(held.harmonics, hourly.epochs), 0.0), rms_tecu=None
         )
-        without = day.fit(maps, ~np.isin(network.stations, held.stations), effort * _TEST_EFFORT)
-        tested = _held_out_dstec(solution, held, published(without.contents))
-    result = day.fit(hourly, np.ones(len(network.stations), np.bool_), effort, without, usual)
-    fitted = published(joined(result.contents, seams))
+        others = ~np.isin(network.stations, held.stations)
+        without = day.fit(maps, others, effort * _TEST_EFFORT)
+        contents = region.completed(without, others, effort * _TEST_EFFORT) if region else without.contents
+        tested = _held_out_dstec(solution, held, published(contents))
+    everyone = np.ones(len(network.stations), np.bool_)
+    result = day.fit(hourly, everyone, effort, without, usual)
+    fitted = published(
+        joined(region.completed(result, everyone, effort) if region else result.contents, seams)
+    )
 
     layered_tecu = rays.modelled_tecu(hourly, solution.geometry, fitted.shells)
     biases, further_biases = refit_biases(solution, network, layered_tecu)
     warnings = drift_findings(network.stations, result.drift_rms_tecu, result.station_vtec_tecu)
-    refinement = Refinement(
-        fitted.shells, fitted.fine, biases, further_biases, {"held_out": tested}, warnings
-    )
-    misfit_tecu = _vertical_misfit_tecu(rays, layered_tecu, solution.geometry)
+    shells = fitted.shells
+    if solution.region:
+        # The detail follows a lone station's own rays, so what it leaves of them says nothing about other places.
+        broad, details = shells[: len(recipe.layers)], shells[len(recipe.layers) :]
+        layered_tecu = rays.modelled_tecu(hourly, solution.geometry, broad)
+        shells = (*(cut(shell, solution.region) for shell in broad), *details)
+    refinement = Refinement(shells, fitted.fine, biases, further_biases, {"held_out": tested}, warnings)
+    factor = mapping(rays.elevation_rad, solution.geometry.mapping_height_km)
+    misfit_tecu = vertical_misfit_tecu(rays, rays.slant_tecu - layered_tecu, factor)
     coverage = Coverage.of_rays(fitted.fine.epochs, rays.station, rays.start_m, rays.time_s, misfit_tecu)
     return with_rms(refinement, hourly, solution.stations, coverage)
-
-
-def _vertical_misfit_tecu(rays: Sights, modelled_tecu: Floats, geometry: Geometry) -> Floats:
-    """What a model leaves of each ray once its arc's mean is removed, mapped to the vertical."""
-    factor, left_tecu = (
-        mapping(rays.elevation_rad, geometry.mapping_height_km),
-        rays.slant_tecu - modelled_tecu,
-    )
-    mean_tecu = np.bincount(rays.arc, left_tecu / factor**2) / np.bincount(rays.arc, factor**-2).clip(1e-20)
-    misfit_tecu: Floats = (left_tecu - mean_tecu[rays.arc]) / factor
-    return misfit_tecu
 
 
 def _held_out_dstec(solution: Solution, held: HeldOut, without: Fitted) -> dict[str, Any] | None:

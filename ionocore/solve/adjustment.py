@@ -21,7 +21,7 @@ from ionocore.preprocess.claims import checked_pairs
 from ionocore.products import Harmonics
 from ionocore.solve import findings, statistics
 from ionocore.solve.admission import admitted
-from ionocore.solve.coverage import coverage_findings, hourly_coverage
+from ionocore.solve.coverage import coverage_findings, hourly_coverage, region_findings
 from ionocore.solve.first_pass import coarse_step_s, first_pass
 from ionocore.solve.fit import residuals, solve
 from ionocore.solve.method import Method
@@ -79,7 +79,8 @@ def reduce_window(
 
     first = first_pass(window, stations, network_with, method, prior)
     network, weights, prior = first.kept, first.weights, first.prior
-    held = statistics.choose_held_out(network, stations)
+    region = method.region.region if method.region else None
+    held = statistics.choose_held_out(network, stations, region)
     normals = Normals(window, method.node_step_s, len(network.satellites), prior.spare, prior.precision)
     prior, gps_only_change_tecu, without_held_tecu = _accumulate(normals, network, weights, prior, held)
 
@@ -123,7 +124,7 @@ def reduce_window(
             "prior": prior.summary() if isinstance(prior, EstimatedPrior) else None,
         },
         warnings=(
-            *coverage_findings(coverage),
+            *(region_findings(coverage, region) if region else coverage_findings(coverage)),
             *findings.lost_system_findings(method.systems, stations, network, orbit_prns),
             *findings.step_findings(window, (*rows.main, *rows.further)),
             *findings.overruled_findings(signal_biases, published, sources),

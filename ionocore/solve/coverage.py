@@ -1,17 +1,18 @@
 """How well each hour of a window is observed: the hours that lack stations, and what that does to the stated RMS."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.extent import Window
+from ionocore.extent import Region, Window
 from ionocore.findings import Finding
 from ionocore.json_types import HourlyCoverage
-from ionocore.model.geometry import unit_vector
+from ionocore.model.geometry import earth_fixed, geodetic, unit_vector
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
 from ionocore.solve.network import Network
 
@@ -21,6 +22,10 @@ _HALF_SEEN_RAYS = 0.5  # a cell with so many lines of sight at a time counts as 
 # An hour is short of data if this share of the network lacks it, or this share of the stations around some station.
 _NETWORK_SHARE, _REGION_SHARE, _REGION_M = 0.25, 0.75, 3000e3
 _FEWEST_LACKING = 3  # one or two stations make no outage
+
+# A region's hours are judged by the stations inside it, and by the nearest others if that leaves fewer than this.
+_FEWEST_JUDGED = 8
+_FAR_KM = 1000.0  # farther than this from a station, the layers are little better than a climatology
 
 # The formal variance grows by up to this many times itself, and by half of that where this share of the globe is seen.
 _MOST_DOUBT, _HALF_DOUBT_SHARE = 3.0, 0.1
@@ -97,6 +102,38 @@ def coverage_findings(coverage: Coverage) -> Iterator[Finding]:
                 "so the maps of those hours are poorly covered and less sure"
             )
             yield Finding("network", cause, "coverage", "grave")
+
+
+def region_findings(coverage: Coverage, region: Region) -> Iterator[Finding]:
+    """The same for the stations that matter to a region, and one finding if most of it is far from any."""
+    lat_deg, lon_deg = np.meshgrid(
+        np.linspace(region.south_deg, region.north_deg), np.linspace(region.west_deg, region.east_deg)
+    )
+    apart_km = cdist(earth_fixed(lat_deg, lon_deg).reshape(-1, 3), coverage.position_m) / 1e3
+    inside = region.contains(*places_deg(coverage.position_m))
+    judged = np.sort(np.lexsort((apart_km.min(axis=0), ~inside))[: max(inside.sum(), _FEWEST_JUDGED)])
+    yield from coverage_findings(
+        replace(
+            coverage,
+            names=tuple(coverage.names[index] for index in judged),
+            position_m=coverage.position_m[judged],
+            has_data=coverage.has_data[:, judged],
+            has_gps=coverage.has_gps[:, judged],
+        )
+    )
+    far_share = np.average(apart_km.min(axis=1) > _FAR_KM, weights=np.cos(np.radians(lat_deg)).ravel())
+    if far_share > 0.5:
+        cause = (
+            f"{100 * far_share:.0f} % of it lies over {_FAR_KM:.0f} km from every station, "
+            "and there the map is little better than a climatology"
+        )
+        yield Finding("region", cause, "coverage", "grave" if apart_km.min() > _FAR_KM else "notice")
+
+
+def places_deg(position_m: ArrayLike) -> tuple[Floats, Floats]:
+    """The WGS 84 latitudes and longitudes of stations, by which they are inside a region or not."""
+    lat_rad, lon_rad, _ = geodetic(position_m)
+    return np.degrees(lat_rad), np.degrees(lon_rad)
 
 
 def _short_hours(lacks: Bools, near: Bools) -> Bools:

@@ -1,4 +1,4 @@
-"""Coefficients and their covariances to the hourly maps of VTEC and its RMS."""
+"""Coefficients and their covariances to the hourly maps of VTEC and its RMS, and any maps to those of a region."""
 
 from dataclasses import replace
 
@@ -6,10 +6,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ionocore.arrays import Floats, Times
-from ionocore.extent import IGS_GRID, Grid, Window
+from ionocore.extent import IGS_GRID, Grid, Regional, Window
 from ionocore.model.harmonics import grid_basis, on_grid, to_midnight_frame
+from ionocore.model.interpolation import interpolate
+from ionocore.model.rays import correction_tecu
 from ionocore.parallel import each
-from ionocore.products import Harmonics, Maps
+from ionocore.products import Harmonics, Maps, Shell, Solution
 
 _NEGLIGIBLE_TECU = 1e-6
 _GLOBE = IGS_GRID  # where the sign is checked, so that the harmonics do not depend on the grid of the maps
@@ -37,6 +39,25 @@ def hourly_maps(
     if grid.wraps:
         vtec_tecu[..., -1], rms_tecu[..., -1] = vtec_tecu[..., 0], rms_tecu[..., 0]
     return Maps(_hours(harmonics), grid.lat_deg, grid.lon_deg, vtec_tecu, rms_tecu)
+
+
+def region_maps(maps: Maps, asked: Regional) -> Maps:
+    """The maps at the asked nodes and epochs. The RMS stays with the stations, so it is not turned with the Sun."""
+    assert maps.rms_tecu is not None
+    grid, epochs = asked.grid, Window.spanning(maps.epochs).epochs(asked.step_s)
+    rms = Shell(maps.height_km, maps.epochs, maps.lat_deg, maps.lon_deg, maps.rms_tecu)
+    lat_deg, lon_deg = np.meshgrid(grid.lat_deg, grid.lon_deg, indexing="ij")
+    vtec_tecu = np.array([interpolate(maps, epoch, lat_deg, lon_deg) for epoch in epochs])
+    rms_tecu = np.array([correction_tecu(rms, epoch, lat_deg, lon_deg) for epoch in epochs])
+    return Maps(epochs, grid.lat_deg, grid.lon_deg, vtec_tecu, rms_tecu, maps.height_km)
+
+
+def asked_of(solution: Solution) -> Regional | None:
+    """What a regional solution was asked for, as its map shows it."""
+    if not (solution.region and (maps := solution.regional)):
+        return None
+    step_s = int((maps.epochs[1] - maps.epochs[0]) // np.timedelta64(1, "s"))
+    return Regional(solution.region, round(float(maps.lon_deg[1] - maps.lon_deg[0]), 9), step_s)
 
 
 def negative_share(harmonics: Harmonics) -> float:

@@ -1,7 +1,9 @@
 """The two presets, as switches. docs/method.md explains each, and docs/design.md says what it contributes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ionocore.extent import Regional
+from ionocore.preprocess.arcs import SAMPLE_S
 from ionocore.products import Frame
 
 
@@ -20,6 +22,11 @@ class Method:
     frame: Frame = "geomagnetic"
     min_stations: int = 15
     holes: bool = False  # whether hours without any observation are left to the prior, as in a live update
+    region: Regional | None = None  # None for the globe
+
+    def for_region(self, region: Regional) -> "Method":
+        """One station is enough for a region, and its detail needs every sample."""
+        return replace(self, region=region, min_stations=1, sample_step_s=SAMPLE_S)
 
 
 CLASSIC = Method(

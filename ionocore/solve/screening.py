@@ -67,7 +67,7 @@ def require_stations(window: Window, usable: int, fewest: int, rejected: Mapping
     if usable < fewest:
         reasons = "".join(f"\n  {name}: {reason}" for name, reason in list(rejected.items())[:10])
         raise DayError(
-            f"too few stations for a global map of {window}: {usable} usable, and min_stations is {fewest}"
+            f"too few stations for a map of {window}: {usable} usable, and min_stations is {fewest}"
             + (f"; {len(rejected)} rejected:{reasons}" if rejected else "")
         )
 

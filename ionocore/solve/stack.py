@@ -44,12 +44,13 @@ def stack_days(
     if day.gps_only_change_tecu is not None:
         change_tecu = at_hours(own.window, day.gps_only_change_tecu)[:: method.node_step_s // 3600]
         gps_only = replace(harmonics, coefficients_tecu=harmonics.coefficients_tecu + change_tecu)
+    maps = gridding.hourly_maps(
+        harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share, grid
+    )
     return Solution(
         day=day.day,
         harmonics=harmonics,
-        maps=gridding.hourly_maps(
-            harmonics, day.hourly_covariance, day.variance_factors, day.unresolved_share, grid
-        ),
+        maps=maps,
         geometry=Geometry(method.cutoff_deg, method.mapping_height_km),
         biases=day.biases,
         stations=day.stations,
@@ -61,6 +62,8 @@ def stack_days(
         held_out=day.held_out,
         further_biases=day.further_biases,
         warnings=day.warnings,
+        region=method.region.region if method.region else None,
+        regional=gridding.region_maps(maps, method.region) if method.region else None,
     )
 
 

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.extent import Grid
+from ionocore.extent import Grid, Region
 from ionocore.json_types import Diagnostics
 from ionocore.model.frames import Pole
 from ionocore.model.geometry import geocentric_deg
 from ionocore.preprocess.arcs import StationArcs
 from ionocore.products import Harmonics, HeldOut, StationFit
+from ionocore.solve.coverage import places_deg
 from ionocore.solve.fit import Residuals
 from ionocore.solve.network import Network, epoch_axes
 from ionocore.solve.normals import Weights
@@ -82,15 +83,22 @@ def pierce_points(pierce: Floats, grid: Grid) -> Ints:
     return table
 
 
-def choose_held_out(network: Network, stations: Sequence[StationArcs]) -> Bools:
-    """A tenth of the GPS stations, at least 3 and at most 24, evenly by longitude."""
+def choose_held_out(network: Network, stations: Sequence[StationArcs], region: Region | None = None) -> Bools:
+    """A tenth of the GPS stations, at least 3 and at most 24, evenly by longitude.
+
+    In a region only the stations inside count, and of fewer than ten, one in four is held out.
+    """
     with_gps = np.unique(network.station[network.system == "G"])
     held = np.zeros(len(stations), np.bool_)
-    if len(with_gps) >= 10:
+    if region:
+        with_gps = with_gps[
+            region.contains(*places_deg([station.position_m for station in stations]))[with_gps]
+        ]
+    few = len(with_gps) // 4 if region else 0
+    if count := min(max(len(with_gps) // 10, 3), 24) if len(with_gps) >= 10 else few:
         by_longitude = with_gps[
             np.argsort([geocentric_deg(stations[index].position_m)[1] for index in with_gps])
         ]
-        count = min(max(len(with_gps) // 10, 3), 24)
         held[by_longitude[((np.arange(count) + 0.5) * len(with_gps) / count).astype(int)]] = True
     return held
 
