@@ -29,6 +29,7 @@ _LOWEST_SINE = np.sin(np.radians(20.0))  # below it, the phase's noise and multi
 # A map's cells are centred on the nodes of the IGS grid.
 CELL_S, CELL_LAT_DEG, CELL_LON_DEG = 900, 2.5, 5.0
 _ROWS, _COLUMNS = 71, 72
+_STEP_TECU_MIN = 1 / 1024  # values in such steps compress well
 
 
 def roti_tecu_min(link: Ints, time_s: Floats, phase_tecu: Floats, starts: Bools) -> Floats:
@@ -100,12 +101,13 @@ def roti_map(stations: Iterable[StationArcs]) -> Roti | None:
     cell = ((time_s // CELL_S).astype(int) * _ROWS + row) * _COLUMNS + column
     count = np.bincount(cell)
     filled = np.flatnonzero(count)
+    mean = np.bincount(cell, index)[filled] / count[filled]
     epoch, row, column = np.unravel_index(filled, (filled[-1] // (_ROWS * _COLUMNS) + 1, _ROWS, _COLUMNS))
     return Roti(
         time_s=(epoch * CELL_S).astype(np.float32),
         lat_deg=((_ROWS // 2 - row) * CELL_LAT_DEG).astype(np.float32),
         lon_deg=((column - _COLUMNS // 2) * CELL_LON_DEG).astype(np.float32),
-        roti_tecu_min=(np.bincount(cell, index)[filled] / count[filled]).astype(np.float32),
+        roti_tecu_min=(np.rint(mean / _STEP_TECU_MIN) * _STEP_TECU_MIN).astype(np.float32),
         count=count[filled].astype(np.int32),
     )
 

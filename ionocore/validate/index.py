@@ -3,7 +3,7 @@
 import calendar
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
@@ -11,16 +11,17 @@ import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.findings import Finding
-from ionocore.json_types import Metrics
+from ionocore.json_types import LiveScores, Metrics
 from ionocore.validate.clues import findings_of
 from ionocore.validate.compare import figure
 from ionocore.validate.page import packed, render
-from ionocore.validate.summary import counted, warnings_verdict
+from ionocore.validate.summary import counted, place, warnings_verdict
 
 _LISTED_DAYS = 14
 _LEADING_DAYS = 3  # so many with a grave warning, and so many with other trouble, head the page
 _FOLLOWING_DAYS = 7  # an archive whose newest day is at most this old is taken to be in daily production
 _STALE_H = 36  # a daily schedule has missed a run by then
+_LIVE_NAMES = ("live updates", "forecast", "the day before repeated", "CODE's prediction")
 _ONE_DAY = timedelta(days=1)
 
 
@@ -39,6 +40,7 @@ class _Day:
     simulated: bool = False
     figures: dict[str, float | None] = field(default_factory=dict)
     biases_ns: dict[str, float | None] = field(default_factory=dict)
+    live: dict[str, float] = field(default_factory=dict)  # the RMS of what had been said of the day, by name
 
     @property
     def grave(self) -> list[Finding]:
@@ -50,12 +52,21 @@ class _Day:
 
 
 def render_index(
-    metrics: Sequence[Metrics], failed: Mapping[date, str] | None = None, *, written: datetime | None = None
+    metrics: Sequence[Metrics],
+    failed: Mapping[date, str] | None = None,
+    *,
+    written: datetime | None = None,
+    live: Mapping[date, LiveScores] | None = None,
+    has_live_page: bool = False,
 ) -> str:
-    """``failed`` says why a day has no map. Any other day between the first and the last counts as missing."""
+    """``failed`` says why a day has no map. Any other day between the first and the last counts as missing.
+
+    ``live`` has the scores of the days for which there had been live updates.
+    """
     written = (written or datetime.now(UTC)).astimezone(UTC)
     days = {day: _Day(day, "failed", reason) for day, reason in (failed or {}).items()}
     days |= {entry.day: entry for entry in map(_made, metrics)}
+    days |= {day: replace(days[day], live=_headline(live[day])) for day in days if live and day in live}
     known = sorted(days)
     newest_first = sorted([*days.values(), *_gaps(known)], key=lambda entry: entry.day, reverse=True)
     made = [entry for entry in reversed(newest_first) if entry.figures]
@@ -70,6 +81,8 @@ def render_index(
     return render(
         "index.html",
         known=known,
+        place=place(metrics[-1]) if metrics else "",
+        has_live_page=has_live_page,
         counts=counts,
         grave=sum(bool(entry.grave) for entry in made),
         leading=leading,
@@ -83,6 +96,11 @@ def render_index(
             "staleHours": _STALE_H,
             "days": numbers,
             **{key: [entry.figures[key] for entry in made] for key in ("rms", "limit", "level")},
+            "live": [
+                {"name": name, "y": [entry.live.get(name) for entry in made]}
+                for name in _LIVE_NAMES
+                if any(name in entry.live for entry in made)
+            ],
             "prns": prns,
             "biases": packed(biases_ns, 0.01),
             "stability": _stability_ns(prns, np.diff(biases_ns)[:, np.diff(numbers) == 1]),
@@ -109,6 +127,12 @@ def _made(metrics: Metrics) -> _Day:
         },
         biases_ns={prn: figure(ns) for prn, ns in metrics["biases"]["satellites_ns"].items() if prn},
     )
+
+
+def _headline(live: LiveScores) -> dict[str, float]:
+    scores = live["by_lead_h"].get("0"), live["forecast"], live["repeated"], live["prediction"]
+    figures = (score["rms_tecu"] if score else None for score in scores)
+    return {name: tecu for name, tecu in zip(_LIVE_NAMES, figures, strict=True) if tecu is not None}
 
 
 def _gaps(known: Sequence[date]) -> Iterator[_Day]:

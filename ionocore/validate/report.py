@@ -11,10 +11,10 @@ import numpy as np
 
 from ionocore.arrays import Floats
 from ionocore.constants import SYSTEM_NAMES
-from ionocore.json_types import OWNERS, Metrics
-from ionocore.model.interpolation import interpolate
-from ionocore.products import Solution
-from ionocore.validate import summary
+from ionocore.extent import HOUR_S
+from ionocore.json_types import OWNERS, LiveScores, Metrics
+from ionocore.products import Maps, Solution
+from ionocore.validate import drawn, summary
 from ionocore.validate.clues import clues, findings_of, suspects
 from ionocore.validate.compare import NEAR_KM, figure
 from ionocore.validate.metrics import References, as_published, station_coordinates_deg
@@ -22,18 +22,28 @@ from ionocore.validate.page import packed, render
 
 _STEP_TECU = 0.1  # as in IONEX
 _SIGMA_STEP_TECU = 0.02  # finer, or the small uncertainties would be drawn as terraces
+_QUARTER_HOUR_S = 900
+_MOST_NODES = 10_000  # a region with more is drawn by the hour
 
 
 def render_report(
-    solution: Solution, references: References, metrics: Metrics, files: Iterable[str] = ()
+    solution: Solution,
+    references: References,
+    metrics: Metrics,
+    files: Iterable[str] = (),
+    live: LiveScores | None = None,
 ) -> str:
     """The page's HTML. It links to ``files``, which are paths inside the day's folder, and to metrics.json.
 
     Its other links expect the layout of the output folder: ``../index.html`` and ``../DAY/report.html``.
     ``files`` may map the paths to their contents, which ``_links`` needs for a page that is opened from a disk.
+    ``live`` has the scores of the day's live updates, if there had been any.
     """
     coordinates_deg = station_coordinates_deg(solution)
-    fields = dict(_fields(solution, references, metrics))
+    maps = _main_maps(solution)
+    name = "region's map" if solution.region else "degree-15 map"
+    fields = dict(_fields(maps, solution, references, metrics))
+    cells, roti = drawn.roti_cells(maps), drawn.roti_within(solution.roti, solution.region)
     stations = [
         {"name": fit.name, "lat": round(lat, 1), "lon": round(lon, 1), "rms": figure(fit.residual_rms_tecu)}
         for fit, (lat, lon) in zip(solution.stations, coordinates_deg, strict=True)
@@ -45,6 +55,9 @@ def render_report(
         metrics=metrics,
         code=code,
         solution=solution,
+        name=name,
+        place=drawn.region_name(solution.region) if solution.region else "",
+        live=live,
         verdict=summary.verdict(metrics),
         worst=summary.worst(code, metrics["day"]) if code else None,
         clues=clues(metrics),
@@ -71,6 +84,11 @@ def render_report(
         diagnostics=dict(_flattened(metrics["diagnostics"])),
         layers=dict(_flattened(layers["diagnostics"] if layers else {})),
         data={
+            "name": name.capitalize(),
+            "grid": drawn.axes(maps.lat_deg, maps.lon_deg),
+            "cells": drawn.axes(*cells),
+            "roti": roti and packed(drawn.hourly_roti(roti, 24, *cells), drawn.ROTI_STEP_TECU_MIN),
+            "coverageCells": solution.region and drawn.axes(solution.maps.lat_deg, solution.maps.lon_deg),
             "fields": {
                 name: packed(values, _SIGMA_STEP_TECU if name == "sigma" else _STEP_TECU)
                 for name, values in fields.items()
@@ -103,22 +121,28 @@ def _links(files: Iterable[str]) -> Iterator[dict[str, str]]:
         yield link
 
 
-def _fields(solution: Solution, references: References, metrics: Metrics) -> Iterator[tuple[str, Floats]]:
-    """Every map that the page can show, on our grid. All but the fine map are hourly."""
-    maps = solution.maps
+def _main_maps(solution: Solution) -> Maps:
+    if (maps := solution.regional) is None:
+        return solution.maps
+    return drawn.every(_QUARTER_HOUR_S if maps.vtec_tecu[0].size <= _MOST_NODES else HOUR_S, maps)
+
+
+def _fields(
+    maps: Maps, solution: Solution, references: References, metrics: Metrics
+) -> Iterator[tuple[str, Floats]]:
+    """Every map that the page can show, at the nodes of the main maps. Only the fine map has more epochs."""
     yield "ours", maps.vtec_tecu
     if maps.rms_tecu is not None:
         yield "sigma", maps.rms_tecu
-    if solution.gps_only is not None:
+    if solution.gps_only and not solution.region:
         yield "gps", as_published(solution, solution.gps_only).vtec_tecu
-    nodes = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg, indexing="ij")
-    if solution.refinement is not None:
+    if solution.refinement and not solution.region:
         yield "fine", solution.refinement.fine.vtec_tecu
     vtec = metrics["vtec"]
     centres = ("code", references.code, vtec["code"]), ("igs", references.igs, vtec["igs"])
     for name, reference, compared in centres:
         if compared and reference and reference.maps:
-            yield name, interpolate(reference.maps, *nodes)
+            yield name, drawn.on_nodes(reference.maps, maps.epochs, maps.lat_deg, maps.lon_deg)
 
 
 def _epoch_series(metrics: Metrics) -> Iterator[dict[str, object]]:

@@ -3,27 +3,33 @@
 A cause is a reason to alert about a day: it failed, it exceeded the threshold, it has a grave warning, or it
 stayed unvalidated. Each recipient is told once when a cause arises, and once when it clears. No method here
 raises an error, so that a fault in alerting never fails a day.
+
+The live updates have causes of their own. An episode of disturbance is told of once, and ends in silence.
 """
 
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
-from typing import TypedDict, Unpack
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 from ionocore.errors import IonogimError
 from ionocore.json_types import Metrics, Status
 from ionocore.validate.clues import grave_findings
 from ionogim.tasks.alert import messages
 from ionogim.tasks.alert.delivery import deliver, emit, recipient_key, recipient_label
-from ionogim.tasks.alert.ledger import Cause, DayState, Ledger
+from ionogim.tasks.alert.ledger import Cause, DayState, Ledger, LiveState
 from ionogim.tasks.alert.messages import CLEARED, EXCEEDED, FAILED, GRAVE, UNVALIDATED, Message
 from ionogim.tasks.runtime.logs import log
 from ionogim.tasks.runtime.tables import AlertSettings
 
+if TYPE_CHECKING:
+    from ionocore.weather.conditions import Conditions
+
 _PREFECT = "prefect"  # the ledger treats Prefect's event stream as one more recipient
+_LIVE = "ionogim.live"  # the resource of the live updates' events
 
 
 class _Details(TypedDict, total=False):
@@ -86,6 +92,33 @@ class Alerts:
 
     def day_failed(self, day: date, reason: str) -> Deliveries:
         return self._tell(day, {FAILED: messages.failed(day, reason)})
+
+    def live_news(self, news: dict[str, Message]) -> Deliveries:
+        """Send the live flow's alerts and clearing notices, by cause. A cause that is not named stays as it is."""
+        return self._tell_live(news, lambda state: state.note(news))
+
+    def update_done(self, conditions: "Conditions", page_location: str) -> Deliveries:
+        """Tell of each episode of disturbance that begins with this update, or rises to a higher ICAO level."""
+        with _logged("The update's alerts could not be worded"):
+            # Here, so that the commands that only tell of days start without it.
+            from ionogim.tasks.alert.disturbances import EPISODE_GAP, disturbances
+
+            news = disturbances(conditions, self._settings, page_location)
+            now = conditions.update.data_end
+
+            def note(state: LiveState) -> None:
+                for name, seen in list(state.last_seen.items()):
+                    if abs(now - seen) > EPISODE_GAP:
+                        del state.last_seen[name]
+                        state.causes.pop(name, None)
+                for name, message in news.items():
+                    earlier = state.causes[name].message.kinds if name in state.causes else ()
+                    state.note({name: replace(message, kinds=max(earlier, message.kinds, key=len))})
+                    state.last_seen[name] = now
+
+            if news:
+                return self._tell_live(news, note)
+        return Deliveries()
 
     def retry_pending(self) -> Deliveries:
         """Send the undelivered messages. If a recipient refuses one, all its others wait for the next run."""
@@ -168,12 +201,7 @@ class Alerts:
             state = ledger.day(day)
             before = state.model_copy(deep=True)
             announce(state)
-            for name, message in news.items():
-                earlier = state.causes.pop(name, None)
-                is_told = earlier and set(message.kinds) <= set(earlier.message.kinds)
-                told = earlier.told if earlier and is_told else set()
-                if told or message.event != CLEARED:
-                    state.causes[name] = Cause(message=message, told=told)
+            state.note(news)
             if self._holds_back and state.causes:
                 ledger.hold(day)
             if state != before:
@@ -186,6 +214,25 @@ class Alerts:
             if message.event != CLEARED and not self._for_digest:
                 self._unrecorded.setdefault(name, {})[day] = message
         return Deliveries() if self._holds_back else self._tell_unrecorded()
+
+    def _tell_live(self, news: dict[str, Message], note: Callable[[LiveState], None]) -> Deliveries:
+        with _logged("The alerts' ledger cannot be kept, so alerts may repeat"):
+            ledger = Ledger(self._store_url)
+            state = ledger.live()
+            before = state.model_copy(deep=True)
+            note(state)
+            if state != before:
+                ledger.save_live(state)  # also proves the ledger writable before anyone is told
+            due = {name: self._take_due(state.causes[name]) for name in news if name in state.causes}
+            for name, recipients in due.items():
+                if _PREFECT in recipients:
+                    emit(news[name], _LIVE, cause=name)
+                for recipient in recipients - {_PREFECT}:
+                    ledger.post(f"live.{name}", recipient, news[name])
+            if any(due.values()):
+                ledger.save_live(state)
+            return self.retry_pending()
+        return self._send_unrecorded([message for message in news.values() if message.event != CLEARED])
 
     def _tell_unrecorded(self, index: str = "") -> Deliveries:
         """The ledger lies in the archive. If that cannot be written, the alerts are sent without a record."""

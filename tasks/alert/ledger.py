@@ -1,6 +1,7 @@
 """What has been told to whom, kept beside the archive so that every machine and rerun knows it.
 
     operations/alerts/days/DAY.json                the day's causes, and who was told of each
+    operations/alerts/live.json                    the same for the live updates
     operations/alerts/outbox/TOPIC.RECIPIENT.json   a message not yet delivered
     operations/alerts/held/DAY                     the day has news for the end of a backfill or catch-up
 
@@ -10,7 +11,7 @@ Runs of one day never overlap, so a day's file has one writer. Any run may empty
 import hashlib
 import tempfile
 from contextlib import AbstractContextManager
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,9 +34,27 @@ class Cause(BaseModel):
         return set(self.told) if self.message.event == CLEARED else recipients - self.told
 
 
-class DayState(BaseModel):
-    solution_id: str = ""  # the last one announced as published
+class _State(BaseModel):
     causes: dict[str, Cause] = {}  # by the name of the event
+
+    def note(self, news: dict[str, Message]) -> None:
+        """Who was told of a cause stays told, unless its message has a new kind."""
+        for name, message in news.items():
+            earlier = self.causes.pop(name, None)
+            is_told = earlier and set(message.kinds) <= set(earlier.message.kinds)
+            told = earlier.told if earlier and is_told else set()
+            if told or message.event != CLEARED:
+                self.causes[name] = Cause(message=message, told=told)
+
+
+class DayState(_State):
+    solution_id: str = ""  # the last one announced as published
+
+
+class LiveState(_State):
+    last_seen: dict[
+        str, datetime
+    ] = {}  # for each episode of disturbance, the end of the data that last showed it
 
 
 class _Letter(BaseModel):
@@ -51,6 +70,12 @@ class Ledger:
 
     def save(self, day: date, state: DayState) -> None:
         self._folder.write(f"days/{day}.json", state.model_dump_json().encode())
+
+    def live(self) -> LiveState:
+        return self._read("live.json", LiveState) or LiveState()
+
+    def save_live(self, state: LiveState) -> None:
+        self._folder.write("live.json", state.model_dump_json().encode())
 
     def hold(self, day: date) -> None:
         self._folder.write(f"held/{day}", b"")

@@ -9,7 +9,7 @@ from ionocore.findings import notable, routine_line
 from ionocore.json_types import MapAgainst, Metrics
 from ionocore.times import day_spans
 from ionocore.validate.clues import findings_of, grave_findings, suspects
-from ionocore.validate.summary import one_line, reference_names, verdict, worst
+from ionocore.validate.summary import one_line, place, reference_names, verdict, worst
 
 PUBLISHED = "ionogim.day.published"
 EXCEEDED = "ionogim.rms.exceeded"
@@ -148,4 +148,5 @@ def _about_map(event: str, headline: str, metrics: Metrics, report: str, *more: 
         f"Report: {report}",
     ]
     body = "\n".join(map(one_line, lines))
-    return Message(event, f"ionogim {day}: {headline}", body, f"{day}: {headline}")
+    where = f" ({place(metrics)})" if place(metrics) else ""
+    return Message(event, f"ionogim {day}{where}: {headline}", body, f"{day}: {headline}")

@@ -39,11 +39,11 @@ def opened(browser, path, width, now=None, **options):
         if now:
             page.clock.set_fixed_time(now)
         page.goto(path.as_uri())
-        assert complaints == []
+        assert complaints == [], complaints
         page.wait_for_selector("body.drawn")
         yield page
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert complaints == []
+        assert complaints == [], complaints
         assert requests == []
     finally:
         page.close()

@@ -24,7 +24,8 @@ function overTime(id, unit, options) {
     const chart = lineChart(host, width, { ...rest, series: cut, range, xTicks, xLabel: "Day, UT", gap: 1 });
     readable(host, chart, days.map(chart.x), (i, line) => {
       add(line, "a", { href: byId(`d${isoDate(days[i])}`).href }, isoDate(days[i]));
-      line.append(`: ${printed(cut[0].y[i], unit)}`);
+      const read = cut.filter((one) => !one.dashed);
+      line.append(`: ${read.map((one) => `${read.length > 1 ? `${one.name} ` : ""}${printed(one.y[i], unit)}`).join("; ")}`);
     });
   });
 }
@@ -39,6 +40,7 @@ async function drawIndex() {
     overTime("rms", "TECU", () => ({ series: [{ name: "Ours - CODE", y: data.rms }, limit], yLabel: "RMS, TECU" })),
     overTime("level", "TECU", () => ({ series: [{ y: data.level, colour: "var(--s2)" }], yLabel: "VTEC, TECU", height: 160 })),
   );
+  if (data.live.length) charts.push(overTime("live", "TECU", () => ({ series: data.live, yLabel: "RMS, TECU" })));
   if (!data.prns.length) return;
   charts.push(overTime("bias", "ns", () => {
     const start = byId("prn").selectedIndex * count;

@@ -37,23 +37,13 @@ function rmsOverDay(difference) {
   });
 }
 
-function nearestStation(node) {
-  const radians = Math.PI / 180, lat = latOf(node) * radians;
-  const distances = data.stations.map((station) => {
-    const across = Math.cos(lat) * Math.cos(station.lat * radians) * Math.cos((station.lon - lonOf(node)) * radians);
-    return 6371 * Math.acos(Math.min(1, Math.sin(lat) * Math.sin(station.lat * radians) + across));
-  });
-  const [least] = extent(distances);
-  return `The nearest station is ${data.stations[distances.indexOf(least)].name}, about ${Math.round(least / 10) * 10} km away.`;
-}
-
 // The day's VTEC at the pinned place, or the mean of the grid while there is none. Returns what draws it anew.
 function placeSeries(fields) {
-  const names = Object.entries({ ours: "Degree-15 map", code: "CODE's map", fine: "Fine map" }).filter(([key]) => fields[key]);
+  const names = Object.entries({ ours: data.name, code: "CODE's map", fine: "Fine map" }).filter(([key]) => fields[key]);
   const x = Array.from({ length: LAST_STEP + 1 }, (_, step) => step / PER_HOUR);
   const mean = (values) => {
     let sum = 0, count = 0;
-    for (let i = 0; i < NODES; i++) if (i % COLUMNS && !Number.isNaN(values[i])) { sum += values[i]; count++; }
+    for (let i = 0; i < NODES; i++) if ((i % grid.columns || !grid.wraps) && !Number.isNaN(values[i])) { sum += values[i]; count++; }
     return sum / count;
   };
   const means = names.map(([key]) => x.map((_, step) => mean(fields[key].subarray(step * NODES))));
@@ -94,24 +84,33 @@ function runClock(show) {
   show();
 }
 
+// Hourly maps are interpolated to the slider's steps.
+function atEveryStep(stored) {
+  const size = (LAST_STEP + 1) * NODES;
+  if (stored.length === size) return stored;
+  return new Float32Array(size).map((_, i) => valueAt(stored, Math.floor(i / NODES) / PER_HOUR, i % NODES));
+}
+
 async function drawMaps() {
   const stored = {}, fields = {}, { stations } = data, timed = new Map();
   for (const [name, field] of Object.entries(data.fields)) {
     stored[name] = await unpack(field);
-    fields[name] = name === "fine" ? stored[name] : betweenHours(stored[name], PER_HOUR);
+    fields[name] = atEveryStep(stored[name]);
   }
   const roots = await unpack(data.coverage);
-  place.pinned = recalled("pinned") ?? null;
+  const roti = data.roti && (await unpack(data.roti)), drawRoti = roti && rotiMap(byId("roti"), roti);
   const drawSeries = placeSeries(fields);
   const showTime = () => {
     byId("clock").value = slider.ariaValueText = clockTime(slider.valueAsNumber);
-    for (const [map, values] of timed) map.draw(values.subarray(stepNow() * NODES, (stepNow() + 1) * NODES));
+    for (const [map, values] of timed) map.draw(grid.map(values, stepNow()));
+    if (drawRoti) {
+      const hour = Math.min(Math.floor(slider.valueAsNumber), 23);
+      drawRoti(hour);
+      byId("roti-hour").textContent = `${clockTime(hour).slice(0, 5)} to ${clockTime(hour + 1)}`;
+    }
     drawSeries();
   };
-  place.onPin = () => {
-    remember({ pinned: place.pinned });
-    drawSeries();
-  };
+  place.onPin = drawSeries;
   byId("unpin").onclick = () => place.pin(null);
 
   const vertical = ["ours", "code", "fine"].filter((name) => fields[name]);
@@ -140,8 +139,14 @@ async function drawMaps() {
   runClock(showTime);
 
   const shown = (root) => Math.round(root ** 2);
-  const coverage = new WorldMap(byId("coverage"), { ramp: "teal", label: "Pierce points per cell", stations, shown });
+  const cells = data.coverageCells && new Grid(data.coverageCells);
+  const coverage = new WorldMap(byId("coverage"), { ramp: "teal", label: "Pierce points per cell", stations, shown, cells });
   coverage.scaleTo(roots).draw(roots);
+  if (roti) {
+    const largest = new Float32Array(roti.length / 24).fill(NaN);
+    roti.forEach((value, i) => value >= (largest[i % largest.length] || 0) && (largest[i % largest.length] = value));
+    rotiMap(byId("roti-day"), largest)(0);
+  }
   if (fields.code) {
     const rms = rmsOverDay(minus(stored.ours, stored.code));
     new WorldMap(byId("daily"), { ramp: "magma", label: "RMS, TECU", stations }).scaleTo(rms).draw(rms);

@@ -1,0 +1,1 @@
+"""Space weather: how disturbed the ionosphere is, the live page, and how good past updates were."""
