@@ -4,7 +4,6 @@ from functools import partial
 
 from prefect import flow
 
-from ionocore.archive import writer
 from ionocore.storage import Folder
 from ionocore.times import days_between, parse_day
 from ionogim.flows import facts, runs
@@ -25,6 +24,7 @@ def backfill(
     preset: str | None = None,
     systems: str | None = None,
     exclude: str | None = None,
+    region: str | None = None,
 ) -> list[Row]:
     """Return a row for each day of a range, after making every day that is missing or can be improved.
 
@@ -34,7 +34,7 @@ def backfill(
         The first and the last day, both included: "2020-01-01", "2020-001" or "yesterday" (in UTC).
     force
         Make finished days again too.
-    config, source, store, out, cache, preset, systems, exclude
+    config, source, store, out, cache, preset, systems, exclude, region
         As for ``daily``. Prefect records them, so they must hold no secret.
 
     Returns
@@ -58,9 +58,10 @@ def backfill(
     [('2020-01-01', 'replace', 16)]
     """
     flags = {"source": source, "store": store, "out": out, "cache": cache, "preset": preset}
-    job = runs.start(load_settings(config, **flags, systems=systems, exclude=exclude), for_digest=True)
+    settings = load_settings(config, **flags, systems=systems, exclude=exclude, region=region)
+    job = runs.start(settings, for_digest=True)
     first, last = parse_day(start), parse_day(end)
-    writer.check_store(job.store)
+    job.check_store()
     work = partial(tend, job, facts.request_of(job, backfill=True, force=force))
     rows = for_each_day(days_between(first, last), work, job.days_in_flight)
     runs.update_index(job)

@@ -5,7 +5,7 @@ from functools import partial
 
 from prefect import flow
 
-from ionocore.archive import damage, writer
+from ionocore.archive import damage
 from ionocore.errors import ArchiveError
 from ionocore.storage import Folder
 from ionocore.times import days_between, parse_day, today
@@ -53,7 +53,7 @@ def catch_up(days: int | None = None, end: str = "yesterday", config: str | None
     """
     settings = load_settings(config, catch_up_days=days)
     job, last = runs.start(settings, gathered=True), parse_day(end)
-    writer.check_store(job.store)
+    job.check_store()
     if days is None and end == "yesterday":
         rows = _with_owed_days(job, last, settings.catch_up_days)
     else:

@@ -5,12 +5,12 @@ from typing import cast
 
 from prefect import flow
 
-from ionocore.archive import writer
 from ionocore.errors import ArchiveError, DayError
 from ionocore.json_types import Metrics
 from ionocore.storage import Folder
 from ionocore.times import parse_day
 from ionogim.flows.runs import attempt, no_map, run_name, start, update_index, with_map
+from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.settings import load_settings
 
 
@@ -25,6 +25,7 @@ def daily(
     preset: str | None = None,
     systems: str | None = None,
     exclude: str | None = None,
+    region: str | None = None,
 ) -> Metrics:
     """Return the content of a day's metrics.json, after making its maps and biases.
 
@@ -50,6 +51,8 @@ def daily(
         The satellite systems to use, such as "G,R".
     exclude
         Stations and satellites to leave out, such as "ALIC,G20:2020-01-01..2020-01-31".
+    region
+        Make the maps of a region alone: "SOUTH,NORTH,WEST,EAST" in degrees, such as "35,55,-5,30".
 
     Raises
     ------
@@ -67,21 +70,21 @@ def daily(
     ('2020-01-01', 'final')
     """
     flags = {"source": source, "store": store, "out": out, "cache": cache, "preset": preset}
-    job = start(load_settings(config, **flags, systems=systems, exclude=exclude))
-    _check_store(job.store, parse_day(day))
+    job = start(load_settings(config, **flags, systems=systems, exclude=exclude, region=region))
+    _check_store(job, parse_day(day))
     outcome = attempt(job, parse_day(day))
     update_index(job)
     return cast(Metrics, with_map(outcome.metrics) if outcome.metrics else no_map(DayError(outcome.failure)))
 
 
-def _check_store(store: str, day: date) -> None:
+def _check_store(job: Job, day: date) -> None:
     """Refuse a folder that is not our archive before anything, even a lock, is written to it.
 
     A store that is out of reach is let through. The day is then computed before it fails, because rapid
     products stay on their servers for a few days only, and the next run finds all the work in the cache.
     """
     try:
-        Folder(store).names()
+        Folder(job.store).names()
     except ArchiveError:
         return
-    writer.check_store(store, day)
+    job.check_store(day)

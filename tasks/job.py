@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from typing import cast
 
+from ionocore.archive import layout, writer
 from ionocore.json_types import SolveSettings
 from ionocore.solve.method import PRESETS
 from ionocore.storage import Folder
@@ -34,11 +35,15 @@ class Job:
         """Nothing is contacted or written. Without ``alerts``, the job has no recipients."""
         preset = PRESETS[settings.preset]
         systems = "".join(settings.systems) or preset.systems
+        if regional := settings.regional:
+            preset = preset.for_region(regional)
         fewest = settings.min_stations or preset.min_stations
         self.method = replace(preset, systems=systems, frame=settings.frame, min_stations=fewest)
         kept = {"cache_limit_gb": _CACHE_KEPT * settings.download.cache_limit_gb}
         download = settings.download.model_copy(update=kept)
-        self.inputs = Inputs(download, Folder(settings.cache).url, settings.source)
+        self.inputs = Inputs(
+            download, Folder(settings.cache).url, settings.source, regional and regional.region
+        )
         self.store, self.out = Folder(settings.store).url, Folder(settings.out).url
         self.exclusions = tuple(map(Exclusion.parse, settings.exclude))
         self.stack = settings.stack and preset.estimated_prior
@@ -53,6 +58,20 @@ class Job:
     @property
     def cache(self) -> Cache:
         return self.inputs.cache
+
+    @property
+    def switches(self) -> dict[str, object]:
+        """The method as JSON, for cache keys and records. Only a regional one has the key ``region``.
+
+        ``holes`` is left out, as it is for live updates and never set for a day.
+        """
+        plain = {name: value for name, value in vars(self.method).items() if name not in ("region", "holes")}
+        return plain | layout.region_field(self.method.region)
+
+    def check_store(self, day: date | None = None) -> None:
+        """Refuse, before any work and without writing, a store that could not take this job's days."""
+        writer.check_store(self.store, day)
+        writer.check_extent(self.store, self.method.region)
 
     def needs(self, day: date) -> Needs:
         return Needs(day, self.method, tuple(self.excluded_stations(day)), self.reader)
@@ -75,4 +94,4 @@ class Job:
 
     def settings(self, day: date) -> SolveSettings:
         """All that shapes the day's degree-15 map besides its input files."""
-        return cast(SolveSettings, {**vars(self.method), "exclude": self.excluded(day), "stack": self.stack})
+        return cast(SolveSettings, self.switches | {"exclude": self.excluded(day), "stack": self.stack})

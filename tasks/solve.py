@@ -130,7 +130,7 @@ def _reduction(
     job: Job, products: DayProducts, arc_keys: Sequence[str]
 ) -> tuple[Cached[Reduction], Cached[Network]]:
     day, biases = products.day, [(f.origin.name, f.origin.sha256) for f in products.files.code_biases]
-    key = digest(vars(job.method), arc_keys, biases, job.excluded_satellites(day))
+    key = digest(job.switches, arc_keys, biases, job.excluded_satellites(day))
     reduction, network = Cached[Reduction](day, f"normals-{key}"), Cached[Network](day, f"network-{key}")
     with SOLVING:
         if not (reduction.exists(job.cache) and network.exists(job.cache)):

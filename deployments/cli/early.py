@@ -21,6 +21,7 @@ from ionogim.tasks.state.unfinished import record_failure, write_index_page
 def check_day(settings: Settings, day: date) -> None:
     """A day that fails here is noted and alerted like any other, unless it has yet to come."""
     job = Job(settings, Alerts(settings.alert_urls, Folder(settings.store).url, settings.alerts))
+    _check_extent(job)
     try:
         check_writable(job.out)
         job.inputs.check(day)
@@ -36,6 +37,7 @@ def check_day(settings: Settings, day: date) -> None:
 def check_range(settings: Settings, first: date, last: date) -> None:
     """Refuse a range with nothing to make. Where there are alert recipients, the flow runs to tell them."""
     job = Job(settings)
+    _check_extent(job)
     check_writable(job.out)
     with suppress(DayError):
         _warn_of_misspelt_stations(job, first)
@@ -59,6 +61,15 @@ def check_writable(url: str) -> None:
         tempfile.TemporaryFile(dir=next(place for place in (path, *path.parents) if place.exists())).close()
     except OSError as error:
         raise ArchiveError(f"cannot write to the output folder {folder.url}: {error.strerror}") from None
+
+
+def _check_extent(job: Job) -> None:
+    """Another region's store must not even get a note of the failure. Its other faults are the flow's to tell."""
+    try:
+        writer.check_extent(job.store, job.method.region)
+    except ArchiveError as error:
+        if isinstance(error, writer.OtherExtentError):
+            raise
 
 
 def _warn_of_misspelt_stations(job: Job, day: date) -> None:
