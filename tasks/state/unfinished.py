@@ -38,14 +38,18 @@ def record_failure(store_url: str, day: date, error: Exception, alert: Callable[
 
 def write_index_page(store_url: str, out_url: str) -> None:
     """List every day that is stored or has failed. A damaged day stands among the failed ones."""
-    from ionocore.validate.index import render_index  # here, so that ``ionogim status`` starts without it
+    # Here, so that ``ionogim status`` starts without them.
+    from ionocore.validate.index import render_index
+    from ionocore.weather.scores import kept_scores
 
     stored = damage.listing(store_url)
     failed = noted_failures(store_url, except_on={record.day for record in stored.sound})
     failed |= {day: f"damaged: {cause}" for day, cause in stored.damaged.items()}
     if stored.sound or failed:
-        page = render_index([record.checked_metrics for record in stored.sound if record.metrics], failed)
-        Folder(out_url).write("index.html", page.encode())
+        out, metrics = Folder(out_url), [record.checked_metrics for record in stored.sound if record.metrics]
+        scores = kept_scores(store_url, [record.day for record in stored.sound])
+        page = render_index(metrics, failed, live=scores, has_live_page="index.html" in out.names("live"))
+        out.write("index.html", page.encode())
 
 
 def noted_failures(store_url: str, except_on: Collection[date]) -> dict[date, str]:
