@@ -20,6 +20,7 @@ from ionocore.validate.report import render_report
 from ionocore.validate.summary import summary_markdown
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.logs import log
+from ionogim.tasks.scores import live_scores
 from ionogim.tasks.state.unfinished import write_index_page
 from ionogim.tasks.validate import Validated
 
@@ -31,7 +32,8 @@ def report(job: Job, day: Validated) -> None:
     """``metrics.json`` is written last, so a folder that has the current one is whole."""
     solution, folder = day.solution.load(job.cache), job.day_folder(day.day)
     files = product_files(solution, job.producer)
-    page = render_report(solution, day.references.load(job.cache), day.metrics, files=files)
+    references = day.references.load(job.cache)
+    page = render_report(solution, references, day.metrics, files, live_scores(job, solution, references))
     earlier = _written_metrics(folder)
     if isinstance(earlier, dict) and earlier.get("region") != day.metrics.get("region"):
         log.warning(

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from ionocore.constants import SYSTEM_NAMES
+from ionocore.extent import Regional
 from ionocore.findings import Finding, routine_line
 from ionocore.json_types import OWNERS, MapAgainst, Metrics, Named, Score
 from ionocore.validate.clues import bias_differences, clues, findings_of, grave_findings, suspects
+from ionocore.validate.drawn import region_name
 
 MISSING = "missing"
 PAPER = (
@@ -50,12 +52,7 @@ def place(metrics: Metrics) -> str:
     """A regional day's edges, such as "35 N to 55 N, 5 W to 30 E"; empty for a global day."""
     if (region := metrics.get("region")) is None:
         return ""
-    east_deg = region["east_deg"] - 360 * (region["east_deg"] > 180)
-    south, north = (
-        f"{abs(lat):g} {'S' if lat < 0 else 'N'}" for lat in (region["south_deg"], region["north_deg"])
-    )
-    west, east = (f"{abs(lon):g} {'W' if lon < 0 else 'E'}" for lon in (region["west_deg"], east_deg))
-    return f"{south} to {north}, {west} to {east}"
+    return region_name(Regional.from_json(region).region)
 
 
 def verdict(metrics: Metrics) -> str:
