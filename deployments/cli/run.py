@@ -209,12 +209,11 @@ def _print_table(rows: Sequence["Row"]) -> None:
 
 
 def _print_plan(settings: "Settings", first: date, last: date, force: bool) -> None:
-    from ionocore.archive.writer import check_store
     from ionogim.flows.facts import plan_for, request_of
     from ionogim.tasks.job import Job
 
     job = Job(settings)
-    check_store(job.store)
+    job.check_store()
     for day in days_between(first, last):
         plan = plan_for(job, request_of(job, backfill=True, force=force), day, dry_run=True)
         print(f"{day}  would {plan.action:8}  {printable(plan.reason)}")

@@ -38,12 +38,12 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         settings = stack.enter_context(applied(options))
         from prefect.settings import get_current_settings
 
-        from ionocore.archive.writer import check_store
         from ionogim.deployments.server.lasting import lasting_server, working
         from ionogim.deployments.server.local import require_server
+        from ionogim.tasks.job import Job
         from ionogim.tasks.runtime.settings import flags_in_environment
 
-        check_store(settings.store)
+        Job(settings).check_store()
         home = _made(get_current_settings().home.absolute() / "ionogim")
         stack.enter_context(flags_in_environment(**_absolute_locations(settings)))
         server = None
