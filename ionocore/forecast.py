@@ -24,7 +24,7 @@ HISTORY_DAYS = 28  # older maps are not looked at
 
 # The usual day. These numbers, and those below, were chosen on the IGS's maps of 2024-129 to 158.
 _MEAN_DAYS = 14
-_AGEING = 0.85  # a day's weight over that of the next
+AGEING = 0.85  # a day's weight over that of the next
 _ODD_DAY_POWER = 1.5  # how steeply a day loses weight for being unlike the others
 _LAST_LEVEL_SHARE = 0.9
 _SMOOTHING_DEG = 4.0, 12.0  # in latitude and longitude
@@ -211,7 +211,7 @@ def _recent_days(series: _Series) -> tuple[Floats, Floats]:
     """
     days_tecu = series.vtec_tecu[-_MEAN_DAYS:]
     present = (days_tecu > 0).any(axis=(1, 2, 3))
-    by_age = (_AGEING ** np.arange(len(days_tecu))[::-1])[present]
+    by_age = (AGEING ** np.arange(len(days_tecu))[::-1])[present]
     days_tecu = days_tecu[present]
     area = np.isfinite(days_tecu) * np.cos(np.radians(series.lat_deg))[:, None]
 
@@ -305,7 +305,7 @@ def _rms_factor(misses: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
     Where trials are few, it leans on the mean over all leads, and that on the first guess.
     """
     logs = np.log(np.reshape(misses, (-1, *shape)))
-    weights = _AGEING ** np.arange(len(logs))[:, None, None] * np.isfinite(logs)
+    weights = AGEING ** np.arange(len(logs))[:, None, None] * np.isfinite(logs)
     sums, counts = np.nansum(weights * logs, axis=0), weights.sum(axis=0)
     overall = sums.mean() / (counts.mean() + 0.3)
     return np.asarray(np.exp((sums + 0.5 * overall) / (counts + 0.5)))[..., None, None]
