@@ -18,6 +18,7 @@ from typing import Literal
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
@@ -27,7 +28,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from ionocore.arrays import Floats, Times
+from ionocore.arrays import Bools, Floats, Times
+from ionocore.extent import Region
+from ionocore.model.geometry import geocentric_deg
 from ionocore.products import Maps
 
 WIDTH_IN = 7.2  # both columns of a journal's page
@@ -81,6 +84,9 @@ class Style:
     title: str
     difference: bool = False  # the scale is then centred on zero
     limit_tecu: float | None = None  # the scale's end; by default it holds every value of every epoch
+    region: Region | None = None  # what is shown; by default the globe
+    stations_m: Floats | None = None  # Earth-fixed positions to mark
+    remarks: Sequence[str] = ()  # for each epoch, a line that says it is a forecast or from a live update
 
     @property
     def colours(self) -> Colormap:
@@ -96,7 +102,7 @@ class WorldMap:
 
     def __init__(self, maps: Maps, style: Style) -> None:
         self._maps, self._style = maps, style
-        self.figure, self._axes = new_page(3.55)
+        self.figure, self._axes = new_page(_height_in(style.region) + 0.18 * any(style.remarks))
         low, high = _scale_tecu(maps.vtec_tecu, style)
         half_lat, half_lon = (np.diff(axis[:2]).item() / 2 for axis in (maps.lat_deg, maps.lon_deg))
         self._image = self._axes.imshow(
@@ -112,6 +118,7 @@ class WorldMap:
             ),
         )
         self._draw_world()
+        self._mark_stations()
         bar_axes = self._axes.inset_axes((1.02, 0, 0.025, 1))
         bar = self.figure.colorbar(self._image, cax=bar_axes, extend=_overflow(maps.vtec_tecu, low, high))
         bar.set_label("Difference (TECU)" if style.difference else "Vertical TEC (TECU)", fontsize=9)
@@ -119,13 +126,32 @@ class WorldMap:
         self.show(0)
 
     def _draw_world(self) -> None:
-        self._axes.add_collection(
-            LineCollection(coastlines(), colors=self._style.coast_colour, linewidths=0.45)
-        )
-        lon_deg, lat_deg = range(-180, 181, 60), range(-60, 61, 30)
-        self._axes.set_xticks(lon_deg, [degrees_text(lon, "EW") for lon in lon_deg])
+        region = self._style.region
+        turns_deg = (-360, 0, 360) if region else (0,)  # a region may reach across the date line
+        lines = [line + np.array([turn, 0]) for line in coastlines() for turn in turns_deg]
+        self._axes.add_collection(LineCollection(lines, colors=self._style.coast_colour, linewidths=0.45))
+        lon_deg: Sequence[float] = range(-180, 181, 60)
+        lat_deg: Sequence[float] = range(-60, 61, 30)
+        if region:
+            lon_deg = _ticks_deg(
+                region.west_deg, region.east_deg, min(7, 2 + int(4 * _width_over_height(region)))
+            )
+            lat_deg = _ticks_deg(
+                region.south_deg, region.north_deg, min(6, 1 + int(9 / _width_over_height(region)))
+            )
+            self._axes.set_aspect(_stretch(region))
+        shown = region or Region(-87.5, 87.5, -180, 180)
+        self._axes.set_xticks(lon_deg, [degrees_text((lon + 180) % 360 - 180, "EW") for lon in lon_deg])
         self._axes.set_yticks(lat_deg, [degrees_text(lat, "NS") for lat in lat_deg])
-        self._axes.set(xlim=(-180, 180), ylim=(-87.5, 87.5))
+        self._axes.set(xlim=(shown.west_deg, shown.east_deg), ylim=(shown.south_deg, shown.north_deg))
+
+    def _mark_stations(self) -> None:
+        if self._style.stations_m is not None:
+            (lat_deg, lon_deg), west_deg = geocentric_deg(self._style.stations_m), self._axes.get_xlim()[0]
+            lon_deg = west_deg + (lon_deg - west_deg) % 360
+            self._axes.scatter(
+                lon_deg, lat_deg, 16, "white", marker="^", edgecolors="black", linewidths=0.6, zorder=3
+            )
 
     def show(self, epoch: int) -> None:
         values = self._maps.vtec_tecu[epoch]
@@ -134,7 +160,34 @@ class WorldMap:
         span = f"{known.min():.1f} to {known.max():.1f} TECU" if known.size else "no map"
         moment = self._maps.epochs[epoch].astype("datetime64[s]").item()
         time = f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(":00")
-        set_headings(self._axes, f"{self._style.title}\n{time} UTC", span.replace("-", "\N{MINUS SIGN}"))
+        remark = [self._style.remarks[epoch]] if any(self._style.remarks) else []
+        title, span = (
+            "\n".join([self._style.title, *remark, f"{time} UTC"]),
+            span.replace("-", "\N{MINUS SIGN}"),
+        )
+        if self._style.region:  # it may be too narrow for headings on both sides
+            title, span = f"{title}, {span}", ""
+        set_headings(self._axes, title, span)
+
+
+def _stretch(region: Region) -> float:
+    """How much longer a degree of latitude is drawn than one of longitude, so that shapes are true in the middle."""
+    return 1 / max(float(np.cos(np.radians((region.south_deg + region.north_deg) / 2))), 0.3)
+
+
+def _width_over_height(region: Region) -> float:
+    return (region.east_deg - region.west_deg) / (region.north_deg - region.south_deg) / _stretch(region)
+
+
+def _height_in(region: Region | None) -> float:
+    return float(np.clip(0.9 + 5.7 / _width_over_height(region), 2.2, 6.0)) if region else 3.55
+
+
+def _ticks_deg(low_deg: float, high_deg: float, most_steps: int) -> list[float]:
+    steps = [1, 2, 5, 10] if high_deg - low_deg < 100 else [1, 3, 6, 10]
+    return [
+        round(float(tick), 6) for tick in MaxNLocator(most_steps, steps=steps).tick_values(low_deg, high_deg)
+    ]
 
 
 def degrees_text(degrees: float, sides: str) -> str:
@@ -198,15 +251,24 @@ def _palette(style: Style) -> Image.Image:
 
 
 def series_figure(
-    times: Times, curves_tecu: Sequence[tuple[str, Floats]], lat_deg: float, lon_deg: float
+    times: Times,
+    curves_tecu: Sequence[tuple[str, Floats]],
+    lat_deg: float,
+    lon_deg: float,
+    is_forecast: Bools,
 ) -> Figure:
-    """One or two curves with their names. A line breaks where values are missing."""
+    """One or two curves with their names. A line breaks where values are missing. Forecast times are shaded."""
     figure, axes = new_page(3.2)
     names, curves = zip(*curves_tecu, strict=True)
-    lines = [
+    lines: list[Artist] = [
         axes.plot(times, values, color=colour, linestyle=dashes, marker=".", markevery=_alone(values))[0]
         for values, (colour, dashes) in zip(curves, _LINES, strict=False)
     ]
+    if is_forecast.any():
+        shade = axes.fill_between(
+            times, 0, 1, where=is_forecast.tolist(), color="0.88", transform=axes.get_xaxis_transform()
+        )
+        lines, names = [*lines, shade], (*names, "Forecast")
     legend = figure.legend(lines, names, loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set_parse_math(False)

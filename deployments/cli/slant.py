@@ -1,13 +1,26 @@
-"""``ionogim slant``: the TEC and the delay along a ray from a receiver to the sky."""
+"""``ionogim slant``: the TEC and the delay along a ray from a receiver to the sky, or along a table of rays."""
 
 import re
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 from ionocore.constants import DELAY_M_HZ2_PER_TECU, carrier_hz
-from ionogim.deployments.cli.arguments import Model, check_place, store_argument, time_argument, time_series
-from ionogim.deployments.cli.terminal import Column, Format, print_table
+from ionocore.errors import FormatError, NoMapError
+from ionogim.deployments.cli.arguments import (
+    Flag,
+    IonexFiles,
+    Model,
+    check_place,
+    output_kind,
+    time_argument,
+    time_series,
+)
+from ionogim.deployments.cli.terminal import Column, Format, print_table, printable, warn
 from ionogim.tasks.runtime.errors import UsageError
+
+if TYPE_CHECKING:
+    from ionogim.deployments.cli.models import Source
 
 _UNITS_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _LOWEST_HZ = 3e7  # the ionosphere bends or reflects slower waves, and the formula for the delay fails
@@ -15,22 +28,29 @@ _LOWEST_HZ = 3e7  # the ionosphere bends or reflects slower waves, and the formu
 
 def slant(
     *,
-    lat: float,
-    lon: float,
-    time: str,
-    azimuth: float,
-    elevation: float,
+    lat: float | None = None,
+    lon: float | None = None,
+    time: str | None = None,
+    azimuth: float | None = None,
+    elevation: float | None = None,
     height: float = 0.0,
     frequency: str = "L1",
     end: str | None = None,
     step: str = "1h",
-    model: Model = "layered",
+    model: Model | None = None,
     store: str | None = None,
     format: Format = "text",
     config: Path | None = None,
     rms: bool = False,
+    ionex: IonexFiles = None,
+    rays: Path | None = None,
+    to: Path | None = None,
+    dates: Literal["day-first", "month-first"] | None = None,
+    live: Flag = False,
 ) -> None:
     """Print a ray's slant TEC in TECU and its delay in metres, for one time or a series.
+
+    Give --lat, --lon, --time, --azimuth and --elevation for one ray, or --rays and --to for a table of them.
 
     Parameters
     ----------
@@ -39,7 +59,7 @@ def slant(
     lon
         Its longitude in degrees, east positive.
     time
-        Such as 2020-01-01T12:30; UTC unless it has an offset.
+        Such as 2020-01-01T12:30, or now; UTC unless it has an offset.
     azimuth
         The ray's direction in degrees, clockwise from north.
     elevation
@@ -53,7 +73,7 @@ def slant(
     step
         The series' step, such as 30s, 15min, 1h or 1d.
     model
-        The layers, which predict rays best, the fine map, or the degree-15 map (harmonic).
+        The layers, which predict rays best and are the default, the fine map, or the degree-15 map (harmonic).
     store
         The archive: a path or s3://bucket/prefix.
     format
@@ -62,7 +82,32 @@ def slant(
         A TOML configuration file.
     rms
         Also print the expected error, in TECU and in metres.
+    ionex
+        IONEX files to read in place of the archive, with the height and the mapping function of their headers.
+    rays
+        A CSV file with the columns time, lat, lon, azimuth_deg and elevation_deg, and perhaps height_m. The
+        columns ra_deg and dec_deg (J2000) may stand for the direction.
+    to
+        The CSV file to write. It has the table's own columns, then stec_tecu and stec_rms_tecu.
+    dates
+        How to read a table's dates such as 01/02/2020, where the table itself does not show it.
+    live
+        Answer for times without a daily solution from the latest live update. Each value then says whether it
+        is final, rapid, live or a forecast.
     """
+    one_ray = {"lat": lat, "lon": lon, "time": time, "azimuth": azimuth, "elevation": elevation}
+    if rays or to or dates:
+        others = {"height": height, "end": end, "frequency": frequency != "L1", "format": format != "text"}
+        given = [name for name, value in one_ray.items() if value is not None]
+        rays, to = _table_paths(rays, to, given + [name for name, value in others.items() if value])
+        from ionogim.deployments.cli.models import open_source, printed_warnings
+
+        with printed_warnings():
+            _write_table(open_source(config, store, ionex, model, live, "layered"), rays, to, dates)
+        return
+    if lat is None or lon is None or time is None or azimuth is None or elevation is None:
+        lacking = ", ".join(f"--{name}" for name, value in one_ray.items() if value is None)
+        raise UsageError(f"the ray lacks {lacking}; or give a table of rays with --rays and --to")
     check_place(lat, lon)
     _check_ray(azimuth, elevation, height)
     frequency_hz = _frequency_hz(frequency)
@@ -70,23 +115,59 @@ def slant(
 
     import numpy as np
 
-    from ionogim.deployments.cli.models import ArchiveSource, report_gaps
+    from ionogim.deployments.cli.models import open_source, printed_warnings, report_gaps
 
-    source, instants = ArchiveSource(store_argument(config, store), model), np.array(times, "datetime64[us]")
-    ray = {"azimuth_deg": azimuth, "elevation_deg": elevation, "height_m": height}
-    stec_tecu = source.archive.slant_tec(lat, lon, instants, **ray, model=model, missing="nan")
-    report_gaps(instants, np.isnan(stec_tecu), partial(source.why_missing, lat, lon))
-    m_per_tecu = DELAY_M_HZ2_PER_TECU / frequency_hz**2
-    columns = [
-        Column("stec_tecu", "TECU", 2, stec_tecu),
-        Column("delay_m", f"m at {frequency_hz / 1e6:.10g} MHz", 4, m_per_tecu * stec_tecu),
-    ]
-    if rms:
-        rms_tecu = source.archive.slant_tec_rms(lat, lon, instants, **ray, model=model, missing="nan")
-        columns.append(Column("stec_rms_tecu", "TECU RMS", 2, rms_tecu))
-        columns.append(Column("delay_rms_m", "m RMS", 4, m_per_tecu * rms_tecu))
-    given = {"lat": lat, "lon": lon, **ray, "frequency_hz": frequency_hz}
-    print_table(times, given, columns, format, is_series=bool(end))
+    instants, m_per_tecu = np.array(times, "datetime64[us]"), DELAY_M_HZ2_PER_TECU / frequency_hz**2
+    ray: dict[str, Any] = {"azimuth_deg": azimuth, "elevation_deg": elevation, "height_m": height}
+    with printed_warnings():
+        source = open_source(config, store, ionex, model, live, "layered")
+        labels = source.labels(instants)
+        stec_tecu = source.queries.slant_tec(lat, lon, instants, **ray, model=source.model, missing="nan")
+        report_gaps(instants, np.isnan(stec_tecu), partial(source.why_missing, lat, lon, **ray))
+        columns = [
+            Column("stec_tecu", "TECU", 2, stec_tecu),
+            Column("delay_m", f"m at {frequency_hz / 1e6:.10g} MHz", 4, m_per_tecu * stec_tecu),
+        ]
+        if rms:
+            rms_tecu = source.rms(lat, lon, instants, **ray)
+            columns.append(Column("stec_rms_tecu", "TECU RMS", 2, rms_tecu))
+            columns.append(Column("delay_rms_m", "m RMS", 4, m_per_tecu * rms_tecu))
+    asked = {"lat": lat, "lon": lon, **ray, "frequency_hz": frequency_hz}
+    print_table(
+        times, asked, columns, format, is_series=bool(end), labels=labels.columns() if labels else None
+    )
+
+
+def _table_paths(rays: Path | None, to: Path | None, flags_of_one_ray: list[str]) -> tuple[Path, Path]:
+    if not (rays and to):
+        raise UsageError("a table of rays needs both --rays IN.csv and --to OUT.csv")
+    if flags_of_one_ray:
+        raise UsageError(f"--{flags_of_one_ray[0]} is for a single ray, and does not go with --rays")
+    rays, to = rays.expanduser(), to.expanduser()
+    output_kind(to, ("csv", "tsv", "txt"))
+    if rays.resolve() == to.resolve():
+        raise UsageError("--to must name another file than --rays")
+    return rays, to
+
+
+def _write_table(source: "Source", path: Path, to: Path, dates: str | None) -> None:
+    """The table is written even if no row gets a value, but the command then fails."""
+    from ionocore.archive.ray_table import RayTable
+    from ionocore.storage import whole_file
+
+    try:
+        table = RayTable(path.read_bytes(), str(path), None if dates is None else dates == "day-first")
+    except OSError as error:
+        raise FormatError(f"{path}: {error.strerror}") from None
+    labels = source.labels(table.times)
+    values = table.evaluate(source.queries, source.model)
+    with whole_file(to) as partial_file:
+        table.sheet.write(partial_file, values, labels.columns() if labels else {})
+    for line in table.report():
+        warn(f"{path}: {line}")
+    if len(table.times) and not table.count_with_value:
+        raise NoMapError(printable(f"no row of {path} has a value in {to}"))
+    print(printable(f"Wrote {len(table.times)} rows to {to}, {table.count_with_value} of them with a value"))
 
 
 def _check_ray(azimuth_deg: float, elevation_deg: float, height_m: float) -> None:

@@ -7,10 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ionocore.arrays import Floats, Times
-from ionocore.times import parse_time, split_time
+from ionocore.times import names_time, parse_time
 
 Day = str | date | np.datetime64
 Instants = ArrayLike | date | Sequence[date]
+FIRST_TIME, LAST_TIME = np.datetime64("1900"), np.datetime64("2200")
+RANGES: dict[str, tuple[float, float]] = {
+    "lat": (-90, 90),
+    "lon": (-360, 360),
+    "azimuth_deg": (-360, 360),
+    "elevation_deg": (-90, 90),
+    "height_m": (-1e4, 1e5),
+}
 
 
 def as_day(day: Day) -> date:
@@ -22,9 +30,17 @@ def as_day(day: Day) -> date:
     return found
 
 
-def written_time(day: Day | None) -> np.datetime64 | None:
+def written_span(start: Day | None, end: Day | None) -> tuple[np.datetime64 | None, np.datetime64 | None]:
+    """The ends of a range that are written with a time of day. ``start`` alone is both."""
+    since, until = _written_time(start), _written_time(start if end is None else end)
+    if since is not None and until is not None and until < since:
+        raise ValueError(f"the range ends ({end}) before it starts ({start})")
+    return since, until
+
+
+def _written_time(day: Day | None) -> np.datetime64 | None:
     """The time that text with a time of day names, and None for whatever names a whole day."""
-    return _instant(day) if isinstance(day, str) and split_time(day)[1] else None
+    return _instant(day) if isinstance(day, str) and names_time(day) else None
 
 
 def as_times(time: Instants) -> Times:
@@ -33,7 +49,7 @@ def as_times(time: Instants) -> Times:
     if given.dtype.kind != "M":
         given = np.array([_instant(item) for item in given.flat], "datetime64[us]").reshape(given.shape)
     times = given.astype("datetime64[us]")
-    if ((times < np.datetime64("1900")) | (times >= np.datetime64("2200"))).any():
+    if ((times < FIRST_TIME) | (times >= LAST_TIME)).any():
         raise ValueError("time must lie between the years 1900 and 2200")
     if isinstance(time, np.ma.MaskedArray):
         times[np.ma.getmaskarray(time)] = np.datetime64("NaT", "us")
@@ -55,7 +71,7 @@ def _instant(item: object) -> np.datetime64:
 
 def as_point(lat: ArrayLike, lon: ArrayLike, time: Instants) -> tuple[Times, Floats, Floats]:
     """The arguments of ``DayModel.vertical_tec``."""
-    place = within("lat", lat, -90, 90), within("lon", lon)
+    place = _checked("lat", lat), _checked("lon", lon)
     return as_times(time), *place
 
 
@@ -66,17 +82,29 @@ def as_ray(
     azimuth_deg: ArrayLike,
     elevation_deg: ArrayLike,
     height_m: ArrayLike,
+    missing: str,
 ) -> tuple[Times, Floats, Floats, Floats, Floats, Floats]:
-    """The arguments of ``DayModel.slant_tec``."""
+    """The arguments of ``DayModel.slant_tec``.
+
+    An elevation below the horizon becomes NaN. Where it is a single number, and so that of every ray, it is
+    refused unless ``missing`` is "nan".
+    """
+    if missing == "raise" and not np.ndim(elevation_deg):
+        within("elevation_deg", elevation_deg, 0, 90)
+    elevations_deg = _checked("elevation_deg", elevation_deg)
     return (
         *as_point(lat, lon, time),
-        within("azimuth_deg", azimuth_deg),
-        within("elevation_deg", elevation_deg, 0, 90),
-        within("height_m", height_m, -1e4, 1e5),
+        _checked("azimuth_deg", azimuth_deg),
+        np.where(elevations_deg < 0, np.nan, elevations_deg),
+        _checked("height_m", height_m),
     )
 
 
-def within(name: str, values: ArrayLike, low: float = -360, high: float = 360) -> Floats:
+def _checked(name: str, values: ArrayLike) -> Floats:
+    return within(name, values, *RANGES[name])
+
+
+def within(name: str, values: ArrayLike, low: float, high: float) -> Floats:
     """Numbers that lie in a range, with NaN for those that are missing or masked."""
     numbers: Floats = np.ma.filled(np.ma.asarray(values, float), np.nan)
     if ((numbers < low) | (numbers > high)).any():

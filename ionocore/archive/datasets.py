@@ -18,12 +18,16 @@ from numpy.typing import NDArray
 
 from ionocore.archive import chunks, cube, parts
 from ionocore.archive.group import BIAS_ARRAYS, locate, read_arrays
-from ionocore.archive.models import Model, map_epochs, read_maps, require_model
-from ionocore.archive.records import DayRecord
+from ionocore.archive.models import Model, map_epochs, map_grid, read_maps, require_model
+from ionocore.archive.origins import Origin, notice_of
+from ionocore.archive.records import DayRecord, group_metadata
 from ionocore.arrays import Times
+from ionocore.constants import DAY_S
+from ionocore.errors import NoMapError
 from ionocore.findings import Finding, Severity
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
+from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps, Roti
 from ionocore.storage import Folder
+from ionocore.times import day_spans
 
 
 class Nested(dict[str, Any]):
@@ -61,7 +65,8 @@ _NETCDF_NAME = re.compile(r"\w[^/\x00-\x1f\x7f]{0,99}(?<! )")
 def maps(store: Folder, days: Sequence[DayRecord], model: Model) -> xr.Dataset:
     epochs = kept_epochs(days, model)
     starts = np.cumsum([0, *map(len, epochs)])
-    grids = {name: np.full((starts[-1], *cube.GRID_SHAPE), np.nan) for name in ("vtec", "vtec_rms")}
+    nodes = map_grid(days[0])
+    grids = {name: np.full((starts[-1], nodes.rows, nodes.columns), np.nan) for name in ("vtec", "vtec_rms")}
 
     def read(index: int) -> None:
         day, rows = read_maps(days[index], model), slice(starts[index], starts[index + 1])
@@ -70,7 +75,67 @@ def maps(store: Folder, days: Sequence[DayRecord], model: Model) -> xr.Dataset:
                 grids[name][rows] = grid[: len(epochs[index])]
 
     store.each(read, range(len(days)))
-    return _dataset(grids | {"time": np.concatenate(epochs), "lat": GRID_LAT_DEG, "lon": GRID_LON_DEG})
+    return _dataset(grids | {"time": np.concatenate(epochs), "lat": nodes.lat_deg, "lon": nodes.lon_deg})
+
+
+def of_maps(maps: Maps) -> xr.Dataset:
+    rms_tecu = maps.vtec_tecu * np.nan if maps.rms_tecu is None else maps.rms_tecu
+    axes = {"time": maps.epochs, "lat": maps.lat_deg, "lon": maps.lon_deg}
+    return _dataset({"vtec": maps.vtec_tecu, "vtec_rms": rms_tecu} | axes)
+
+
+def roti(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
+    from ionocore.preprocess.roti import CELL_LAT_DEG, CELL_LON_DEG, CELL_S
+
+    def read(record: DayRecord) -> Roti | None:
+        held = group_metadata(record.store, record.day, record.group)["attributes"].get("parts", ())
+        return parts.read_roti(record.store, record.folder) if "roti" in held else None
+
+    found = {record.day: cells for record, cells in zip(days, store.each(read, days), strict=True) if cells}
+    if not found:
+        raise NoMapError(f"{store.url} has no ROTI for {day_spans([record.day for record in days])}")
+    lat_deg, lon_deg, starts_s = GRID_LAT_DEG, GRID_LON_DEG[:-1], np.arange(0, DAY_S, CELL_S)
+    shape = (len(found) * starts_s.size, lat_deg.size, lon_deg.size)
+    roti_tecu_min, count = np.full(shape, np.nan, np.float32), np.zeros(shape, np.int32)
+    for number, cells in enumerate(found.values()):
+        epoch = number * starts_s.size + (cells.time_s // CELL_S).astype(int)
+        place = np.searchsorted(-lat_deg, -cells.lat_deg), np.searchsorted(lon_deg, cells.lon_deg)
+        roti_tecu_min[epoch, *place], count[epoch, *place] = cells.roti_tecu_min, cells.count
+    epochs = np.concatenate([np.datetime64(day, "s") + starts_s for day in found])
+    if region := days[0].region:  # the cells that reach into it
+        rows = np.abs(lat_deg - np.clip(lat_deg, region.south_deg, region.north_deg)) <= CELL_LAT_DEG / 2
+        west_deg = region.west_deg - CELL_LON_DEG / 2
+        lon_deg = west_deg + (lon_deg - west_deg) % 360
+        columns = np.argsort(lon_deg)[: np.sum(lon_deg <= region.east_deg + CELL_LON_DEG / 2)]
+        lat_deg, lon_deg = lat_deg[rows], lon_deg[columns]
+        roti_tecu_min, count = roti_tecu_min[:, rows][..., columns], count[:, rows][..., columns]
+    return _dataset({"time": epochs, "lat": lat_deg, "lon": lon_deg}).assign(
+        {
+            name: (("time", "lat", "lon"), values, chunks.PART_ARRAYS[stored]["attributes"])
+            for name, stored, values in (
+                ("roti_tecu_min", "roti_tecu_min", roti_tecu_min),
+                ("count", "roti_count", count),
+            )
+        }
+    )
+
+
+def with_days_origins(dataset: xr.Dataset, origins: dict[date, Origin]) -> xr.Dataset:
+    """``with_origins``, from each day's origin. The 24:00 map that closes a run of days is its last day's."""
+    days = dataset["time" if "time" in dataset.dims else "day"].to_numpy().astype("datetime64[D]").tolist()
+    return with_origins(dataset, [origins.get(day) or origins[day - timedelta(days=1)] for day in days])
+
+
+def with_origins(dataset: xr.Dataset, origins: Sequence[Origin]) -> xr.Dataset:
+    """Say what each time or day is, and when it was issued. ``origins`` has an entry for each."""
+    along = "time" if "time" in dataset.dims else "day"
+    times = dataset[along]
+    if "hour" in dataset.dims:
+        times = times + (3600 * dataset["hour"]).astype("timedelta64[s]")
+    classes = [origin.classes(np.asarray(row)) for origin, row in zip(origins, times.to_numpy(), strict=True)]
+    issued = np.array([origin.issued for origin in origins], "datetime64[ns]")
+    labelled = dataset.assign_coords(product_class=(times.dims, np.array(classes)), issued=(along, issued))
+    return labelled.assign_attrs(notice=notice_of(origins))
 
 
 def covering(maps: xr.Dataset, since: np.datetime64 | None, until: np.datetime64 | None) -> xr.Dataset:
@@ -109,7 +174,7 @@ def coefficients(store: Folder, days: Sequence[DayRecord]) -> xr.Dataset:
     """Days whose nodes are farther apart than the others' have NaN at the hours between."""
 
     def read(record: DayRecord) -> xr.Dataset:
-        attributes, arrays = read_arrays(store, record.day, record.group, ("node", "coefficients"))
+        attributes, arrays = read_arrays(record.store, record.day, record.group, ("node", "coefficients"))
         hours = (arrays["node"] - np.datetime64(record.day)) / cube.HOUR
         values = arrays["coefficients"]
         return xr.Dataset(

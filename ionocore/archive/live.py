@@ -16,6 +16,7 @@ from datetime import date, datetime, timedelta
 from ionocore import times
 from ionocore.archive import layout, records, writer
 from ionocore.archive.group import read_group, write_group
+from ionocore.archive.origins import LiveWarning
 from ionocore.errors import ArchiveError
 from ionocore.findings import Finding
 from ionocore.products import Update
@@ -23,15 +24,10 @@ from ionocore.storage import DeniedError, Folder, Url
 
 UPDATES_KEPT = 3
 EXTRACTS_KEPT = 240  # ten days of hourly updates
-STALE_AFTER = timedelta(hours=2)  # an hourly update has then been missed
 _CLOCK_SLACK = timedelta(minutes=10)
 _ABANDONED_AFTER_S = 3600
 _ABOUT = "update.json"
 _NAME = re.compile(r"(\d{8}T\d{6})\.\w+")
-
-
-class LiveWarning(UserWarning):
-    """A live update is out of date or damaged."""
 
 
 class _Zipped(Folder):
@@ -56,10 +52,6 @@ class StoredUpdate:
     days: dict[date, records.DayRecord]
     warnings: tuple[Finding, ...]
     stamp: str  # changes when the file does
-
-
-def is_stale(issued: datetime) -> bool:
-    return times.now() - issued > STALE_AFTER
 
 
 def publish_update(url: Url, update: Update) -> bool:
@@ -95,7 +87,7 @@ def latest_update(url: Url) -> Update | None:
 def read_latest(store: Folder, known: StoredUpdate | None = None) -> StoredUpdate | None:
     """The last whole update. ``known`` is an earlier answer, which is not fetched again while it holds."""
     tried: list[datetime] = []
-    while (offered := _offered(store)) != tried:  # all that were listed may have been pruned since
+    while (offered := times_of_issue(store)) != tried:  # all that were listed may have been pruned since
         for issued in reversed(offered):
             if known and known.stamp == _stamp(store, issued):
                 return known
@@ -180,7 +172,7 @@ def _stamp(store: Folder, issued: datetime) -> str:
         return f"{issued} unknown at {time.monotonic_ns()}"
 
 
-def _offered(store: Folder) -> list[datetime]:
+def times_of_issue(store: Folder) -> list[datetime]:
     """The updates' times of issue, in order. A bucket that may not be listed has a small file that gives them."""
     try:
         return _listed(store, "update")

@@ -10,9 +10,10 @@ import numpy as np
 from ionocore.archive import chunks, cube, layout, records
 from ionocore.archive.arguments import require_choice
 from ionocore.archive.datasets import kept_epochs
-from ionocore.archive.models import MODELS, Model, read_maps, require_model
+from ionocore.archive.models import MODELS, Model, cut, read_maps, require_model
 from ionocore.arrays import Times
-from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Producer
+from ionocore.extent import Region
+from ionocore.products import Maps, Producer
 from ionocore.storage import Folder, Url, whole_file
 from ionocore.version import __version__
 
@@ -31,11 +32,12 @@ def write_netcdf(
     *,
     model: Model = "harmonic",
     producer: Producer | None = None,
+    region: Region | None = None,
 ) -> list[date]:
     """Write the maps of ``Archive.maps`` to a file on disk or on S3, and return the days that it holds.
 
     Days that are not stored are left out. One day is in memory at a time, so the range may be years long.
-    The file takes its name only when it is whole.
+    The file takes its name only when it is whole. ``region`` keeps only the nodes around it.
     """
     require_choice("model", model, MODELS)
     store = Folder(url)
@@ -46,7 +48,7 @@ def write_netcdf(
     with whole_file(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.setncatts(_attributes(days, model, producer or Producer()))
         _write_days(file, days)
-        _write_maps(file, days, model)
+        _write_maps(file, days, model, region)
     return [record.day for record in days]
 
 
@@ -55,11 +57,13 @@ def _attributes(days: Sequence[records.DayRecord], model: Model, producer: Produ
     attributes = {
         name: cube_attributes[name] for name in ("Conventions", "shell_height_km", "base_radius_km")
     }
-    simulated = days[0].simulated
+    simulated, title = days[0].simulated, _TITLES[model]
+    if days[0].region and model != "layered":
+        title = "Regional ionosphere maps"
     return (
         attributes
         | {
-            "title": _TITLES[model] + (" (SIMULATED)" if simulated else ""),
+            "title": title + (" (SIMULATED)" if simulated else ""),
             "institution": producer.name or producer.agency,
             "source": f"ionogim, from {'simulated' if simulated else 'ground-based'} GNSS observations",
             "history": f"Exported by ionogim {__version__}",
@@ -80,11 +84,18 @@ def _write_days(file: netCDF4.Dataset, days: Sequence[records.DayRecord]) -> Non
         variable[:] = np.array([getattr(record, name) for record in days], object)
 
 
-def _write_maps(file: netCDF4.Dataset, days: Sequence[records.DayRecord], model: Model) -> None:
+def _write_maps(
+    file: netCDF4.Dataset, days: Sequence[records.DayRecord], model: Model, region: Region | None
+) -> None:
+    def read(record: records.DayRecord) -> Maps:
+        maps = read_maps(record, model)
+        return cut(maps, region) if region else maps
+
+    first = read(days[0])
     epochs = kept_epochs(days, model)
     _write_times(file, "time", np.concatenate(epochs), "epoch of the map")
     file["time"].axis = "T"
-    for name, values in (("lat", GRID_LAT_DEG), ("lon", GRID_LON_DEG)):
+    for name, values in (("lat", first.lat_deg), ("lon", first.lon_deg)):
         file.createDimension(name, values.size)
         file.createVariable(name, "f8", (name,)).setncatts(chunks.ARRAYS[name]["attributes"])
         file[name][:] = values
@@ -98,14 +109,14 @@ def _write_maps(file: netCDF4.Dataset, days: Sequence[records.DayRecord], model:
             "i2" if packed else "f4",
             ("time", "lat", "lon"),
             compression="zlib",
-            chunksizes=(24, *cube.GRID_SHAPE),
+            chunksizes=(24, *first.vtec_tecu.shape[1:]),
             fill_value=fill_value,
         )
         variable.setncatts(attributes if packed else {key: attributes[key] for key in ("long_name", "units")})
         variable.set_auto_maskandscale(False)
     start = 0
     for record, kept in zip(days, epochs, strict=True):
-        maps = read_maps(record, model)
+        maps = read(record) if start else first
         for name, grid in (chunks.map_arrays(maps) if packed else {"vtec": maps.vtec_tecu}).items():
             file[name][start : start + kept.size] = grid[: kept.size]
         start += kept.size

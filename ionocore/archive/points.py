@@ -1,58 +1,89 @@
-"""Values at any number of places and times, each taken from its own day's model."""
+"""Values at any number of places and times, each taken from the day or the file that covers its time."""
 
-from collections.abc import Callable
-from datetime import date, timedelta
-from typing import Literal, get_args
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ionocore.archive import records
 from ionocore.archive.arguments import require_choice
-from ionocore.archive.models import MODELS, Model, has_model
+from ionocore.archive.models import MODELS, Model
+from ionocore.archive.origins import Origin
 from ionocore.arrays import Floats, Ints, Times
 from ionocore.errors import NoMapError
-from ionocore.storage import Folder
 
 Missing = Literal["raise", "nan"]
+Quantity = Literal["vertical_tec", "vertical_rms", "slant_tec", "slant_rms"]
 _POINTS_PER_PIECE = 16_384  # their arrays fit a core's cache
 
 
-def evaluate(
-    store: Folder,
-    model: Model,
-    missing: Missing,
-    read: Callable[[records.DayRecord, Model], object],
-    quantity: Callable[..., Floats],
-    times: Times,
-    *numbers: Floats,
-) -> Floats:
-    """Broadcast the arguments and give them to ``quantity``, a method of what ``read`` gives for a day.
+class Product(Protocol):
+    """What answers for a span of time: a stored day, or an IONEX file."""
 
-    Each day is read once. A point with a NaN or a NaT among its arguments gets NaN, and needs no map.
+    @property
+    def origin(self) -> Origin: ...
+
+    def function(self, quantity: Quantity, model: Model) -> Callable[..., Floats]:
+        """It takes what ``as_point`` or ``as_ray`` gives. Raises ``NoMapError`` if the quantity is not held."""
+
+    def why_missing(self, *point: Any) -> str:
+        """Why that function gives NaN for one point or ray."""
+
+
+Share = tuple[Product, Ints]  # with the places, in an array of times, of those that it answers for
+
+
+class Supply(Protocol):
+    """All the products of an archive, or of a list of files."""
+
+    def shares(self, times: Times) -> Sequence[Share]:
+        """For a flat array of times without NaT. Those that nothing covers are in no share."""
+
+    def why_uncovered(self, time: np.datetime64) -> str: ...
+
+    def each(self, function: Callable[[Share], None], shares: Iterable[Share]) -> object:
+        """Call a function for each share, several at once where that is quicker."""
+
+
+def share_out(supply: Supply, times: Times, wanted: Ints, missing: Missing) -> list[Share]:
+    """The product for each of the ``wanted`` places in a flat array of times."""
+    require_choice("missing", missing, get_args(Missing))
+    shares = (
+        [(product, wanted[rows]) for product, rows in supply.shares(times[wanted])] if wanted.size else []
+    )
+    if missing == "raise" and sum(rows.size for _, rows in shares) < wanted.size:
+        uncovered = np.setdiff1d(wanted, np.concatenate([wanted[:0], *(rows for _, rows in shares)]))
+        raise NoMapError(supply.why_uncovered(times[uncovered].min().astype("datetime64[s]")))
+    return shares
+
+
+def evaluate(
+    supply: Supply, quantity: Quantity, model: Model, missing: Missing, times: Times, *numbers: Floats
+) -> tuple[Floats, set[Origin]]:
+    """The quantity for the broadcast arguments, and where the values come from.
+
+    Each product is read once. A point with a NaN or a NaT among its arguments gets NaN, and needs no map.
     """
     require_choice("model", model, MODELS)
-    require_choice("missing", missing, get_args(Missing))
     broadcast = np.broadcast_arrays(times, *numbers)
     columns = [array.ravel() for array in broadcast]
-    times = columns[0]
-    values = np.full(times.shape, np.nan)
+    values = np.full(columns[0].shape, np.nan)
 
-    def fill(rows: Ints) -> None:
-        record, covered = solution_for(store, times[rows])
-        if missing == "raise" and not covered.all():
-            first = times[rows[~covered]].min().astype("datetime64[s]")
-            raise NoMapError(f"{store.url} has no map for {first}")
-        if record and (missing == "raise" or has_model(record, model)):
-            day, rows = read(record, model), rows[covered]
-            values[rows] = _in_pieces(lambda some: quantity(day, *(column[some] for column in columns)), rows)
+    def fill(share: Share) -> None:
+        product, rows = share
+        try:
+            function = product.function(quantity, model)
+        except NoMapError:
+            if missing == "raise":
+                raise
+            return
+        values[rows] = _in_pieces(lambda some: function(*(column[some] for column in columns)), rows)
+        if missing == "raise" and (lost := rows[np.isnan(values[rows])]).size:
+            raise NoMapError(product.why_missing(*(column[lost[0]] for column in columns)))
 
     known = np.flatnonzero(~np.any([np.isnan(column) for column in columns], axis=0))
-    days = times[known].astype("datetime64[D]").astype(np.int64)
-    order = np.argsort(days, kind="stable")
-    if known.size:
-        store.each(fill, np.split(known[order], np.flatnonzero(np.diff(days[order])) + 1))
-    return values.reshape(broadcast[0].shape)[()]
+    shares = share_out(supply, columns[0], known, missing)
+    supply.each(fill, shares)
+    return values.reshape(broadcast[0].shape)[()], {product.origin for product, _ in shares}
 
 
 def _in_pieces(work: Callable[[Ints], Floats], rows: Ints) -> Floats:
@@ -61,17 +92,3 @@ def _in_pieces(work: Callable[[Ints], Floats], rows: Ints) -> Floats:
     from ionocore.parallel import each, pieces  # here, so that a small query starts without SciPy
 
     return np.concatenate(each(lambda piece: work(rows[piece]), pieces(rows.size, _POINTS_PER_PIECE)))
-
-
-def solution_for(store: Folder, times: Times) -> tuple[records.DayRecord | None, NDArray[np.bool_]]:
-    """The solution for times of one day, and which of them it covers.
-
-    Where the day is not stored, the 24:00 map of the day before still covers its midnight.
-    """
-    midnight = times[0].astype("datetime64[D]")
-    day: date = midnight.item()
-    if record := records.read_current(store, day):
-        return record, np.ones(times.shape, bool)
-    at_midnight = times == midnight
-    record = records.read_current(store, day - timedelta(days=1)) if at_midnight.any() else None
-    return record, at_midnight & (record is not None)

@@ -1,38 +1,28 @@
 """Questions to an archive. Answers come from the current solutions, so they never show half a publish.
 
-The docstrings here are the reference of the public interface. The work is done in the modules beside this one.
+The docstrings here are the reference of the public interface. Those about places and rays are in ``queries``.
 """
 
 from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ionocore.archive import layout, records
-from ionocore.archive.arguments import (
-    Day,
-    Instants,
-    as_day,
-    as_point,
-    as_ray,
-    require_choice,
-    within,
-    written_time,
-)
-from ionocore.archive.group import load_solution
-from ionocore.archive.models import MODELS, DayErrors, DayModel, Model, read_errors, read_model
-from ionocore.archive.points import Missing, evaluate, solution_for
-from ionocore.arrays import Floats
-from ionocore.constants import DELAY_M_HZ2_PER_TECU
+from ionocore.archive import records
+from ionocore.archive.arguments import Day, as_day, require_choice, written_span
+from ionocore.archive.group import read_group, station_fits
+from ionocore.archive.holdings import Holdings, StoredDay
+from ionocore.archive.models import MODELS, Model
+from ionocore.archive.queries import Queries, warn_if_stale
+from ionocore.arrays import Floats, Times
 from ionocore.products import Solution
-from ionocore.storage import Folder, Url
+from ionocore.storage import Url
 
 if TYPE_CHECKING:
     import xarray
 
 
-def open_archive(url: Url) -> "Archive":
+def open_archive(url: Url, *, live: bool = False) -> "Archive":
     """Return the archive at a path or on S3, for reading.
 
     Parameters
@@ -40,6 +30,11 @@ def open_archive(url: Url) -> "Archive":
     url
         A path, which may start with ``~``, or ``s3://bucket/prefix``. For S3, the endpoint and the keys come
         from the usual ``AWS_*`` variables. A public bucket needs no keys.
+    live
+        Answer for times without a daily solution from the latest live update, which reaches from the start of
+        yesterday to the end of tomorrow. ``product_class`` tells its forecast from what was measured. If it is
+        over two hours old, each answer from it comes with a ``UserWarning``. ``days``, ``metrics``,
+        ``solutions`` and ``solution`` are about the daily solutions alone.
 
     Raises
     ------
@@ -52,15 +47,16 @@ def open_archive(url: Url) -> "Archive":
     >>> archive.maps("2020-01-01").vtec.shape
     (25, 71, 73)
     """
-    return Archive(url)
+    return Archive(url, live=live)
 
 
-class Archive:
+class Archive(Queries):
     """An archive of daily solutions, as it stands at each call. ``open_archive`` makes one.
 
     A day is a ``date``, a ``datetime64``, or text such as ``"2020-01-02"``, ``"2020-002"`` (the day of the
     year) or ``"yesterday"``. A time is a ``datetime``, a ``datetime64``, or such text with a time of day, as in
-    ``"2020-002T12:30"``. Times are UTC unless they carry a zone. One TECU is 1e16 electrons per square metre.
+    ``"2020-002T12:30"``, or ``"now"``. Times are UTC unless they carry a zone. One TECU is 1e16 electrons per
+    square metre.
 
     A day holds up to three models. ``"harmonic"`` is the hourly map of spherical harmonics, which every day has.
     ``"fine"`` is a 15-minute map with local detail. ``"layered"`` adds corrections at several heights to the
@@ -69,12 +65,13 @@ class Archive:
     Every method raises ``ArchiveError`` if the store cannot be reached or one of its files is damaged.
     """
 
-    def __init__(self, url: Url) -> None:
-        self._store = Folder(url)
-        layout.require_archive(self._store)
+    def __init__(self, url: Url, *, live: bool = False, keeps_update: bool = False) -> None:
+        self._holdings = Holdings(url, live=live, keeps_update=keeps_update)
+        self._store = self._holdings.store
+        super().__init__(self._holdings)
 
     def __repr__(self) -> str:
-        return f"Archive({self._store.url!r})"
+        return f"Archive({self._store.url!r}{', live=True' if self._holdings.is_live else ''})"
 
     def days(self) -> list[date]:
         """Return the days that have a map, in order.
@@ -97,7 +94,9 @@ class Archive:
         """Return ``vtec`` and its error ``vtec_rms``, in TECU over (time, lat, lon).
 
         ``time`` is UTC. ``lat`` is geocentric and runs from 87.5 down to -87.5 degrees, and ``lon`` runs from
-        -180 to 180 degrees east. Each run of consecutive days ends with the 24:00 map of its last day.
+        -180 to 180 degrees east. Each run of consecutive days ends with the 24:00 map of its last day. A regional
+        archive has its region's grid. With ``live``, the coordinates ``product_class`` and ``issued`` and the
+        attribute ``notice`` say what the methods of those names do.
 
         Parameters
         ----------
@@ -127,12 +126,43 @@ class Archive:
         from ionocore.archive import datasets
 
         require_choice("model", model, MODELS)
-        since, until = written_time(start), written_time(start if end is None else end)
-        if since is not None and until is not None and until < since:
-            raise ValueError(f"the range ends ({end}) before it starts ({start})")
-        if since is not None and (record := solution_for(self._store, np.array([since]))[0]):
-            start, end = record.day, start if end is None else end  # midnight may be the day before's 24:00
-        return datasets.covering(datasets.maps(self._store, self._range(start, end), model), since, until)
+        since, until = written_span(start, end)
+        if since is not None and (shares := self._holdings.shares(np.array([since]))):
+            ((held, _),) = shares  # midnight may be the day before's 24:00
+            start, end = held.record.day, start if end is None else end
+        days = self._range(start, end, model)
+        maps = datasets.maps(self._store, _records(days), model)
+        return datasets.covering(self._labelled(maps, days), since, until)
+
+    def roti(self, start: Day | None = None, end: Day | None = None) -> "xarray.Dataset":
+        """Return the rate-of-TEC index ``roti_tecu_min`` in TECU per minute, over (time, lat, lon).
+
+        Each value is the mean over a cell of 15 minutes and 2.5 by 5 degrees, and ``count`` says of how many
+        values. ``time`` is the cell's start, and ``lat`` and ``lon`` its middle. A cell without observations is
+        NaN, as ROTI is never forecast.
+
+        Parameters
+        ----------
+        start, end
+            The first and the last day. ``start`` alone is one day, and neither is every day. Days that were
+            stored without ROTI, as by releases before 1.2, are left out.
+
+        Raises
+        ------
+        NoMapError
+            If no day of the range has ROTI.
+        ValueError
+            If a day is not understood, or the range ends before it starts.
+
+        Examples
+        --------
+        >>> dict(archive.roti("2020-01-01").sizes)
+        {'time': 96, 'lat': 71, 'lon': 72}
+        """
+        from ionocore.archive import datasets
+
+        days = self._range(start, end)
+        return self._labelled(datasets.roti(self._store, _records(days)), days)
 
     def coefficients(self, start: Day | None = None, end: Day | None = None) -> "xarray.Dataset":
         """Return the degree-15 maps' ``coefficients``, in TECU over (day, hour, coefficient).
@@ -160,7 +190,8 @@ class Archive:
         """
         from ionocore.archive import datasets
 
-        return datasets.coefficients(self._store, self._range(start, end))
+        days = self._range(start, end)
+        return self._labelled(datasets.coefficients(self._store, _records(days)), days)
 
     def biases(
         self, start: Day | None = None, end: Day | None = None, *, model: Model = "harmonic"
@@ -194,7 +225,8 @@ class Archive:
         from ionocore.archive import datasets
 
         require_choice("model", model, MODELS)
-        return datasets.biases(self._store, self._range(start, end), model)
+        days = self._range(start, end, model)
+        return self._labelled(datasets.biases(self._store, _records(days), model), days)
 
     def metrics(self, start: Day | None = None, end: Day | None = None) -> "xarray.Dataset":
         """Return the figures of each day's metrics.json over (day), under names such as ``vtec.code.rms_tecu``.
@@ -221,7 +253,7 @@ class Archive:
         """
         from ionocore.archive import datasets
 
-        return datasets.metrics(self._store, self._range(start, end))
+        return datasets.metrics(self._store, records.require_range(self._store, *_ends(start, end)))
 
     def solutions(self, day: Day) -> list[str]:
         """Return the ids of a day's solutions, replaced ones included. A day that is not stored has none.
@@ -275,240 +307,38 @@ class Archive:
 
         return datasets.solution(self._store, as_day(day), solution_id)
 
-    def vtec(
-        self,
-        lat: ArrayLike,
-        lon: ArrayLike,
-        time: Instants,
-        *,
-        model: Model = "harmonic",
-        missing: Missing = "raise",
-    ) -> Floats:
-        """Return vertical TEC in TECU. The arguments broadcast, and a NaN or NaT among them gives one NaN.
+    def _range(self, start: Day | None, end: Day | None, model: Model = "harmonic") -> list[StoredDay]:
+        days = self._holdings.require_range(*_ends(start, end))
+        for day in days:
+            day.require(model)
+        warn_if_stale({day.origin for day in days})
+        return days
 
-        Maps are read as IONEX recommends: the two around the time are rotated with the Sun and read bilinearly.
+    def _labelled(self, dataset: "xarray.Dataset", days: list[StoredDay]) -> "xarray.Dataset":
+        from ionocore.archive import datasets
 
-        Parameters
-        ----------
-        lat, lon
-            Geocentric latitude from -90 to 90 degrees, and longitude from -360 to 360 degrees east.
-        time
-            UTC, unless it carries a zone.
-        model
-            ``"harmonic"``, ``"fine"`` or ``"layered"``.
-        missing
-            With ``"nan"``, a time whose day is not stored or lacks the model gives NaN and no error.
+        origins = {day.record.day: day.origin for day in days}
+        return datasets.with_days_origins(dataset, origins) if self._holdings.is_live else dataset
 
-        Raises
-        ------
-        NoMapError
-            If a time's day is not stored or lacks the model.
-        ValueError
-            If an argument is out of range or not understood.
 
-        Examples
-        --------
-        >>> print(archive.vtec([46.9, -33.9], [7.5, 18.4], "2020-01-01T12:30").round(1))
-        [12.1 16.7]
-        >>> print(archive.vtec(46.9, 7.5, ["2020-002", "2020-009"], model="fine", missing="nan").round(1))
-        [9.9 nan]
-        """
-        point = as_point(lat, lon, time)
-        return evaluate(self._store, model, missing, read_model, DayModel.vertical_tec, *point)
+def _ends(start: Day | None, end: Day | None) -> tuple[date | None, date | None]:
+    first = None if start is None else as_day(start)
+    return first, first if end is None else as_day(end)
 
-    def vtec_rms(
-        self,
-        lat: ArrayLike,
-        lon: ArrayLike,
-        time: Instants,
-        *,
-        model: Model = "harmonic",
-        missing: Missing = "raise",
-    ) -> Floats:
-        """Return the expected error of ``vtec`` in TECU: the RMS of its difference from the true vertical TEC.
 
-        Some two thirds of the errors lie within it, and 95 % within twice as much. It includes the error of the
-        level, which is shared by places and times that lie near each other, so averaging does not remove it.
+def _records(days: list[StoredDay]) -> list[records.DayRecord]:
+    return [day.record for day in days]
 
-        Parameters
-        ----------
-        lat, lon
-            Geocentric latitude from -90 to 90 degrees, and longitude from -360 to 360 degrees east.
-        time
-            UTC, unless it carries a zone.
-        model, missing
-            As in ``vtec``.
 
-        Raises
-        ------
-        NoMapError
-            If a time's day is not stored or lacks the model.
-        ValueError
-            If an argument is out of range or not understood.
-
-        Examples
-        --------
-        >>> archive.vtec_rms([46.9, -33.9], [7.5, 18.4], "2020-01-01T12:30", model="layered").shape
-        (2,)
-        """
-        point = as_point(lat, lon, time)
-        return evaluate(self._store, model, missing, read_errors, DayErrors.vertical_rms, *point)
-
-    def slant_tec(
-        self,
-        lat: ArrayLike,
-        lon: ArrayLike,
-        time: Instants,
-        *,
-        azimuth_deg: ArrayLike,
-        elevation_deg: ArrayLike,
-        height_m: ArrayLike = 0.0,
-        model: Model = "layered",
-        missing: Missing = "raise",
-    ) -> Floats:
-        """Return the TEC along the ray from a receiver to a navigation satellite, in TECU.
-
-        The arguments broadcast, and a NaN or NaT among them gives one NaN.
-
-        Parameters
-        ----------
-        lat, lon
-            The receiver's geodetic (WGS 84) latitude from -90 to 90 degrees, and its longitude from -360 to 360
-            degrees east.
-        time
-            UTC, unless it carries a zone.
-        azimuth_deg, elevation_deg
-            The ray's direction in degrees: clockwise from north, and from 0 to 90 above the horizon.
-        height_m
-            The receiver's height above the WGS 84 ellipsoid in metres, up to 100 km.
-        model
-            ``"layered"`` sums over the heights that the ray crosses. ``"harmonic"`` and ``"fine"`` take the
-            vertical TEC where it crosses 450 km, times the mapping function with which the day was solved.
-        missing
-            With ``"nan"``, a time whose day is not stored or lacks the model gives NaN and no error.
-
-        Raises
-        ------
-        NoMapError
-            If a time's day is not stored or lacks the model.
-        ValueError
-            If an argument is out of range or not understood.
-
-        Examples
-        --------
-        >>> tecu = archive.slant_tec(46.9, 7.5, "2020-01-01T12", azimuth_deg=180, elevation_deg=[90, 25])
-        >>> print(tecu.round(1))
-        [13.  24.8]
-        """
-        ray = as_ray(lat, lon, time, azimuth_deg, elevation_deg, height_m)
-        return evaluate(self._store, model, missing, read_model, DayModel.slant_tec, *ray)
-
-    def slant_tec_rms(
-        self,
-        lat: ArrayLike,
-        lon: ArrayLike,
-        time: Instants,
-        *,
-        azimuth_deg: ArrayLike,
-        elevation_deg: ArrayLike,
-        height_m: ArrayLike = 0.0,
-        model: Model = "layered",
-        missing: Missing = "raise",
-    ) -> Floats:
-        """Return the expected error of ``slant_tec`` in TECU: the RMS of its difference from the ray's true TEC.
-
-        Some two thirds of the errors lie within it, and 95 % within twice as much. It includes the error of the
-        level, so near a station the change of TEC along a satellite's pass is known better than this.
-
-        Parameters
-        ----------
-        lat, lon, height_m
-            The receiver's geodetic (WGS 84) latitude and longitude east in degrees, and its height in metres.
-        time
-            UTC, unless it carries a zone.
-        azimuth_deg, elevation_deg
-            The ray's direction in degrees: clockwise from north, and from 0 to 90 above the horizon.
-        model, missing
-            As in ``slant_tec``.
-
-        Raises
-        ------
-        NoMapError
-            If a time's day is not stored or lacks the model.
-        ValueError
-            If an argument is out of range or not understood.
-
-        Examples
-        --------
-        >>> ray = {"azimuth_deg": 180, "elevation_deg": [90, 10]}
-        >>> steep, low = archive.slant_tec_rms(46.9, 7.5, "2020-01-01T12", **ray)
-        >>> print(0 < steep < low)
-        True
-        """
-        ray = as_ray(lat, lon, time, azimuth_deg, elevation_deg, height_m)
-        return evaluate(self._store, model, missing, read_errors, DayErrors.slant_rms, *ray)
-
-    def slant_delay_m(
-        self,
-        lat: ArrayLike,
-        lon: ArrayLike,
-        time: Instants,
-        *,
-        azimuth_deg: ArrayLike,
-        elevation_deg: ArrayLike,
-        frequency_hz: ArrayLike,
-        height_m: ArrayLike = 0.0,
-        model: Model = "harmonic",
-        missing: Missing = "raise",
-    ) -> Floats:
-        """Return a signal's group delay along a ray in metres: 40.3e16 times ``slant_tec``, over f squared.
-
-        The carrier phase is advanced by as much. The arguments broadcast, and a NaN or NaT gives one NaN.
-
-        Parameters
-        ----------
-        lat, lon, height_m
-            The receiver's geodetic (WGS 84) latitude and longitude east in degrees, and its height in metres.
-        time
-            UTC, unless it carries a zone.
-        azimuth_deg, elevation_deg
-            The ray's direction in degrees: clockwise from north, and from 0 to 90 above the horizon.
-        frequency_hz
-            The signal's frequency f in hertz, at least 30 MHz. GPS L1 is 1575.42e6.
-        model, missing
-            As in ``slant_tec``, but the default model is ``"harmonic"``. ``"layered"`` is more accurate.
-
-        Raises
-        ------
-        NoMapError
-            If a time's day is not stored or lacks the model.
-        ValueError
-            If an argument is out of range or not understood.
-
-        Examples
-        --------
-        >>> ray = {"azimuth_deg": 180, "elevation_deg": 25, "frequency_hz": 1575.42e6}
-        >>> print(archive.slant_delay_m(46.9, 7.5, "2020-01-01T12", **ray, model="layered").round(2))
-        4.02
-        """
-        hertz = within("frequency_hz", frequency_hz, 3e7, np.inf)
-        tecu = self.slant_tec(
-            lat,
-            lon,
-            time,
-            azimuth_deg=azimuth_deg,
-            elevation_deg=elevation_deg,
-            height_m=height_m,
-            model=model,
-            missing=missing,
-        )
-        return DELAY_M_HZ2_PER_TECU * tecu / hertz**2
-
-    def _range(self, start: Day | None, end: Day | None) -> list[records.DayRecord]:
-        first = None if start is None else as_day(start)
-        return records.require_range(self._store, first, first if end is None else as_day(end))
+def stations_at(archive: Archive, times: Times) -> Floats:
+    """The Earth-fixed positions in metres of the stations in the solutions for some times."""
+    held = (day.record for day, _ in archive._holdings.shares(times))
+    groups = (records.group_metadata(record.store, record.day, record.group) for record in held)
+    positions_m = {fit.name: fit.position_m for group in groups for fit in station_fits(group["attributes"])}
+    return np.reshape(list(positions_m.values()), (-1, 3))
 
 
 def solution_of(archive: Archive, day: date) -> Solution:
     """A day's current solution as the value that was published, for use within ionogim."""
-    return load_solution(archive._store.url, day)
+    (held,) = archive._range(day, day)
+    return read_group(held.record.store, day, held.record.group)

@@ -1,6 +1,7 @@
 """Ionosphere maps: IONEX 1.0 and 1.1 with a single layer, as one file or as several joined end to end."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import islice, pairwise
@@ -10,7 +11,9 @@ import numpy as np
 from ionocore.arrays import Floats
 from ionocore.formats import fields, text
 from ionocore.formats.ionex_header import IonexHeader, exponent, grid_numbers, ionex_header
+from ionocore.formats.ionex_shell import IonexShell, ionex_shell
 from ionocore.products import Bias, Maps
+from ionocore.times import parse_time
 
 # Each of these starts a line of the description, and a time follows it.
 ISSUED = "Forecast issued "
@@ -30,15 +33,38 @@ class Ionex:
     last_day: date
     comments: tuple[str, ...]
     warnings: tuple[str, ...]
+    shell: IonexShell
     parts: tuple["Ionex", ...] = ()  # the files that this one was joined from, in its order
+
+    @property
+    def issued(self) -> datetime | None:
+        """When a forecast or a live update of ours was issued."""
+        return self._stated_time(ISSUED)
+
+    @property
+    def data_end(self) -> datetime | None:
+        """The time after which a live update of ours is a forecast."""
+        return self._stated_time(DATA_END)
+
+    def _stated_time(self, lead: str) -> datetime | None:
+        for line in self.comments:
+            if line.startswith(lead):
+                with suppress(ValueError):  # another producer's sentence that begins alike
+                    return parse_time(line.removeprefix(lead))
+        return None
 
     @property
     def forecast_notice(self) -> str:
         """What to tell whoever reads a prediction, with the time of issue where one of ours states it."""
-        predicted = [part for part in self.parts or (self,) if part.product_class == "predicted"]
+        parts = self.parts or (self,)
+        predicted = [part for part in parts if part.product_class == "predicted" or part.data_end]
         if not predicted:
             return ""
         issued = [line.removeprefix(ISSUED) for line in predicted[-1].comments if line.startswith(ISSUED)]
+        if data_end := predicted[-1].data_end:
+            return f"a live update, and a forecast after {data_end.isoformat()}Z" + "".join(
+                f", issued {time}" for time in issued[:1]
+            )
         partly = "in part " if len(predicted) < len(self.parts) else ""
         return f"{partly}a forecast, not a measurement" + (f", issued {issued[0]}" if issued else "")
 
@@ -66,7 +92,10 @@ def _part(lines: Sequence[str], name: str) -> Ionex:
     maps, warnings = _read_maps(header, lines)
     days = fields.days_covered(maps.epochs[0].item(), maps.epochs[-1].item())
     notes = (*header.warnings, *warnings)
-    return Ionex(maps, header.biases, header.agency, header.product_class, *days, header.comments, notes)
+    shell = ionex_shell(lines[: header.line_count], header.comments, header.height_km)
+    return Ionex(
+        maps, header.biases, header.agency, header.product_class, *days, header.comments, notes, shell
+    )
 
 
 def _read_maps(header: IonexHeader, lines: Sequence[str]) -> tuple[Maps, list[str]]:
@@ -208,7 +237,7 @@ def _joined(parts: Sequence[Ionex]) -> Ionex:
 def _joined_maps(parts: Sequence[Maps]) -> tuple[Maps, list[str]]:
     """One map for each epoch. The map that closes a day gives way to the one that opens the next."""
     for number, part in enumerate(parts, 1):
-        if _grid(part) != _grid(parts[0]):
+        if not same_grid(part, parts[0]):
             raise ValueError(f"part {number} has another grid or height than part 1; split the file")
     epochs = np.concatenate([part.epochs for part in parts])
     closing = np.concatenate([part.epochs == part.epochs[-1] for part in parts])
@@ -228,6 +257,10 @@ def _joined_maps(parts: Sequence[Maps]) -> tuple[Maps, list[str]]:
     if overruled.any():
         warnings.append(f"its parts disagree on {overruled.sum()} maps; the earlier part's were kept")
     return replace(parts[0], epochs=kept_epochs, vtec_tecu=vtec_tecu[kept], rms_tecu=rms_tecu), warnings
+
+
+def same_grid(one: Maps, other: Maps) -> bool:
+    return _grid(one) == _grid(other)
 
 
 def _grid(maps: Maps) -> tuple[list[float], list[float], float]:

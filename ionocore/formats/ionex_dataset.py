@@ -31,7 +31,8 @@ def read_ionex(path: str | os.PathLike[str]) -> xarray.Dataset:
         GPS bias, and ``ALGO R`` for its bias in another system, here GLONASS. A second bias of the same
         owner has its pair added (``G01 C1W-C1C``), and one from a later part of a joined file its day.
 
-        The attribute ``warnings`` has a line for anything that was left out.
+        The attribute ``warnings`` has a line for anything that was left out. A forecast or a live update also
+        has ``notice``, which says so.
 
     Raises
     ------
@@ -73,7 +74,8 @@ def read_ionex(path: str | os.PathLike[str]) -> xarray.Dataset:
             "product_class": ionex.product_class,
             "height_km": maps.height_km,
             "warnings": "\n".join(ionex.warnings),
-        },
+        }
+        | ({"notice": ionex.forecast_notice} if ionex.forecast_notice else {}),
     )
 
 

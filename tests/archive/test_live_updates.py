@@ -13,7 +13,8 @@ import xarray as xr
 from benchmarks.solutions import make_solution
 from ionocore import ArchiveError, NoMapError, open_archive, times
 from ionocore.archive import damage, live
-from ionocore.archive.live import LiveWarning, latest_update, publish_update
+from ionocore.archive.live import latest_update, publish_update
+from ionocore.archive.origins import LiveWarning
 from ionocore.archive.writer import publish
 from ionocore.storage import Folder
 from tests.archive.checks import assert_rounded, snapshot

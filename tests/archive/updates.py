@@ -10,7 +10,7 @@ from benchmarks.solutions import make_solution
 from ionocore.findings import Finding
 from ionocore.products import Roti, Update
 
-ROTI = Roti(*np.array([[0.0, 900], [1, -3], [-49, 7], [0.1, 2.3]]), np.array([3, 8]))
+ROTI = Roti(*np.array([[0.0, 900], [2.5, -5], [-50, 10], [0.1, 2.3]]), np.array([3, 8]))
 
 
 @cache

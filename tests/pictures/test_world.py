@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from ionocore.extent import Region
+from ionocore.model.geometry import earth_fixed
 from ionocore.pictures import Style, WorldMap, animation, coastlines
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG, Maps
 
@@ -49,3 +51,12 @@ def test_an_overflow_is_drawn_at_its_place_in_its_own_colour():
 @pytest.mark.parametrize("cape", [(20.0, -34.8), (-5.6, 36.0), (142.5, -10.7)])  # Agulhas, Tarifa, York
 def test_the_coastlines_pass_known_capes(cape):
     assert np.linalg.norm(np.vstack(coastlines()) - cape, axis=1).min() < 0.7
+
+
+def test_a_region_across_the_date_line_has_its_coasts_and_stations():
+    style = Style("t", region=Region.parse("-50,-10,165,-165"), stations_m=earth_fixed([-13.8], [-171.8]))
+    axes = WorldMap(maps_with_a_peak(5), style).figure.axes[0]
+    coasts, stations = axes.collections
+    assert axes.get_xlim() == (165, 195) and axes.get_ylim() == (-50, -10)
+    np.testing.assert_allclose(stations.get_offsets(), [[188.2, -13.8]], atol=0.1)
+    assert np.vstack(coasts.get_segments())[:, 0].max() > 195

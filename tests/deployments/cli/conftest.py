@@ -2,6 +2,7 @@ import pytest
 
 from ionocore.archive.files import product_files
 from ionocore.archive.writer import publish
+from tests.archive.regions import PACIFIC, make_regional
 from tests.deployments.cli.days import FINAL, METRICS, RAPID, WITHOUT_LAYERS
 
 
@@ -25,3 +26,10 @@ def ionex(tmp_path_factory, final_files):
     path = tmp_path_factory.mktemp("ionex") / name
     path.write_bytes(data)
     return str(path)
+
+
+@pytest.fixture(scope="session")
+def regional_url(tmp_path_factory):
+    url = str(tmp_path_factory.mktemp("regional"))
+    publish(url, make_regional(PACIFIC), {})
+    return url

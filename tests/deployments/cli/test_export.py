@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray
 
-from ionocore import NoMapError, open_archive
+from ionocore import NoMapError, open_archive, read_ionex
 from ionocore.archive.files import product_files
 from ionogim.deployments.cli.export import export
 from ionogim.deployments.cli.main import main
@@ -52,3 +52,31 @@ def test_a_day_without_the_model_is_refused_before_anything_is_written(url, tmp_
 def test_wrong_calls_of_export(url, wrong):
     with pytest.raises(UsageError):
         export("2020-01-01", store=url, **wrong)
+
+
+def test_a_region_across_the_date_line_is_cut_beside_the_whole_files(url, tmp_path):
+    flags = ["2020-01-01", "--region", "-50,-30,165,-175", "--store", url, "--out", str(tmp_path)]
+    main(["export", *flags])
+    main(["export", *flags, "--format", "netcdf"])
+    folder = tmp_path / "2020-01-01" / "cut_-50_-30_165_185"
+    assert len(files_in(tmp_path)) == 3 and len(list(folder.rglob("*.INX.gz"))) == 2
+    whole = (
+        open_archive(url).maps("2020-01-01").vtec.sel(lat=slice(-30, -50), lon=[165, 170, 175, -180, -175])
+    )
+    netcdf = xarray.load_dataset(tmp_path / "IGM_harmonic_2020-01-01_2020-01-01_cut_-50_-30_165_185.nc")
+    for part in (read_ionex(next(folder.glob("*.gz"))), netcdf):
+        assert part.lon.values.tolist() == [165, 170, 175, 180, 185]
+        np.testing.assert_allclose(part.vtec, whole, atol=1e-4)
+
+
+def test_a_regional_store_is_exported_on_its_own_extent(regional_url, tmp_path):
+    export("2020-01-01", model="harmonic", store=regional_url, out=str(tmp_path))
+    export("2020-01-01", format="netcdf", store=regional_url, out=str(tmp_path))
+    maps, netcdf = (
+        read_ionex(next(tmp_path.rglob("*.INX.gz"))),
+        xarray.load_dataset(next(tmp_path.glob("*.nc"))),
+    )
+    assert netcdf.title.startswith("Regional") and netcdf.lon.values[[0, -1]].tolist() == [164, 186]
+    np.testing.assert_allclose(netcdf.vtec, maps.vtec, atol=1e-4)
+    with pytest.raises(NoMapError, match="lies outside the maps"):
+        export("2020-01-01", region="35,55,-5,30", store=regional_url, out=str(tmp_path))

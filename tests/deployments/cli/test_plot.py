@@ -40,6 +40,8 @@ def test_no_picture_is_written_without_a_map(url, ionex, tmp_path):
         ("map.png", {"lat": 5.0}, "both --lat and --lon"),
         ("map.png", {"end": "2020-01-04"}, "a map shows one time"),
         ("map.png", {"limit": 0.0}, "--limit"),
+        ("map.png", {"region": "55,35,-5,30"}, "--region: SOUTH"),
+        ("map.png", PLACE | {"stations": True}, "are for maps"),
         ("map.gif", PLACE, "still picture"),
         ("map.gif", {"step": "1s"}, "longer --step"),
         ("map.gif", {"end": "2019-12-31"}, "before it starts"),
@@ -54,3 +56,14 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_archive_is_opened(
     (tmp_path / "file").touch()
     with pytest.raises(ArchiveError, match="file is no writable folder"):
         plot("2020-01-01", to=tmp_path / "file" / "map.png", store="absent")
+
+
+def test_a_regional_store_is_drawn_on_its_own_extent(regional_url, tmp_path):
+    plot("2020-01-01", to=tmp_path / "map.svg", store=regional_url, stations=True)
+    drawing = (tmp_path / "map.svg").read_text()
+    assert (
+        all(words in drawing for words in ("Regional map", "170°E", "175°W", "40°S"))
+        and "60°E" not in drawing
+    )
+    with pytest.raises(NoMapError, match="outside its region"):
+        plot("2020-01-01", to=tmp_path / "map.svg", store=regional_url, region="35,55,-5,30")
