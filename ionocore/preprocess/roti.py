@@ -21,6 +21,7 @@ from ionocore.products import Roti
 
 SPAN_S = 300
 _STEP_S = 30
+_EARLY_S = 0.5  # a time tag may come so much before its round time
 _LONGEST_STEP_S = 65.0  # slower sampling smooths the irregularities away
 _FEWEST_RATES = 5
 _SLIP_CYCLES = 2.0  # of the wide lane, from one epoch to the next
@@ -40,9 +41,9 @@ def roti_tecu_min(link: Ints, time_s: Floats, phase_tecu: Floats, starts: Bools)
     """
     if not len(link):
         return np.empty(0)
-    slot = np.floor(time_s / _STEP_S + 0.5)
+    slot = (time_s + _EARLY_S) // _STEP_S
     span = np.cumsum(_changes(link) | _changes(slot * _STEP_S // SPAN_S)) - 1
-    rows = _nearest_of_each(_changes(link) | _changes(slot), np.abs(time_s - slot * _STEP_S))
+    rows = np.flatnonzero(_changes(link) | _changes(slot))
     step_s = np.diff(time_s[rows])
     arc = np.cumsum(starts | _changes(link))[rows]
     unbroken = (arc[1:] == arc[:-1]) & (step_s > _STEP_S / 2) & (step_s < _LONGEST_STEP_S)
@@ -74,7 +75,7 @@ def link_roti(sky: Sky, pairs: Iterable[LevelledPair]) -> tuple[LinkRoti, ...]:
             prn, time_s = tracks.prn[high], tracks.time_s[high]
             starts = _changes(np.cumsum(possible_slips(tracks))[high])
             index = roti_tecu_min(prn, time_s, tracks.phase_tecu[high], starts)
-            span = (time_s + _STEP_S / 2) // SPAN_S
+            span = (time_s + _EARLY_S) // SPAN_S
             first = np.flatnonzero(_changes(prn) | _changes(span))
             middle = (first + np.append(first[1:], len(high))) // 2
             middle = middle[np.isfinite(index[middle])]
@@ -133,10 +134,3 @@ def _changes(values: Floats | Ints) -> Bools:
     marks = np.ones(len(values), np.bool_)
     marks[1:] = values[1:] != values[:-1]
     return marks
-
-
-def _nearest_of_each(firsts: Bools, distance: Floats) -> Ints:
-    """Of each run of rows, which ``firsts`` marks, the row with the least distance."""
-    if firsts.all():
-        return np.arange(len(firsts))
-    return np.lexsort((distance, np.cumsum(firsts)))[firsts]

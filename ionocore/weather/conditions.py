@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ionocore.archive import records
+from ionocore.archive import parts, records
 from ionocore.archive.models import read_model
 from ionocore.arrays import Floats
 from ionocore.errors import ArchiveError
@@ -185,7 +185,10 @@ def archived_maps(url: Url, first: date, last: date) -> dict[date, Maps]:
 
     def read(day: date) -> Maps | None:
         with suppress(ArchiveError):
-            if record := records.read_current(store, day):
+            record = records.read_current(store, day)
+            if record and record.region:
+                return every(HOUR_S, parts.read_regional(store, record.folder, with_rms=False))
+            if record:
                 return every(HOUR_S, read_model(record, "fine" if record.layers else "harmonic").maps)
         return None
 

@@ -11,6 +11,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from typing import TYPE_CHECKING, TypedDict, Unpack
@@ -96,6 +97,12 @@ class Alerts:
     def live_news(self, news: dict[str, Message]) -> Deliveries:
         """Send the live flow's alerts and clearing notices, by cause. A cause that is not named stays as it is."""
         return self._tell_live(news, lambda state: state.note(news))
+
+    def kept_in(self, url: str) -> "Alerts":
+        """The same alerts with their ledger in another folder, for when the archive cannot be written."""
+        other = copy(self)
+        other._store_url = url
+        return other
 
     def update_done(self, conditions: "Conditions", page_location: str) -> Deliveries:
         """Tell of each episode of disturbance that begins with this update, or rises to a higher ICAO level."""

@@ -5,7 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from ionocore.extent import Region
+
 DESKTOP, PHONE = 1280, 320
+WORLD = Region(-90, 90, -180, 180)
 
 _FLAGS = [
     "--no-sandbox",
@@ -49,10 +52,13 @@ def opened(browser, path, width, now=None, **options):
         page.close()
 
 
-def spot(page, name, lat_deg, lon_deg):
-    """The arguments with which to click, tap or hover at a place on a map."""
+def spot(page, name, lat_deg, lon_deg, view=WORLD):
+    """The arguments with which to click, tap or hover at a place on a map that shows the region ``view``."""
     box = page.locator(f"#{name} .frame").bounding_box()
-    position = {"x": box["width"] * (lon_deg + 180) / 360, "y": box["height"] * (90 - lat_deg) / 180}
+    position = {
+        "x": box["width"] * (lon_deg - view.west_deg) / (view.east_deg - view.west_deg),
+        "y": box["height"] * (view.north_deg - lat_deg) / (view.north_deg - view.south_deg),
+    }
     return {"selector": f"#{name} .frame", "position": position}
 
 

@@ -13,8 +13,11 @@ from ionocore.model.interpolation import interpolate
 from ionocore.validate.index import render_index
 from ionocore.validate.metrics import Reference, References, Threshold, day_metrics
 from ionocore.validate.report import render_report
+from ionocore.weather.scores import day_scores, extract
+from tests.archive.regions import PACIFIC, make_regional
 from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, spot
 from tests.validate.days import GAP, NOTICE, ROUTINE, metrics_of, reference, with_scored_layers
+from tests.weather.updates import DAY, NOON, TODAY, bubbles, maps_of, solution_of, update_of
 
 MARKUP = "</script><script>console.error(1)</script><img src=x>"
 
@@ -25,8 +28,8 @@ def browser():
         yield started
 
 
-def report(folder, solution, references, files=()):
-    text = render_report(solution, references, day_metrics(solution, references, Threshold()), files)
+def report(folder, solution, references, files=(), live=None):
+    text = render_report(solution, references, day_metrics(solution, references, Threshold()), files, live)
     (folder / "report.html").write_text(text, encoding="utf-8")
     return folder / "report.html"
 
@@ -264,3 +267,56 @@ def test_the_index_is_stamped_with_the_present():
     before = datetime.now(UTC).replace(microsecond=0)
     stamp = re.search(r'datetime="(.+?)"', render_index([]))[1]
     assert before <= datetime.fromisoformat(stamp) <= datetime.now(UTC)
+
+
+def test_the_report_draws_roti_and_both_pages_score_the_live_updates(browser, tmp_path):
+    solution = replace(solution_of(TODAY), roti=bubbles(13, 2.5))
+    said = [extract(update_of(end, 1.05, 1.2)) for end in (NOON - DAY / 2, NOON)]
+    live = day_scores(
+        solution, said, maps_of(TODAY - DAY, 1.3), None, Reference(MARKUP, "", maps_of(TODAY, 0.75))
+    )
+    scores = live["by_lead_h"]["0"], live["forecast"], live["repeated"], live["prediction"]
+    now, forecast, repeated, prediction = (f"{score['rms_tecu']:.2f}" for score in scores)
+    with opened(browser, report(tmp_path, solution, References(), live=live), PHONE) as page:
+        page.click(**spot(page, "ours", -10, -50))
+        assert page.inner_text("#roti .reading") == "10°S 50°W: no ray passed"
+        page.press("#time", "ArrowRight")
+        assert page.inner_text("#roti-hour") == "13:00 to 14:00 UT"
+        assert readout(page, "roti") == readout(page, "roti-day") == ("10°S 50°W", 2.5)
+        words = " ".join(page.inner_text("#live").split())
+        assert f"forecast, issued 2020-01-10 00:20 UTC 24 h {forecast} {repeated} missing" in words
+        assert f"CODE's prediction 24 h {prediction}" in words and MARKUP in words
+
+    metrics = [metrics_of(1.0), metrics_of(1.0, TODAY)]
+    with opened(browser, index(tmp_path, metrics, live={TODAY: live}, has_live_page=True), PHONE) as page:
+        figures = f"live updates {now}; forecast {forecast}; the day before repeated {repeated}; "
+        assert f"{figures}CODE's prediction {prediction}." in page.inner_text("#latest")
+        page.press("#live svg", "End")
+        assert f"forecast {forecast} TECU" in page.inner_text("#live .reading")
+        assert page.get_attribute("nav a", "href") == "live/index.html"
+
+
+def test_without_live_updates_no_page_speaks_of_them(tmp_path):
+    text = report(tmp_path, make_solution(degree=2), References()).read_text(encoding="utf-8")
+    for page in (text, render_index([metrics_of(1.0)])):
+        words = re.sub(r"<[^>]*>", "", page.split("<main>")[1].split("</main>")[0])
+        assert not re.search(r"\blive\b|forecast", words)
+
+
+def test_a_region_across_the_date_line_is_drawn_on_its_own_extent(browser, tmp_path):
+    solution = replace(make_regional(PACIFIC, layers=True), roti=bubbles(12, 0.75, -40.0, (-180.0,)))
+    references = References(reference(solution))
+    with opened(browser, report(tmp_path, solution, references), PHONE) as page:
+        assert "50 S to 30 S, 165 E to 175 W" in page.title()
+        assert "degree-15" not in " ".join(page.locator("section figcaption, h3").all_inner_texts())
+        page.click(**spot(page, "ours", -40, 182, view=PACIFIC.grid))
+        expected = float(interpolate(solution.regional, np.datetime64("2020-01-01T12"), -40, 182))
+        assert readout(page, "ours") == ("40°S 178°W", pytest.approx(expected, abs=0.06))
+        assert readout(page, "difference")[1] == pytest.approx(3, abs=0.11)
+        assert readout(page, "roti")[1] == 0.75
+        for _ in range(3):
+            page.keyboard.press("ArrowRight")
+        assert readout(page, "ours")[0] == "40°S 174°W"  # the grid's edge
+        assert page.locator("#fine").count() == 0
+    text = render_index([day_metrics(solution, references, Threshold())])
+    assert "Regional ionosphere maps · 50 S to 30 S, 165 E to 175 W" in text
