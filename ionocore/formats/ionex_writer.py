@@ -5,6 +5,7 @@ station's value to a satellite's, so only rows that can be added are written. Th
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -39,7 +40,7 @@ def format_ionex(
 
     IONEX holds one bias for each satellite, and one for each station and system: see ``rows_for_ionex``.
     """
-    agency = agency_code(producer, agency)
+    agency, maps = agency_code(producer, agency), _away_from_zero(maps)
     chosen = rows_for_ionex(biases)
     satellites = [bias for bias in chosen if bias.prn]
     system = {"G": "GPS", "R": "GLO"}.get("".join({bias.system for bias in chosen}), "GNS")
@@ -74,6 +75,25 @@ def format_ionex(
     if maps.rms_tecu is not None:
         body += _maps("RMS", maps, epochs, maps.rms_tecu)
     return "".join([*header, *body, _record("", "END OF FILE")]).encode("ascii", "replace")
+
+
+def _away_from_zero(maps: Maps) -> Maps:
+    """Reverse an axis that runs towards zero without reaching it, as from 55 N to 35 N.
+
+    IONEX allows both directions. RTKLIB takes an axis to run the way that the sign of its last value points,
+    and silently finds no value in any other map.
+    """
+    rows, columns = (
+        slice(None, None, -1 if axis[-1] * (axis[-1] - axis[0]) < 0 else 1)
+        for axis in (maps.lat_deg, maps.lon_deg)
+    )
+    return replace(
+        maps,
+        lat_deg=maps.lat_deg[rows],
+        lon_deg=maps.lon_deg[columns],
+        vtec_tecu=maps.vtec_tecu[:, rows, columns],
+        rms_tecu=None if maps.rms_tecu is None else maps.rms_tecu[:, rows, columns],
+    )
 
 
 def _record(content: str, label: str) -> str:
