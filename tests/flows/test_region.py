@@ -1,0 +1,137 @@
+"""Regional production through the command line."""
+
+import shutil
+
+import hatanaka
+import numpy as np
+import pytest
+
+from benchmarks.positioning import plain_copy, positions_m
+from benchmarks.solutions import make_solution
+from ionocore.archive import writer
+from ionocore.formats.ionex import parse_ionex
+from ionocore.solve.method import OPERATIONAL
+from ionogim.tasks.job import Job
+from ionogim.tasks.runtime.settings import load_settings
+from tests.archive.regions import make_regional
+from tests.flows.support import DAYS, actions, fingerprint, grave_warnings, metrics_of, places
+
+EUROPE = "35,55,-5,30"
+PACIFIC = "-56,-46,175,-155"  # across the date line, and with one of the simulated stations
+RELEASED_SWITCHES = (
+    "preset systems cutoff_deg mapping_height_km node_step_s sample_step_s error_model estimated_prior "
+    "background non_negative frame min_stations"
+)
+
+
+def map_file(folder, day):
+    [path] = (folder / "out" / day).glob("**/*_GIM.INX.gz")
+    assert path.parent.name == "region"
+    return path
+
+
+def read_back(folder, day):
+    path = map_file(folder, day)
+    return parse_ionex(path.read_bytes(), path.name).maps
+
+
+@pytest.mark.slow
+def test_one_station_across_the_date_line_by_flag_and_then_by_file(
+    ionogim, simulated, shared_cache, tmp_path
+):
+    flags = places(tmp_path, simulated, shared_cache)
+    result = ionogim("run", DAYS[0], "--region", PACIFIC, *flags)
+    assert result.status == 0, result.err
+    assert "The map of the region 56 S to 46 S, 175 E to 155 W differs" in result.out
+    assert metrics_of(tmp_path, DAYS[0])["stations"]["used"] == ["S013"]
+    maps = read_back(tmp_path, DAYS[0])
+    assert (maps.vtec_tecu.shape, maps.lat_deg[0], maps.lon_deg[0]) == ((97, 11, 31), -46, 175)
+
+    (tmp_path / "mine.toml").write_text(f"region = [{PACIFIC}]")
+    flags += ["--config", "mine.toml"]
+    map_file(tmp_path, DAYS[0]).unlink()
+    assert actions(ionogim("backfill", DAYS[0], DAYS[0], *flags)) == [["complete", "ok"]]
+    assert actions(ionogim("catch-up", "--days=1", "--end", DAYS[0], *flags)) == [["skip", "ok"]]
+    np.testing.assert_array_equal(read_back(tmp_path, DAYS[0]).vtec_tecu, maps.vtec_tecu)
+    assert "for the region -56,-46,175,205" in ionogim("status", "--store=gim.zarr").out
+
+
+@pytest.mark.parametrize("command", [("run", "2019-01-01"), ("backfill", *DAYS[:2]), ("catch-up",)])
+@pytest.mark.parametrize(("make", "flags"), [(make_solution, ["--region", EUROPE]), (make_regional, [])])
+def test_another_extents_store_is_refused_before_any_work(ionogim, simulated, tmp_path, command, make, flags):
+    writer.publish(tmp_path / "gim.zarr", make(stations=2, degree=2), {})
+    before = fingerprint(tmp_path)
+    result = ionogim(*command, *flags, *places(tmp_path, simulated))
+    assert result.status == 1
+    assert "and cannot take" in result.message
+    assert fingerprint(tmp_path) == before
+
+
+def test_a_region_without_a_station_fails_with_the_nearest(ionogim, simulated, shared_cache, tmp_path):
+    result = ionogim("run", DAYS[0], "--region=-89,-80,0,20", *places(tmp_path, simulated, shared_cache))
+    assert result.status == 1
+    assert "the nearest, S016, is" in result.message
+
+
+@pytest.mark.parametrize(
+    ("region", "line", "cause"),
+    [
+        ("55,35,-5,30", "", "SOUTH must be less than NORTH"),
+        ("-5,30", "", "write SOUTH,NORTH,WEST,EAST"),
+        (EUROPE, "region_step_deg = 0.25", "a multiple of 0.1"),
+        (EUROPE, "region_step_minutes = 7", "choose from 5, 10"),
+        ("-80,80,-170,170", "region_step_deg = 0.1", "raise region_step_deg"),
+    ],
+)
+def test_a_wrong_region_is_a_wrong_call(call, tmp_path, region, line, cause):
+    (tmp_path / "mine.toml").write_text(line)
+    result = call("backfill", *DAYS[:2], "--dry-run", "--region", region, "--config=mine.toml", "--source=.")
+    assert result.status == 2
+    assert cause in result.message
+
+
+def test_each_region_and_grid_has_its_own_keys_and_the_globe_keeps_those_of_release_110():
+    asked = [{}, {"region": EUROPE}, {"region": PACIFIC}, {"region": EUROPE, "region_step_minutes": 30}]
+    globe, *regions = (Job(load_settings(**settings)).switches for settings in asked)
+    assert globe == {name: getattr(OPERATIONAL, name) for name in RELEASED_SWITCHES.split()}
+    assert len({str(switches["region"]) for switches in regions}) == 3
+    assert {switches["min_stations"] for switches in regions} == {1}
+    assert Job(load_settings(region=EUROPE, min_stations=15)).method.min_stations == 15
+
+
+@pytest.fixture
+def europe(by_default, real_days, made_once, monkeypatch):
+    """With GPS alone and no layers, which takes a third of the time."""
+
+    def fill(folder):
+        monkeypatch.setenv("IONOGIM_LAYERS", "false")
+        monkeypatch.setenv("IONOGIM_SYSTEMS", "G")
+        result = by_default("run", DAYS[0], "--region", EUROPE, *places(folder, real_days / "2020-001"))
+        assert result.status == 0, result.err
+
+    return made_once("europe", fill)
+
+
+@pytest.mark.slow
+def test_the_european_stations_of_a_global_day_give_ok(europe):
+    metrics = metrics_of(europe, DAYS[0])
+    assert (metrics["status"], grave_warnings(europe, DAYS[0])) == ("ok", [])
+    assert metrics["stations"]["used"] == ["ARUC", "BOGI", "BOR1", "BRST", "BRUX", "BSHM", "CEBR"]
+    assert metrics["vtec"]["code"]["rms_tecu"] <= 1.2
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="RTKLIB's rnx2rtkp is not installed")
+def test_rtklib_positions_with_the_regions_map_as_with_codes(europe, real_days, tmp_path):
+    folder, observations = real_days / "2020-001", tmp_path / "station.obs"
+    observations.write_bytes(hatanaka.decompress(next(folder.glob("BOR1*")).read_bytes()))
+    navigation = plain_copy(folder / "brdc0010.20n.gz", tmp_path / "brdc.nav")
+    ours_m, codes_m = (
+        positions_m(observations, navigation, plain_copy(path, tmp_path / "map.20i"), "-ti", "1800")
+        for path in (map_file(europe, DAYS[0]), folder / "codg0010.20i.Z")
+    )
+    assert len(ours_m) == len(codes_m) == 48
+    ours_off_m, codes_off_m = (
+        np.linalg.norm(found_m - np.median(codes_m, axis=0)) for found_m in (ours_m, codes_m)
+    )
+    assert ours_off_m <= 1.3 * codes_off_m
