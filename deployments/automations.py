@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from functools import partial
 from uuid import UUID
 
 from prefect.events.actions import DoNothing, RunDeployment, SendNotification
@@ -14,6 +15,7 @@ from ionogim.tasks.alert.messages import EXCEEDED, PUBLISHED
 from ionogim.tasks.alert.step import RMS_AUTOMATION
 
 SILENCE = timedelta(hours=36)
+LIVE_SILENCE = timedelta(hours=4)
 
 _Labels = dict[str, str | list[str]]
 _HEARTBEAT = "prefect.flow-run.heartbeat"
@@ -22,13 +24,7 @@ _BAD_ENDINGS = {f"prefect.flow-run.{state}" for state in ("Failed", "Crashed", "
 
 def alerting(deployments: Sequence[UUID], recipients: Sequence[UUID]) -> list[AutomationCore]:
     """The alerts that the server sends. The flows send all others, so that none is sent twice."""
-
-    def automation(name: str, trigger: EventTrigger, subject: str, body: str) -> AutomationCore:
-        actions = [
-            SendNotification(block_document_id=block, subject=subject, body=body) for block in recipients
-        ]
-        return AutomationCore(name=name, trigger=trigger, actions=[*actions] or [DoNothing()])
-
+    automation = partial(_notifying, recipients)
     # A backfill's maps do not show that the schedule is alive.
     scheduled: _Labels = {
         "prefect.resource.role": "flow",
@@ -60,6 +56,32 @@ def alerting(deployments: Sequence[UUID], recipients: Sequence[UUID]) -> list[Au
             "Check that the worker is running, then run 'ionogim sources yesterday'.",
         ),
     ]
+
+
+def live_silence(deployment: UUID, recipients: Sequence[UUID]) -> AutomationCore:
+    """For when the live runs crash, hang or do not start. One that ends as NoMap has sent its own alert."""
+    ended = {"prefect.flow-run.Completed", "prefect.flow-run.NoMap"}
+    hours = f"{LIVE_SILENCE / timedelta(hours=1):g} hours"
+    return _notifying(
+        recipients,
+        "ionogim: no live update",
+        EventTrigger(
+            after=ended,
+            expect=ended,
+            match_related=_started_by([deployment]),
+            posture=Posture.Proactive,
+            within=LIVE_SILENCE,
+        ),
+        f"ionogim: no live update for {hours}",
+        f"No live run has come to its end for {hours}. Check that the worker is running, and see its last runs.",
+    )
+
+
+def _notifying(
+    recipients: Sequence[UUID], name: str, trigger: EventTrigger, subject: str, body: str
+) -> AutomationCore:
+    actions = [SendNotification(block_document_id=block, subject=subject, body=body) for block in recipients]
+    return AutomationCore(name=name, trigger=trigger, actions=[*actions] or [DoNothing()])
 
 
 def healing(deployments: Sequence[UUID], upkeep: UUID) -> list[AutomationCore]:

@@ -17,16 +17,18 @@ from prefect.exceptions import ObjectAlreadyExists
 from prefect.workers.process import ProcessWorker
 
 from ionocore.version import __version__
-from ionogim.deployments.automations import alerting, healing
+from ionogim.deployments.automations import alerting, healing, live_silence
 from ionogim.deployments.upkeep import HEARTBEAT_S, POOL, upkeep
 from ionogim.flows.backfill import backfill
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
+from ionogim.flows.live import live as live_flow
 from ionogim.tasks.alert.step import recipient_blocks, save_recipient
 from ionogim.tasks.runtime.settings import Settings
 from ionogim.tasks.runtime.tables import OFF
 
 _UPKEEP_CRON = "30 3 * * *"
+_LIVE_CRON = "20 * * * *"  # by then most files of the last hour have come
 _JOB_VARIABLES = {
     # By default a run starts in a temporary folder, and an archive at a relative path would be deleted with it.
     "working_dir": ".",
@@ -34,14 +36,20 @@ _JOB_VARIABLES = {
 }
 
 
-def apply(settings: Settings) -> list[str]:
-    """Bring the server in line with the settings, and return lines that say what it now holds."""
+def apply(settings: Settings, *, live: bool = False) -> list[str]:
+    """Bring the server in line with the settings, and return lines that say what it now holds.
+
+    With ``live``, updates are scheduled even if the settings have none.
+    """
     schedule = settings.schedule
+    live_cron = _LIVE_CRON if live and schedule.live == OFF else schedule.live
     plan: dict[str, tuple[Flow[..., Any], str, ConcurrencyLimitStrategy | None]] = {
         "daily": (daily, schedule.daily, ConcurrencyLimitStrategy.ENQUEUE),
         # One catch-up does the work of all that were missed.
         "catch-up": (catch_up, schedule.catch_up, ConcurrencyLimitStrategy.CANCEL_NEW),
         "backfill": (backfill, OFF, ConcurrencyLimitStrategy.ENQUEUE),
+        # An update that had to wait would be out of date. Its slot is its own, so it waits for no other flow.
+        "live": (live_flow, live_cron, ConcurrencyLimitStrategy.CANCEL_NEW),
         # It frees the slots of dead runs, so it must never wait for a slot itself.
         "upkeep": (upkeep, _UPKEEP_CRON, None),
     }
@@ -52,7 +60,14 @@ def apply(settings: Settings) -> list[str]:
         deployments = {name: _deploy(client, name, *entry) for name, entry in plan.items()}
         recipients = sorted({save_recipient(url) for url in settings.alert_urls})
         ids = list(deployments.values())
-        watching = alerting(ids, recipients)
+        # A live update that crashes would do so every hour, so its absence is told of, once.
+        watching = alerting([one for one in ids if one != deployments["live"]], recipients)
+        silence = live_silence(deployments["live"], recipients)
+        if live_cron == OFF:
+            for old in client.read_automations_by_name(silence.name):
+                client.delete_automation(old.id)
+        else:
+            watching.append(silence)
         for automation in (*watching, *healing(ids, deployments["upkeep"])):
             _automate(client, automation)
         for block in recipient_blocks(client):

@@ -25,9 +25,12 @@ from prefect.runtime import flow_run
 from prefect.states import Crashed
 
 KEPT = timedelta(days=30)  # how long Prefect keeps a run that has ended
+LIVE_KEPT = timedelta(days=2)  # the same for live updates, which come every hour with a task for each station
 POOL = "ionogim"
 # Only the runs of these flows are ever changed or deleted. A user's flow may have a similar name, or share the pool.
+LIVE_FLOW_NAMES = ["ionogim-live", "ionogim-update"]
 FLOW_NAMES = [f"ionogim-{name}" for name in ("daily", "catch-up", "backfill", "day", "validate", "upkeep")]
+FLOW_NAMES += LIVE_FLOW_NAMES
 OUR_FLOWS = FlowFilter.model_validate({"name": {"any_": FLOW_NAMES}})
 SERVE_PREFIX = "ionogim serve on "  # how the names of that command's workers begin
 WORKER_STARTED = "prefect.worker.started"
@@ -123,24 +126,26 @@ def _worker_of(run: FlowRun) -> str:
     return str(run.labels.get("prefect.worker.name", ""))
 
 
-def forget_runs(ended_before: datetime) -> int:
+def forget_runs(ended_before: datetime, flow_names: Sequence[str] = FLOW_NAMES) -> int:
     """Delete ionogim's runs that ended before then, with their tasks, logs and tables. Returns their number.
 
     Prefect's own clean-up of runs is not used, because it is a setting of the server, which may not be ours,
     and because it would delete the runs of other projects too.
     """
-    old = FlowRunFilter.model_validate(
-        {"state": {"type": {"any_": list(TERMINAL_STATES)}}, "end_time": {"before_": ended_before}}
-    )
-    count = 0
+    ended = {"state": {"type": {"any_": list(TERMINAL_STATES)}}}
+    # A run that was cancelled because another was at work has neither a start nor an end.
+    never_began = {"start_time": {"is_null_": True}, "expected_start_time": {"before_": ended_before}}
+    flows, count = FlowFilter.model_validate({"name": {"any_": list(flow_names)}}), 0
     with get_client(sync_client=True) as client:
-        while runs := client.read_flow_runs(flow_filter=OUR_FLOWS, flow_run_filter=old):
-            theirs = ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id for run in runs]}})
-            for artifact in client.read_artifacts(artifact_filter=theirs):
-                client.delete_artifact(artifact.id)
-            for run in runs:
-                client.delete_flow_run(run.id)
-            count += len(runs)
+        for when in ({"end_time": {"before_": ended_before}}, never_began):
+            old = FlowRunFilter.model_validate(ended | when)
+            while runs := client.read_flow_runs(flow_filter=flows, flow_run_filter=old):
+                theirs = ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id for run in runs]}})
+                for artifact in client.read_artifacts(artifact_filter=theirs):
+                    client.delete_artifact(artifact.id)
+                for run in runs:
+                    client.delete_flow_run(run.id)
+                count += len(runs)
     return count
 
 
@@ -148,5 +153,6 @@ def forget_runs(ended_before: datetime) -> int:
 def upkeep() -> None:
     """Mark the runs of dead workers as crashed, and delete old runs from Prefect's database."""
     crash_orphans(sparing=UUID(flow_run.id))
-    count = forget_runs(datetime.now(UTC) - KEPT)
-    get_run_logger().info("Deleted %d runs that ended more than %d days ago", count, KEPT.days)
+    now = datetime.now(UTC)
+    count = forget_runs(now - KEPT) + forget_runs(now - LIVE_KEPT, LIVE_FLOW_NAMES)
+    get_run_logger().info("Deleted %d old runs", count)

@@ -1,4 +1,4 @@
-"""What the daily, catch-up and backfill flows share: setting up, trying a day, and ending."""
+"""What the flows share: setting up, trying a day, and ending."""
 
 import logging
 from collections.abc import Callable
@@ -60,6 +60,20 @@ def start(settings: Settings, *, for_digest: bool = False, gathered: bool = Fals
     if job.dask_scheduler:
         check_cluster(job.dask_scheduler)
     return job
+
+
+def refuse_foreign_store(job: Job, day: date | None = None) -> None:
+    """Raise before anything, even a lock, is written to a folder that is not this job's archive.
+
+    A store that is out of reach is let through, so that the run fails where it alerts. A day is then computed
+    before it fails, because rapid products stay on their servers for a few days only, and the next run finds all
+    the work in the cache.
+    """
+    try:
+        Folder(job.store).names()
+    except ArchiveError:
+        return
+    job.check_store(day)
 
 
 def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:

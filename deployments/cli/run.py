@@ -1,17 +1,19 @@
-"""The commands that make maps: ``demo``, ``run``, ``backfill``, ``catch-up`` and ``restore``."""
+"""The commands that make maps: ``demo``, ``run``, ``live``, ``backfill``, ``catch-up`` and ``restore``."""
 
 import gc
 import os
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date
+from dataclasses import replace
+from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from ionocore.times import days_between
-from ionogim.deployments.cli.arguments import Options, applied, day_argument, day_range
+from ionogim.deployments.cli.arguments import Options, applied, day_argument, day_range, time_argument
 from ionogim.deployments.cli.terminal import printable
 from ionogim.deployments.server.temporary import TemporaryServer, prefect_api, starting_server
 from ionogim.tasks.runtime.errors import UsageError
@@ -22,10 +24,12 @@ if TYPE_CHECKING:
 
 
 _DEMO_DAY = date(2020, 1, 1)
+_DEMO_UPDATE = datetime(2020, 1, 2, 6)
+_WARNINGS_SHOWN = 8
 
 
 def demo(*, folder: Path = Path("ionogim-demo")) -> None:
-    """Run a simulated day through the real flow, offline.
+    """Run a simulated day, and a live update on the morning after, through the real flows, offline.
 
     Parameters
     ----------
@@ -51,7 +55,13 @@ def demo(*, folder: Path = Path("ionogim-demo")) -> None:
         )
         with applied(options) as settings:
             _run_day(settings, server, _DEMO_DAY)
+        # In a folder of its own, so that a second demo does not find a neighbour to stack the day with.
+        simulate_day(folder / "next-day", _DEMO_UPDATE.date())
+        options = replace(options, source=[str(folder / "input"), str(folder / "next-day")])
+        with applied(options) as settings, _ready(settings, None):
+            _run_update(settings, _DEMO_UPDATE.isoformat())
     print(f"Open {folder / 'out' / str(_DEMO_DAY) / 'report.html'} in a browser.")
+    print(f"The live page is {folder / 'out' / 'live' / 'index.html'}.")
 
 
 def run(date: str, /, *, options: Options | None = None) -> None:
@@ -69,6 +79,19 @@ def run(date: str, /, *, options: Options | None = None) -> None:
         check_day(settings, day)
         with prefect_api(starting) as server:
             _run_day(settings, server, day)
+
+
+def live(*, at: str = "now", options: Options | None = None) -> None:
+    """Make one live update: maps from yesterday to tomorrow, from the newest hourly files and a forecast.
+
+    Parameters
+    ----------
+    at
+        A time in UTC, such as 2020-01-03T12:00. Only observations before it are used.
+    """
+    time_argument(at)
+    with _running(options) as settings:
+        _run_update(settings, at)
 
 
 def backfill(
@@ -166,6 +189,34 @@ def _run_day(settings: "Settings", server: TemporaryServer | None, day: date) ->
 
         metrics = daily(str(day))
     print(day_summary(settings, metrics))
+
+
+def _run_update(settings: "Settings", at: str) -> None:
+    from ionogim.flows.live import live as flow
+
+    if latest := flow(at):
+        print(*map(printable, _update_summary(settings, latest)), sep="\n")
+
+
+def _update_summary(settings: "Settings", latest: dict[str, Any]) -> Iterator[str]:
+    from ionocore.findings import Finding, notable, routine_line
+    from ionocore.storage import Folder
+
+    findings = list(map(Finding.from_json, latest["warnings"]))
+    notices = [finding for finding in notable(findings) if finding.severity != "grave"]
+    yield f"Update issued {latest['issued']}" + (" from simulated data" if latest["simulated"] else "")
+    yield from (f"GRAVE: {item.subject}: {item.cause}" for item in findings if item.severity == "grave")
+    yield f"The observations end at {latest['data_end']}. Every later map is a forecast."
+    reporting = sum(station["reports"] for station in latest["stations"])
+    yield f"Stations: {len(latest['stations'])} used, {reporting} of them in the last hour"
+    more = f", of which the page shows all and these are the first {_WARNINGS_SHOWN}"
+    yield f"Warnings: {len(notices)}{more if len(notices) > _WARNINGS_SHOWN else ''}"
+    yield from (
+        f"  {item.subject}: {textwrap.shorten(item.cause, 200)}" for item in notices[:_WARNINGS_SHOWN]
+    )
+    yield from filter(None, [routine_line(findings)])
+    yield f"Files:    {Folder(settings.out).url_of('live')}"
+    yield f"Archive:  {Folder(settings.store).url}"
 
 
 @contextmanager

@@ -23,13 +23,20 @@ Port = Annotated[int, Parameter(validator=validators.Number(gte=0, lte=65535))]
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
 
-def serve(*, port: Port = 4200, options: Options | None = None) -> None:
+def serve(
+    *,
+    port: Port = 4200,
+    live: Annotated[bool, Parameter(negative="")] = False,
+    options: Options | None = None,
+) -> None:
     """Run the daily and catch-up schedules on this machine, until stopped.
 
     Parameters
     ----------
     port
         The port of Prefect's server and UI, on loopback. If PREFECT_API_URL is set, no server is started.
+    live
+        Also make a live update at 20 minutes past each hour, unless the setting schedule.live gives other times.
     """
     for number in _STOP_SIGNALS:
         signal.signal(number, _stop)
@@ -53,7 +60,12 @@ def serve(*, port: Port = 4200, options: Options | None = None) -> None:
         require_server()
         from ionogim.deployments.definitions import apply
 
-        print(*apply(settings), f"Prefect's UI: {get_current_settings().ui_url}", sep="\n", flush=True)
+        print(
+            *apply(settings, live=live),
+            f"Prefect's UI: {get_current_settings().ui_url}",
+            sep="\n",
+            flush=True,
+        )
         worker = stack.enter_context(working(home))
         while worker.poll() is None:
             if server and server.poll() is not None:

@@ -67,6 +67,10 @@ class Cache:
     def location(self, shelf: Shelf, key: str) -> str:
         return self._folder.url_of(_path(shelf, key))
 
+    def folder_url(self, name: str) -> str:
+        """A folder in the cache for another part's own files, which are never evicted."""
+        return self._folder.url_of(name)
+
     @contextmanager
     def holding(self, day: date) -> Iterator[None]:
         """Keep the day's shelves from eviction by any process, and evict to the limit afterwards."""

@@ -18,7 +18,7 @@ from itertools import count
 from pathlib import Path
 from random import uniform
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ionocore.errors import ArchiveError
 from ionocore.storage import Folder
@@ -75,17 +75,12 @@ class Leases:
 def day_lock(store_url: str, day: date) -> Iterator[None]:
     """Wait for any other run of the day into this store. A killed run blocks nobody on its own machine,
     and those elsewhere for a minute and a half."""
-    store = Folder(store_url)
-    name = hashlib.sha256(f"{store.url} {day}".encode()).hexdigest()[:24]
-    lock = FileLock(_private_folder() / f"{name}.lock", thread_local=False)
+    lock, leases = _guards(store_url, str(day))
     try:
         lock.acquire(timeout=0)
     except Timeout:
         log.info("%s: waiting for another run of this day", day)
         lock.acquire()
-    leases = Leases(
-        store / "operations/locks", lambda name: name.startswith(f"{day}."), renew_s=10, stale_s=90
-    )
     try:
         for turn in count():
             with leases.taken(f"{day}.{_machine()}") as rivals:
@@ -97,6 +92,31 @@ def day_lock(store_url: str, day: date) -> Iterator[None]:
             time.sleep(uniform(*_PAUSE_S))
     finally:
         lock.release()
+
+
+@contextmanager
+def live_turn(store_url: str) -> Iterator[bool]:
+    """Whether this run may make the store's live update. It waits for nothing, and no day's run stands in its way."""
+    lock, leases = _guards(store_url, "live")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        yield False
+        return
+    try:
+        with leases.taken(f"live.{_machine()}") as rivals:
+            yield not rivals()
+    finally:
+        lock.release()
+
+
+def _guards(store_url: str, subject: str) -> tuple[BaseFileLock, Leases]:
+    """What keeps apart the runs on this machine, and what keeps apart those on several."""
+    store = Folder(store_url)
+    name = hashlib.sha256(f"{store.url} {subject}".encode()).hexdigest()[:24]
+    lock = FileLock(_private_folder() / f"{name}.lock", thread_local=False)
+    folder = store / "operations/locks"
+    return lock, Leases(folder, lambda name: name.startswith(f"{subject}."), renew_s=10, stale_s=90)
 
 
 def _private_folder() -> Path:

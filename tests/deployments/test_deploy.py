@@ -7,6 +7,7 @@ import pytest
 from prefect.blocks.notifications import SlackWebhook
 from prefect.flows import load_flow_from_entrypoint
 
+from ionogim.deployments.definitions import apply
 from ionogim.flows import runs
 from ionogim.tasks.alert.delivery import deliver, recipient_key
 from ionogim.tasks.alert.messages import EXCEEDED, Message
@@ -35,7 +36,7 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     command = ("deploy", "--alert", webhook.url, "--alert", OTHER, "--alert", OTHER)
     result, first = call(*command), held(prefect)
     assert result.status == 0
-    assert crons(first) == {"daily": ["0 7 * * *"], "catch-up": ["0 13,19 * * *"], "backfill": []}
+    assert crons(first) == {"daily": ["0 7 * * *"], "catch-up": ["0 13,19 * * *"], "backfill": [], "live": []}
     actions = [[action["type"] for action in rule["actions"]] for rule in first["automations"].values()]
     assert sorted(actions) == 2 * [["run-deployment"]] + 3 * [2 * ["send-notification"]]
     assert first["automations"]["ionogim: no map"]["trigger"]["within"] == 36 * 3600
@@ -56,7 +57,7 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
     monkeypatch.setenv("IONOGIM_SCHEDULE__DAILY", "30 5 * * *")
     monkeypatch.setenv("IONOGIM_SCHEDULE__CATCH_UP", "off")
     assert call("deploy", "--alert", webhook.url).status == 0
-    assert crons(held(prefect)) == {"daily": ["30 5 * * *"], "catch-up": [], "backfill": []}
+    assert crons(held(prefect)) == {"daily": ["30 5 * * *"], "catch-up": [], "backfill": [], "live": []}
     assert deployed_recipients() == Recipients((webhook.url,), frozenset({recipient_key(webhook.url)}))
 
     # A deployment's run reaches the deployed recipient; a run by hand does not.
@@ -71,6 +72,25 @@ def test_it_is_safe_to_repeat_and_follows_the_settings(call, prefect, webhook, m
 
     assert call("deploy").status == 0
     assert deployed_recipients() == Recipients()
+
+
+def test_live_updates_are_scheduled_only_when_asked_for_and_their_absence_is_told_once(
+    call, prefect, monkeypatch
+):
+    def live():
+        state = held(prefect)
+        watched = repr(state["automations"]["ionogim: run failed or crashed"])
+        assert state["deployments"]["live"]["id"] not in watched
+        return crons(state)["live"], "ionogim: no live update" in state["automations"]
+
+    apply(load_settings(), live=True)  # as 'serve --live' does
+    assert live() == (["20 * * * *"], True)
+    monkeypatch.setenv("IONOGIM_SCHEDULE__LIVE", "*/15 * * * *")
+    apply(load_settings(), live=True)
+    assert live() == (["*/15 * * * *"], True)
+    monkeypatch.delenv("IONOGIM_SCHEDULE__LIVE")
+    assert call("deploy").status == 0
+    assert live() == ([], False)
 
 
 @pytest.fixture

@@ -9,11 +9,18 @@ import pytest
 from prefect import flow, task
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import ArtifactCreate, LogCreate
-from prefect.states import Completed, Crashed, Pending, Running
+from prefect.states import Cancelled, Completed, Crashed, Pending, Running
 
 from ionogim.deployments.server.lasting import _lasting_name
 from ionogim.deployments.server.temporary import prefect_api, starting_server
-from ionogim.deployments.upkeep import FLOW_NAMES, POOL, crash_orphans, crash_runs_of, forget_runs
+from ionogim.deployments.upkeep import (
+    FLOW_NAMES,
+    LIVE_FLOW_NAMES,
+    POOL,
+    crash_orphans,
+    crash_runs_of,
+    forget_runs,
+)
 from tests.flows.support import ROOT, wait_for
 
 
@@ -74,6 +81,12 @@ def test_a_restarted_worker_frees_its_own_slot_and_no_other(start, prefect):
     crash_runs_of("mine")
     assert (states(prefect, mine), states(prefect, theirs)) == ({"Crashed"}, {"Running"})
     assert states(prefect, start("daily", "mine")) == {"Running"}
+
+
+def test_a_live_update_waits_for_no_other_flow_and_a_second_one_is_not_queued(start, prefect):
+    for deployment in ("daily", "catch-up"):
+        start(deployment, "mine")
+    assert [states(prefect, start("live", "mine")) for _ in range(2)] == [{"Running"}, {"Cancelled"}]
 
 
 def test_only_the_runs_of_a_silent_worker_are_orphans(start, prefect):
@@ -166,8 +179,9 @@ def test_old_runs_go_with_all_their_records_and_others_stay(empty_server):
 
     old, foreign, unfinished = run_of(our_flow), run_of(their_flow), run_of(our_flow, ended=False)
     namesake = run_of(their_flow.with_options(name="ionogim-daily-plots"))
+    prefect.set_flow_run_state(prefect.create_flow_run(our_flow).id, Cancelled())  # it never began
     cut = datetime.now(UTC)
     recent = run_of(our_flow)
-    assert forget_runs(cut) == 1
+    assert (forget_runs(cut, LIVE_FLOW_NAMES), forget_runs(cut)) == (0, 2)
     wait_for(lambda: records(old) == [0, 0, 0, 0], 30)  # the server deletes logs in the background
     assert [records(run) for run in (foreign, namesake, unfinished, recent)] == [[1, 1, 1, 1]] * 4
