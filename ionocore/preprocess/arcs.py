@@ -67,8 +67,8 @@ class LinkRoti:
     roti_tecu_min: Floats
 
     def of_rows(self, chosen: Bools) -> "LinkRoti":
-        columns = (self.prn, self.time_s, self.lat_deg, self.lon_deg, self.roti_tecu_min)
-        return LinkRoti(self.system, *(values[chosen] for values in columns))
+        columns = (self.time_s, self.lat_deg, self.lon_deg, self.roti_tecu_min)
+        return LinkRoti(self.system, self.prn[chosen], *(values[chosen] for values in columns))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ionocore.archive.live import STALE_AFTER
+from ionocore.archive.origins import STALE_AFTER
 from ionocore.findings import gravest_first
 from ionocore.json_types import stored_findings
 from ionocore.validate import drawn

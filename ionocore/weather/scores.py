@@ -97,7 +97,7 @@ def day_scores(
         return tecu
 
     repeated = day_before and replace(day_before, epochs=day_before.epochs + 24 * _HOUR)
-    ours, theirs, yesterdays = sampled(solved), sampled(code and code.maps), sampled(repeated)
+    ours, theirs, yesterdays = sampled(solved), sampled(code.maps if code else None), sampled(repeated)
 
     def score(tecu: Floats) -> LiveScore | None:
         known = np.isfinite(tecu)
@@ -121,7 +121,6 @@ def day_scores(
 
     start = solution.window.start
     before = [said for said in updates if said.data_end <= start and epochs[-1] in said.maps.epochs]
-    before = [said for said in before if np.datetime64(said.issued) < epochs[0] + _HOUR]
     return {
         "solution": solution.provenance.product_class,
         "updates": len(updates),
@@ -129,7 +128,7 @@ def day_scores(
         "forecast": score(sampled(before[-1].maps)) if before else None,
         "forecast_issued": f"{before[-1].issued:%Y-%m-%d %H:%M}" if before else "",
         "repeated": score(yesterdays),
-        "prediction": score(sampled(prediction and prediction.maps)),
+        "prediction": score(sampled(prediction.maps if prediction else None)),
         "prediction_file": prediction.name if prediction else "",
     }
 
