@@ -49,7 +49,9 @@ class RayTable:
         self._reasons: list[str] = []
         self._is_good = np.ones(len(time_cells), bool)
         self._lines = values["line"]
-        self._reject(values["surplus"] > 0, "have more cells than the header")
+        self._reject(
+            np.isin(np.arange(len(time_cells)), list(self.sheet.surplus)), "have more cells than the header"
+        )
         is_time = (self.times >= FIRST_TIME) & (self.times < LAST_TIME)
         self._reject(~is_time, "have no time that can be read", lambda row: repr(time_cells[row][:40]))
         self._ray = self._rays(values)
@@ -92,21 +94,20 @@ class RayTable:
 
     def _read(self, places: dict[str, int]) -> tuple[list[str], dict[str, Floats]]:
         """The times as text, and each column's numbers. A cell that is filled but is no number gives infinity."""
-        sheet, width = self.sheet, len(self.sheet.header)
+        sheet = self.sheet
         angles = [name for name in places if name in _RANGES and name != "height_m"]
         time_cells: list[str] = []
-        pieces: dict[str, list[Any]] = {name: [[]] for name in (*_RANGES, "line", "surplus")}
-        for lines, rows in sheet.pieces():
-            texts = {name: [row[place] for row in rows] for name, place in places.items()}
+        pieces: dict[str, list[Any]] = {name: [[]] for name in (*_RANGES, "line")}
+        for piece in sheet.read():
+            texts = {name: piece.column(place) for name, place in places.items()}
             sheet.decimal_mark = sheet.decimal_mark or _decimal_mark([texts[name] for name in angles])
             time_cells += _time_cells(texts)
             for name in _RANGES:
                 mark = (sheet.decimal_mark or sheet.usual_decimal_mark) if name == "height_m" else ""
                 pieces[name].append(
-                    _numbers(texts[name], mark) if name in texts else np.full(len(rows), np.nan)
+                    _numbers(texts[name], mark) if name in texts else np.full(len(piece.lines), np.nan)
                 )
-            pieces["line"].append(lines)
-            pieces["surplus"].append([len(row) > width and any(map(str.strip, row[width:])) for row in rows])
+            pieces["line"].append(np.array(piece.lines))
         return time_cells, {name: np.concatenate(each) for name, each in pieces.items()}
 
     def _rays(self, values: dict[str, Floats]) -> dict[str, Floats]:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, timedelta
-from functools import cache
 from itertools import compress
 
 import numpy as np
@@ -19,7 +18,7 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,\s])\d{3}(?:(?!\1)[.,]\d*)?")
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d{1,9})?)?Z?", re.ASCII)
-_DAY_AND_CLOCK = re.compile(r"(.*?)(?:[\s,T_]+(\d\d?:\d\d.*))?", re.DOTALL)
+_AROUND_DAY = " \t,T_'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?|60))?\s*(?:([AP])\.?M\.?)?\s*"
     r"(?:Z|UTC?|GMT)?\s*(?:([+-])([01]?\d)(?::?([0-5]\d))?)?",
@@ -46,7 +45,9 @@ def numbers(cells: Sequence[str], decimal_mark: str = "") -> Floats:
     if "_" not in text and not (other and other in text):  # Python would take 1_0 for ten
         with suppress(ValueError):
             plain = text.replace(",", ".").split("\x1f") if "," in text else cells
-            return np.array([cell or "nan" for cell in plain], float).reshape(len(cells))
+            return np.array(plain if all(plain) else [cell or "nan" for cell in plain], float).reshape(
+                len(cells)
+            )
     return np.array([_number(cell, decimal_mark) for cell in cells], float)
 
 
@@ -69,25 +70,23 @@ def times(cells: Sequence[str], day_first: bool | None = None) -> Times:
         found[is_iso] = np.array([cell.rstrip("Z") for cell in compress(cells, is_iso.tolist())], found.dtype)
     except ValueError:  # a day that no month has
         is_iso[:] = False
-    others = list(compress(cells, (~is_iso).tolist()))
-    halves = {cell: _halves(cell) for cell in set(others)}
-    days = {day for day, _ in halves.values()}
-    is_day_first = _is_day_first(days) if day_first is None else day_first
-    starts_us, clock_us = {day: _start_us(day, is_day_first) for day in days}, cache(_clock_us)
-
-    def time_us(day: str, clock: str) -> int:
-        start, since = starts_us[day], clock_us(clock)
-        return _NO_TIME if start is None or since is None else start + since
-
-    known_us = {cell: time_us(*parts) for cell, parts in halves.items()}
-    found[~is_iso] = np.array([known_us[cell] for cell in others], np.int64).view(found.dtype)
+    found[~is_iso] = _by_halves(list(compress(cells, (~is_iso).tolist())), day_first)
     return found
 
 
-def _halves(cell: str) -> tuple[str, str]:
-    """The text of the day, and that of the time of day."""
-    match = _DAY_AND_CLOCK.fullmatch(cell.strip().lstrip("'"))
-    return (match[1], match[2] or "") if match else ("", "")
+def _by_halves(cells: Sequence[str], day_first: bool | None) -> Times:
+    """Days and times of day repeat far more than their pairs, so each is read once."""
+    cuts = [cell.find(":") - 2 if ":" in cell else len(cell) for cell in cells]
+    days = [cell[:cut] for cell, cut in zip(cells, cuts, strict=True)]
+    clocks = [cell[cut:] for cell, cut in zip(cells, cuts, strict=True)]
+    plain = {day: day.strip(_AROUND_DAY) for day in set(days)}
+    is_day_first = _is_day_first(set(plain.values())) if day_first is None else day_first
+    starts_us = {day: _start_us(text, is_day_first) for day, text in plain.items()}
+    clocks_us = {clock: _clock_us(clock.lstrip(_AROUND_DAY).rstrip()) for clock in set(clocks)}
+    starts = np.fromiter(map(starts_us.get, days), np.int64, len(cells)).view("datetime64[us]")
+    since = np.fromiter(map(clocks_us.get, clocks), np.int64, len(cells)).view("timedelta64[us]")
+    has_two_clocks = (starts != starts.astype("datetime64[D]")) & (since != np.timedelta64(0, "us"))
+    return np.where(has_two_clocks, np.datetime64("NaT", "us"), starts + since)
 
 
 def _is_day_first(days: set[str]) -> bool:
@@ -101,7 +100,7 @@ def _is_day_first(days: set[str]) -> bool:
     return True in shown
 
 
-def _start_us(text: str, is_day_first: bool) -> int | None:
+def _start_us(text: str, is_day_first: bool) -> int:
     """Microseconds since 1970. Text without a colon may still hold a time of day, as 20200101T1230 does."""
     with suppress(ValueError):
         if match := _YEAR_FIRST.fullmatch(text):
@@ -116,7 +115,7 @@ def _start_us(text: str, is_day_first: bool) -> int | None:
             fraction_ms = round(float(f"0.{match[2] or 0}") * _DAY_US / 1000)
             return _midnight_us(_SERIAL_ZERO + timedelta(days=int(match[1]))) + 1000 * fraction_ms
         return int(np.datetime64(parse_time(text), "us").astype(np.int64))
-    return None
+    return _NO_TIME
 
 
 def _year(text: str) -> int:
@@ -127,15 +126,15 @@ def _midnight_us(day: date) -> int:
     return (day - _UNIX_ZERO).days * _DAY_US
 
 
-def _clock_us(text: str) -> int | None:
+def _clock_us(text: str) -> int:
     """Microseconds since midnight in UTC. A spreadsheet leaves out a time of day that is midnight."""
     match = _CLOCK.fullmatch(text or "0:00")
     if not match:
-        return None
+        return _NO_TIME
     hour, minute, second, half, sign, zone_hours, zone_minutes = match.groups("0")
     clock_s = 3600 * int(hour) + 60 * int(minute) + float(second.replace(",", "."))
     if clock_s > 86400 or (half != "0" and int(hour) > 12):
-        return None
+        return _NO_TIME
     if half != "0":
         clock_s = clock_s % 43200 + 43200 * (half in "Pp")
     zone_s = (3600 * int(zone_hours) + 60 * int(zone_minutes)) * (-1 if sign == "-" else 1)

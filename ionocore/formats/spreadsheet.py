@@ -1,6 +1,7 @@
 """A table of text as spreadsheets and people save it, read and written again with further columns.
 
-It is gone through twice in pieces, once to read and once to write, so that a million rows need little memory.
+A row is written as the text that it was, with the new cells after it. So no cell of the user's is reworded, and a
+million rows are quick.
 """
 
 import codecs
@@ -8,7 +9,8 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from dataclasses import dataclass, field
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +19,24 @@ from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack
 
 Row = list[str]
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 4000  # their cells fit a core's cache
 _LINES_TO_FIND_HEADER = 100
-_DELIMITERS = ",;\t| "
+_DELIMITERS = ",;\t|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and .xls
 # A spreadsheet runs a cell that begins with one of four signs, unless it is a number or an angle like -12:30:05.
-_FORMULA = re.compile(r"\s*(?:[=@]|[+-](?![\d\s.,:+\-edhmsE°'\"]*$|[iI]nf$))")
-_MAY_HOLD_FORMULA = re.compile(r"[=@]|[+-](?![\d.,:+\-eEZT ]*(?:\x1f|$))")
+_FORMULA = re.compile(r"\0[ \t\r\n]*(?:[=@]|[+-](?![\d .,:+\-edhmsE°'\"]*\0|[iI]nf\0))")  # cells between NULs
+
+
+@dataclass
+class Piece:
+    """Some rows of a table. Blank ones are left out, and short ones are filled up."""
+
+    width: int
+    cells: list[str] = field(default_factory=list)  # row after row
+    lines: list[int] = field(default_factory=list)  # the number of the line in which each row begins
+
+    def column(self, place: int) -> list[str]:
+        return self.cells[place :: self.width]
 
 
 class Sheet:
@@ -41,9 +54,12 @@ class Sheet:
         if found is None:
             raise FormatError(f"{name}: none of its first lines names the columns. {advice}")
         start, self._dialect = found
-        self._first_line, self.header = next(self._records(start))
+        _, self._first_line, self.header = next(self._records(start))
         self._line_end = "\r\n" if self._lines[start].endswith("\r\n") else "\n"
-        if titles := sum(bool(line.strip(f'{_DELIMITERS}"\r\n')) for line in self._lines[:start]):
+        self._texts: list[str] = []  # of each row that has been read, as wide as the header
+        self.surplus: dict[int, Row] = {}  # the cells beyond the header's, by the number of their row
+        self._formulas = 0
+        if titles := sum(bool(line.strip(f'{_DELIMITERS} "\r\n')) for line in self._lines[:start]):
             self.notes.append(f"lines above the header that were left out: {titles}")
 
     @property
@@ -55,18 +71,49 @@ class Sheet:
         """Spreadsheets separate by semicolons where the comma is taken."""
         return "," if self.delimiter == ";" else "."
 
-    def pieces(self) -> Iterator[tuple[Sequence[int], Sequence[Row]]]:
-        """The numbers of the rows' lines, and the rows. Blank ones are left out, and short ones are filled up."""
-        records, width = self._records(self._first_line), len(self.header)
-        while piece := list(islice(records, _ROWS_AT_ONCE)):
-            if filled := [record for record in piece if "".join(record[1]).strip()]:
-                numbers, rows = zip(*filled, strict=True)
-                if min(map(len, rows)) < width:
-                    rows = tuple(row + [""] * (width - len(row)) for row in rows)
-                yield numbers, rows
+    def read(self) -> Iterator[Piece]:
+        """Go through the rows, which must be done once before ``write``."""
+        start = self._first_line
+        while start < len(self._lines):
+            piece, start = self._plain_piece(start) or self._any_piece(start)
+            if piece.lines:
+                yield self._without_formulas(piece)
 
-    def _records(self, start: int) -> Iterator[tuple[int, Row]]:
-        """Each row with the number of its last line. A line whose quotes do not match is read without quoting."""
+    def _plain_piece(self, start: int) -> tuple[Piece, int] | None:
+        """The next rows and the line after them, if they can simply be split. That is three times as quick."""
+        lines, width = self._lines[start : start + _ROWS_AT_ONCE], len(self.header)
+        texts = list(map(str.rstrip, lines, repeat("\r\n")))
+        joined = self.delimiter.join(texts)
+        is_even = set(map(str.count, texts, repeat(self.delimiter))) == {width - 1}
+        if not is_even or '"' in joined or self._dialect["skipinitialspace"]:
+            return None
+        piece = Piece(width, joined.split(self.delimiter), list(range(start + 1, start + len(lines) + 1)))
+        if not all(map(str.strip, piece.column(0))):  # a row may be blank
+            return None
+        self._texts += texts
+        return piece, start + len(lines)
+
+    def _any_piece(self, first: int) -> tuple[Piece, int]:
+        width, texts = len(self.header), self._texts
+        piece = Piece(width)
+        for start, stop, row in self._records(first):
+            if start >= first + _ROWS_AT_ONCE:
+                return piece, start
+            if not (row and row[0].strip()) and not "".join(row).strip():
+                continue
+            if len(row) == width and stop == start + 1:
+                texts.append(self._lines[start].rstrip("\r\n"))
+            else:
+                if "".join(row[width:]).strip():
+                    self.surplus[len(texts)] = self._disarmed(row[width:])
+                row = (row + [""] * width)[:width]
+                texts.append(self._text(row))
+            piece.cells += row
+            piece.lines.append(start + 1)
+        return piece, len(self._lines)
+
+    def _records(self, start: int) -> Iterator[tuple[int, int, Row]]:
+        """Each row after the span of its lines. A line whose quotes do not match is read as if they were letters."""
         lines = self._lines
         while start < len(lines):
             offset = start
@@ -75,40 +122,60 @@ class Sheet:
             )
             try:
                 for row in reader:
-                    start = offset + reader.line_num
-                    yield start, row
+                    yield start, (start := offset + reader.line_num), row
             except csv.Error:
-                start += 1
-                yield start, lines[start - 1].rstrip("\r\n").split(self.delimiter)
+                row = lines[start].rstrip("\r\n").split(self.delimiter)
+                lines[start] = self._text(row)
+                yield start, (start := start + 1), row
 
-    def write(self, path: Path, numbers: Mapping[str, Floats], texts: Mapping[str, Sequence[str]]) -> None:
-        """The table with further columns, in its own delimiter and decimal mark, as UTF-8. NaN is an empty cell."""
-        added, width, start = [*numbers, *texts], len(self.header), 0
+    def _without_formulas(self, piece: Piece) -> Piece:
+        """Reword the texts of the piece's rows, which are the last that were read, where they hold a formula."""
+        if _holds_formula(piece.cells):
+            for number, first in enumerate(range(0, len(piece.cells), piece.width), -len(piece.lines)):
+                if _holds_formula(row := piece.cells[first : first + piece.width]):
+                    self._texts[number] = self._text(self._disarmed(row))
+        return piece
+
+    def _disarmed(self, row: Row) -> Row:
+        """With an apostrophe before each cell that a spreadsheet would run."""
+        is_formula = [_holds_formula([cell]) for cell in row]
+        self._formulas += sum(is_formula)
+        return ["'" * needs_one + cell for cell, needs_one in zip(row, is_formula, strict=True)]
+
+    def _text(self, row: Row) -> str:
+        line = io.StringIO()
+        csv.writer(line, delimiter=self.delimiter).writerow(row)
+        return line.getvalue().removesuffix("\r\n")
+
+    def write(self, path: Path, numbers: Mapping[str, Floats], words: Mapping[str, Sequence[str]]) -> None:
+        """The table with further columns, in its own delimiter and decimal mark, as UTF-8.
+
+        NaN is an empty cell, and ``words`` must need no quotes. A row's surplus cells come last.
+        """
+        added = [*numbers, *words]
         header = [f"input_{name}" if name in added else name for name in self.header]
         if header != self.header:
             self.notes.append("its columns with the names of the new ones now begin with input_")
         with path.open("w", encoding="utf-8" if self._is_plain_utf8 else "utf-8-sig", newline="") as file:
-            writer = csv.writer(file, delimiter=self.delimiter, lineterminator=self._line_end)
-            formulas = _disarm([header])
-            writer.writerow(header + added)
-            for _, rows in self.pieces():
-                formulas += _disarm(rows)
-                piece = slice(start, start := start + len(rows))
-                columns: list[Sequence[str]] = [self._cells(each[piece]) for each in numbers.values()]
-                columns += (each[piece] for each in texts.values())
-                for row, cells in zip(rows, zip(*columns, strict=True), strict=True):
-                    row[width:width] = cells  # a row's surplus cells come last, so that it shifts no column
-                writer.writerows(rows)
-        if formulas:
-            self.notes.append(f"cells that got an apostrophe, so that no spreadsheet runs them: {formulas}")
+            file.write(self._text(self._disarmed(header) + added) + self._line_end)
+            for start in range(0, len(self._texts), _ROWS_AT_ONCE):
+                some = slice(start, start + _ROWS_AT_ONCE)
+                columns: list[Sequence[str]] = [self._cells(each[some]) for each in numbers.values()]
+                columns += (each[some] for each in words.values())
+                texts = list(map(self.delimiter.join, zip(self._texts[some], *columns, strict=True)))
+                for number in self.surplus.keys() & range(start, start + len(texts)):
+                    texts[number - start] += self.delimiter + self._text(self.surplus[number])
+                file.write(self._line_end.join(texts) + self._line_end)
+        if self._formulas:
+            self.notes.append(
+                f"cells that got an apostrophe, so that no spreadsheet runs them: {self._formulas}"
+            )
 
     def _cells(self, values: Floats) -> list[str]:
-        text = ("%.3f\n" * len(values)) % tuple(values.tolist())
-        return (
-            text.replace("nan", "")
-            .replace(".", self.decimal_mark or self.usual_decimal_mark)
-            .split("\n")[:-1]
-        )
+        mark = self.decimal_mark or self.usual_decimal_mark
+        cell = '"%.3f"\n' if mark == self.delimiter else "%.3f\n"
+        text = (cell * len(values)) % tuple(values.tolist())
+        return text.replace("nan", "").replace(".", mark).split("\n")[:-1]
 
 
 def _decoded(data: bytes, name: str) -> tuple[str, bool]:
@@ -140,7 +207,7 @@ def _find_header(lines: Sequence[str], is_header: Callable[[Row], bool]) -> tupl
         for delimiter in _DELIMITERS:
             dialect: dict[str, Any] = {
                 "delimiter": delimiter,
-                "skipinitialspace": f"{delimiter} " in line or delimiter == " ",
+                "skipinitialspace": f"{delimiter} " in line,
             }
             try:
                 names = next(
@@ -153,12 +220,5 @@ def _find_header(lines: Sequence[str], is_header: Callable[[Row], bool]) -> tupl
     return None
 
 
-def _disarm(rows: Sequence[Row]) -> int:
-    """Put an apostrophe before each cell that a spreadsheet would run as a formula, and count them."""
-    count = 0
-    if _MAY_HOLD_FORMULA.search("\x1f".join(chain.from_iterable(rows))):
-        for row in rows:
-            for place, cell in enumerate(row):
-                if _FORMULA.match(cell):
-                    row[place], count = f"'{cell}", count + 1
-    return count
+def _holds_formula(cells: Sequence[str]) -> bool:
+    return _FORMULA.search("\0".join(["", *cells, ""])) is not None

@@ -8,7 +8,7 @@ import pytest
 
 from ionocore import FormatError, NoMapError, open_archive
 from ionocore.archive.ray_table import horizontal_deg
-from ionocore.formats import cells
+from ionocore.formats import cells, spreadsheet
 from ionogim.deployments.cli.main import main
 from ionogim.deployments.cli.slant import slant
 from ionogim.tasks.runtime.errors import UsageError
@@ -88,6 +88,18 @@ def test_a_bad_row_gets_an_empty_value_and_a_counted_reason(run):
     assert [bool(row["stec_tecu"]) for row in rows] == [True, *[False] * 9, True]
     assert not any(row["stec_rms_tecu"] for row in rows[1:-1])
     assert all(reason in said for reason in bad) and len(said.splitlines()) == len(bad)
+
+
+def test_pieces_of_a_long_table_join_up(run, monkeypatch):
+    table = "\n".join(
+        [
+            f"{HEADER},note",
+            *(f"{GOOD}{n},{note}" for n, note in enumerate(["a", "b", "c", '"d\ne"', "f,g", "=h", "i"])),
+        ]
+    )
+    whole = run(table)
+    monkeypatch.setattr(spreadsheet, "_ROWS_AT_ONCE", 2)
+    assert run(table) == whole and len(whole[0]) == 7
 
 
 def test_the_users_cells_stay_as_they_were_and_none_is_a_formula(run):
