@@ -17,7 +17,6 @@ from ionogim.tasks.runtime.errors import UsageError
 
 if TYPE_CHECKING:
     from ionocore.extent import Region
-    from ionogim.deployments.cli.models import Source
     from ionogim.tasks.runtime.settings import Settings
 
 
@@ -133,19 +132,6 @@ def store_argument(config: Path | None, store: str | None) -> str:
     from ionogim.tasks.runtime.settings import load_settings
 
     return load_settings(config, store=store).store
-
-
-def source_argument(config: Path | None, store: str | None, ionex: str | None, model: Model) -> "Source":
-    """The archive or the IONEX file to read. A file that is given as the store is read as IONEX too."""
-    if store and ionex:
-        raise UsageError("give --store or --ionex, not both")
-    location = ionex or store_argument(config, store)
-    is_file = bool(ionex) or ("://" not in location and Path(location).expanduser().is_file())
-    if is_file and model != "harmonic":
-        raise UsageError(f"--model chooses within an archive, but {location} is read as one IONEX file")
-    from ionogim.deployments.cli.models import ArchiveSource, IonexSource
-
-    return IonexSource(location) if is_file else ArchiveSource(location, model)
 
 
 def output_kind(to: Path, kinds: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """Regional production through the command line."""
 
 import shutil
+from datetime import date
 
 import hatanaka
 import numpy as np
@@ -9,10 +10,15 @@ import pytest
 from benchmarks.positioning import plain_copy, positions_m
 from benchmarks.solutions import make_solution
 from ionocore.archive import writer
+from ionocore.extent import Region, Regional
 from ionocore.formats.ionex import parse_ionex
 from ionocore.solve.method import OPERATIONAL
+from ionocore.validate.metrics import References, Threshold, day_metrics
+from ionogim.tasks import report
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.settings import load_settings
+from ionogim.tasks.state.results import Cached
+from ionogim.tasks.validate import Validated
 from tests.archive.regions import make_regional
 from tests.flows.support import DAYS, actions, fingerprint, grave_warnings, metrics_of, places
 
@@ -65,6 +71,30 @@ def test_another_extents_store_is_refused_before_any_work(ionogim, simulated, tm
     assert result.status == 1
     assert "and cannot take" in result.message
     assert fingerprint(tmp_path) == before
+
+
+def test_a_shared_output_folder_loses_no_global_map_and_gets_a_warning(tmp_path, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(report.log, "warning", lambda text, *_: warnings.append(text))
+    monkeypatch.setattr(report, "_show_in_prefect", lambda *_: None)
+    job = Job(load_settings(**{name: str(tmp_path / name) for name in ("store", "out", "cache")}))
+    day, small = date(2020, 1, 1), {"stations": 2, "degree": 2}
+    references, cached = Cached(day, "references"), Cached(day, "solution")
+    references.save(job.cache, References())
+    for solution in (
+        make_solution(**small),
+        make_regional(),
+        make_regional(Regional(Region.parse(EUROPE), 1.0, 1800)),
+    ):
+        cached.save(job.cache, solution)
+        report.report.fn(
+            job, Validated(cached, references, {}, day_metrics(solution, References(), Threshold()))
+        )
+    assert sorted(path.name[-14:-7] for path in tmp_path.glob("out/**/*_GIM.INX.gz")) == [
+        "01H_GIM",
+        "30M_GIM",
+    ]
+    assert warnings and all("give each its own --out" in text for text in warnings)
 
 
 def test_a_region_without_a_station_fails_with_the_nearest(ionogim, simulated, shared_cache, tmp_path):

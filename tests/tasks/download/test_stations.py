@@ -9,9 +9,10 @@ from ionocore.extent import Region
 from ionocore.formats.metadata import parse_stations
 from ionocore.products import GRID_LAT_DEG, GRID_LON_DEG
 from ionogim.tasks.download.files import Offer, Offers
+from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.stations import distance_km, plan_stations
 from ionogim.tasks.runtime.errors import OutOfReachError
-from tests.tasks.download.stubs import DAY
+from tests.tasks.download.stubs import DAY, station_list, write, write_stations
 
 
 def direction(lat_deg, lon_deg):
@@ -117,3 +118,10 @@ def test_a_region_without_a_station_names_the_nearest():
     assert not isinstance(refusal.value, OutOfReachError)
     with pytest.raises(OutOfReachError, match="no station list"):
         plan({"WHER": None}, 250, region=Region.parse("10,20,5,15"), public=True)
+
+
+def test_the_data_centres_stations_are_placed_by_the_station_list(mirrors, tmp_path):
+    write_stations(mirrors["ga"].root / "public/daily/2020/001", ["EU00", "ISLE", "MINE", "WHER"])
+    write(mirrors["igs"].root, "IGSNetwork.csv", station_list(NETWORK))
+    inputs = Inputs(mirrors.settings(pin="MINE"), str(tmp_path / "cache"), region=Region.parse("35,55,-5,30"))
+    assert [offer.station for offer in inputs.stations(DAY).chosen] == ["EU00", "MINE"]
