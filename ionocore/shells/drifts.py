@@ -1,8 +1,9 @@
 """Receivers that drift: a bias that follows the temperature, or a phase that runs away from the code.
 
 A drift adds the same to all of a station's rays, whereas the ionosphere adds more to a low ray than to a steep
-one. So each station gets a function of time alone, which is fitted together with the shells. Its sigma is small
-at first, and grows from round to round at the stations whose data ask for it.
+one. So each station gets a function of time alone, which is fitted together with the shells. Every station's has
+ample room at first, as the shells would be slow to give back what they took of a drift. A sound station's then takes
+up a little ionosphere, so the later rounds keep only the large ones.
 """
 
 from collections.abc import Sequence
@@ -17,12 +18,12 @@ from ionocore.shells.prior import matern
 from ionocore.shells.recipe import STEP_S, USUAL_TECU
 from ionocore.shells.sights import Sights
 
-_SOUND_SIGMA_TECU = 0.5  # at an activity of 1, and in proportion above it
+_FIRST_SIGMA_TECU = 2.5  # at an activity of 1, and in proportion above it
 _SOUND_RAMP_TECU = 6.0  # the RMS up to which a ramp through the window may be ionosphere
-_GROWTH = 3.5  # a station's next sigma, over the RMS of the drift that the last round found
+_GROWTH = 3.0  # a station's next sigma, over the RMS of the drift that the last round found
 _SLOW_S, _QUICK_S = 6 * 3600, 3600  # two correlation times,
 _QUICK_SHARE = 0.05  # and the second's share of the variance
-_LARGE_SIGMAS, _STILL_GROWING = 3.5, 1.05  # over the least sigma, and over the last round's drift
+_KEPT_TECU = 1.3  # a drift with a smaller RMS is taken for ionosphere
 # A sound station's function takes up a little ionosphere. It is blamed only above this, plus a share of its TEC.
 _BLAMED_TECU, _BLAMED_SHARE = 1.3, 0.07
 
@@ -32,7 +33,7 @@ class Drifts:
     """The linear map from white noise over (station, mode) to each ray's drift."""
 
     root: Floats  # (mode, epoch)
-    least_tecu: Floats  # for each station: the least sigma,
+    least_tecu: Floats  # for each station: the least sigma while all may drift,
     sigma_tecu: Floats  # and this round's
     slot: Ints  # for each ray, its place in an array over (station, epoch)
 
@@ -40,11 +41,11 @@ class Drifts:
     def of(cls, window: Window, rays: Sights, left_tecu: Floats, vtec_tecu: float) -> "Drifts":
         """The map for the first round. ``left_tecu`` is what a map leaves of each ray, and ``vtec_tecu`` its mean.
 
-        A steady ramp is given room at once, as the shells would be slow to give back what they took of it.
+        A steady ramp can be far larger than any swing, and is given its room at once.
         """
-        sound_tecu = _SOUND_SIGMA_TECU * max(vtec_tecu / USUAL_TECU, 1.0)
+        first_tecu = _FIRST_SIGMA_TECU * max(vtec_tecu / USUAL_TECU, 1.0)
         ramps_tecu = _ramps_tecu(rays, left_tecu) - _SOUND_RAMP_TECU
-        least_tecu = np.maximum(_GROWTH * ramps_tecu, sound_tecu).astype(np.float32)
+        least_tecu = np.maximum(_GROWTH * ramps_tecu, first_tecu).astype(np.float32)
         epoch_s = window.nodes_s(STEP_S)
         apart_s = epoch_s[:, None] - epoch_s
         correlation = (1 - _QUICK_SHARE) * matern(apart_s / _SLOW_S) + _QUICK_SHARE * matern(
@@ -80,17 +81,19 @@ class Drifts:
         means: Floats = np.bincount(station, per_ray, count) / np.bincount(station, None, count).clip(1)
         return means
 
-    def is_growing(self, noise: Floats) -> bool:
-        """Whether a large drift has grown in this round, so that the shells may still hold a part of it."""
-        rms_tecu = self.rms_tecu(noise)
-        is_large = rms_tecu > _LARGE_SIGMAS * self.least_tecu
-        return bool(np.any(is_large & (_GROWTH * rms_tecu > _STILL_GROWING * self.sigma_tecu)))
+    def widened(self, noise: Floats) -> tuple["Drifts", Floats]:
+        """The map for a round in which every receiver may drift, and the noise that gives the same drifts with it."""
+        return self._with_sigmas(np.maximum(_GROWTH * self.rms_tecu(noise), self.least_tecu), noise)
 
-    def adapted(self, noise: Floats) -> tuple["Drifts", Floats]:
-        """The map for the next round, and the noise that gives the same drifts with it."""
-        sigma_tecu = np.maximum(_GROWTH * self.rms_tecu(noise), self.least_tecu).astype(np.float32)
-        rescaled = noise * np.repeat(self.sigma_tecu / sigma_tecu, len(self.root))
-        return replace(self, sigma_tecu=sigma_tecu), rescaled
+    def sifted(self, noise: Floats) -> tuple["Drifts", Floats]:
+        """Likewise for a round in which only the large drifts stay. The small ones are left to the shells."""
+        rms_tecu = self.rms_tecu(noise)
+        return self._with_sigmas(_GROWTH * rms_tecu * (rms_tecu > _KEPT_TECU), noise)
+
+    def _with_sigmas(self, sigma_tecu: Floats, noise: Floats) -> tuple["Drifts", Floats]:
+        sigma_tecu = sigma_tecu.astype(np.float32)
+        ratio = np.divide(self.sigma_tecu, sigma_tecu, out=np.zeros_like(sigma_tecu), where=sigma_tecu > 0)
+        return replace(self, sigma_tecu=sigma_tecu), noise * np.repeat(ratio, len(self.root))
 
 
 def _ramps_tecu(rays: Sights, left_tecu: Floats) -> Floats:

@@ -29,8 +29,8 @@ from ionocore.shells.sights import Sights
 
 _CONVERGED = 1e-4  # the squared length of the gradient; each unknown has a prior sigma of 1
 _RAYS_PER_PIECE = 16_384
-_SPARE_ROUNDS = 2  # which follow only while a receiver's drift still grows
-_DAMPED_SHARES = (0.0, 3e-4, 4e-3, 2e-2)  # of all modes, the strongest: in each round, and then again
+_WIDE_ROUNDS = 2  # in which every receiver may drift
+_DAMPED_SHARES = (0.0, 3e-4, 4e-3, 2e-2)  # of all modes, the strongest: in each round
 _KNEE = 0.2  # the share of its background below which a content bends
 
 
@@ -185,14 +185,13 @@ def fit_contents(
         at_zero_tecu = fit.projections[shell].slant_tecu(content_tecu - slope * changes_tecu[shell])
         return slope * fit.scales_tecu[shell], at_zero_tecu
 
-    for number, iterations in enumerate([*rounds, *[2 * rounds[-1]] * _SPARE_ROUNDS]):
-        if number >= len(rounds) and not (drifts and drifts.is_growing(noise[fit.prior.size :])):
-            break
+    for number, iterations in enumerate(rounds):
         if drifts:
-            drifts, noise[fit.prior.size :] = drifts.adapted(noise[fit.prior.size :])
+            renewed = drifts.widened if number < _WIDE_ROUNDS else drifts.sifted
+            drifts, noise[fit.prior.size :] = renewed(noise[fit.prior.size :])
         scales_tecu, parts_tecu = zip(*each(tangent, shells), strict=True)
         straight = replace(fit, scales_tecu=scales_tecu, drifts=drifts)
-        damped_share = _DAMPED_SHARES[number % len(_DAMPED_SHARES)]
+        damped_share = _DAMPED_SHARES[min(number, len(_DAMPED_SHARES) - 1)]
         noise = straight.solve(slant_tecu - sum(parts_tecu), weights, iterations, noise, damped_share)
         changes_tecu = fit.fields_tecu(noise)
     return State(each(lambda k: bent(backgrounds_tecu[k], changes_tecu[k])[0], shells), noise, drifts)
