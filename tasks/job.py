@@ -42,7 +42,7 @@ class Job:
         kept = {"cache_limit_gb": _CACHE_KEPT * settings.download.cache_limit_gb}
         download = settings.download.model_copy(update=kept)
         self.inputs = Inputs(
-            download, Folder(settings.cache).url, settings.source, regional and regional.region
+            download, Folder(settings.cache).url, settings.source, regional.region if regional else None
         )
         self.store, self.out = Folder(settings.store).url, Folder(settings.out).url
         self.exclusions = tuple(map(Exclusion.parse, settings.exclude))
