@@ -73,8 +73,8 @@ def link_roti(sky: Sky, pairs: Iterable[LevelledPair]) -> tuple[LinkRoti, ...]:
             tracks, system = levelled.tracks, levelled.pair.system
             high = np.flatnonzero(levelled.sine >= _LOWEST_SINE)
             prn, time_s = tracks.prn[high], tracks.time_s[high]
-            starts = _changes(np.cumsum(possible_slips(tracks))[high])
-            index = roti_tecu_min(prn, time_s, tracks.phase_tecu[high], starts)
+            arc = np.cumsum(possible_slips(tracks).astype(int))[high]
+            index = roti_tecu_min(prn, time_s, tracks.phase_tecu[high], _changes(arc))
             span = (time_s + _EARLY_S) // SPAN_S
             first = np.flatnonzero(_changes(prn) | _changes(span))
             middle = (first + np.append(first[1:], len(high))) // 2

@@ -119,12 +119,13 @@ def day_scores(
                 tecu[hour] = sampled(said.maps, slice(hour, hour + 1))[hour]
         return tecu
 
+    by_lead_h = {str(lead_h): found for lead_h in LEADS_H if (found := score(at_lead(lead_h)))}
     start = solution.window.start
     before = [said for said in updates if said.data_end <= start and epochs[-1] in said.maps.epochs]
     return {
         "solution": solution.provenance.product_class,
         "updates": len(updates),
-        "by_lead_h": {str(lead_h): found for lead_h in LEADS_H if (found := score(at_lead(lead_h)))},
+        "by_lead_h": by_lead_h,
         "forecast": score(sampled(before[-1].maps)) if before else None,
         "forecast_issued": f"{before[-1].issued:%Y-%m-%d %H:%M}" if before else "",
         "repeated": score(yesterdays),
