@@ -25,7 +25,7 @@ _LARGEST_STEPS = np.iinfo(np.int16).max
 _LEVEL_SIGMA_TECU = 5.0  # how closely the fine map keeps to the layers' slant TEC, averaged over an arc
 _MOVED_SMOOTHING_DEG = 15.0
 _DETAIL_DEG, _DETAIL_EPOCHS = 4.0, 3.0  # detail is what a Gaussian mean of these widths takes away
-_WHOLE_SHARE_TECU = 13.0  # up to this mean TEC at a place, the fine map keeps all of its own fit
+_WHOLE_SHARE_TECU = 13.0  # up to this global mean TEC, the fine map keeps all of its own fit
 _LEAST_SHARE = 0.3
 # Where earlier days' layers are given: their share of the background, and the share of the sigmas that is left.
 _USUAL_SHARE, _USUAL_SIGMA_SHARE = 0.9, 0.7
@@ -184,7 +184,7 @@ class WindowRays:
         """The fine map and its noise: the degree-15 map, plus the layers' detail, plus a fit of one shell.
 
         That fit mostly bends the shell to suit the stations' own rays, which misleads a user at another place.
-        The harm grows with the TEC, so only a share of the fit is kept where the TEC is high.
+        The harm grows with the TEC, so only a share of the fit is kept when the TEC is high.
         """
         grid = self._background.grid
         layered_tecu = np.sum(
@@ -200,9 +200,8 @@ class WindowRays:
         noise = fit.solve(
             slant_tecu - self._fine_projection.slant_tecu(guess_tecu), weights, iterations, start
         )
-        share = np.clip(
-            (_WHOLE_SHARE_TECU / layered_tecu.mean(axis=2, keepdims=True)) ** 2, _LEAST_SHARE, 1.0
-        )
+        mean_tecu = np.average(layered_tecu.mean(axis=(0, 2)), weights=np.cos(np.radians(grid.lat_deg)))
+        share = float(np.clip((_WHOLE_SHARE_TECU / mean_tecu) ** 2, _LEAST_SHARE, 1.0))
         fine_tecu, _ = bent(layered_tecu, share * fit.fields_tecu(noise)[0] - broad_tecu)
         return floored_tecu(fine_tecu, layered_tecu), noise
 
