@@ -102,7 +102,7 @@ class WorldMap:
 
     def __init__(self, maps: Maps, style: Style) -> None:
         self._maps, self._style = maps, style
-        self.figure, self._axes = new_page(_height_in(style.region) + 0.18 * any(style.remarks))
+        self.figure, self._axes = new_page(_height_in(style.region) + 0.25 * any(style.remarks))
         low, high = _scale_tecu(maps.vtec_tecu, style)
         half_lat, half_lon = (np.diff(axis[:2]).item() / 2 for axis in (maps.lat_deg, maps.lon_deg))
         self._image = self._axes.imshow(
@@ -119,7 +119,8 @@ class WorldMap:
         )
         self._draw_world()
         self._mark_stations()
-        bar_axes = self._axes.inset_axes((1.02, 0, 0.025, 1))
+        widening = max(1.0, 1.2 / _width_over_height(style.region)) if style.region else 1.0
+        bar_axes = self._axes.inset_axes((1 + 0.02 * widening, 0, 0.025 * widening, 1))
         bar = self.figure.colorbar(self._image, cax=bar_axes, extend=_overflow(maps.vtec_tecu, low, high))
         bar.set_label("Difference (TECU)" if style.difference else "Vertical TEC (TECU)", fontsize=9)
         bar.ax.tick_params(labelsize=9)
@@ -197,8 +198,13 @@ def degrees_text(degrees: float, sides: str) -> str:
 
 def _scale_tecu(values: Floats, style: Style) -> tuple[float, float]:
     largest = max(float(np.nanmax(np.abs(values))), 0.1)
-    high = style.limit_tecu or float(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, largest)[-1])
-    return -high if style.difference else 0.0, high
+    if style.region and not (style.difference or style.limit_tecu):  # from zero, it would look all one colour
+        least = max(min(float(np.nanmin(values)), largest - 1), 0.0)
+    else:
+        least = 0.0
+    ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(least, largest)
+    high = style.limit_tecu or float(ticks[-1])
+    return -high if style.difference else float(ticks[0]), high
 
 
 def _overflow(values: Floats, low: float, high: float) -> Literal["neither", "min", "max", "both"]:

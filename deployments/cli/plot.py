@@ -67,7 +67,8 @@ def plot(
     reference
         An IONEX file to compare with. Maps show the difference from it, and a series shows both.
     limit
-        The end of the colour scale in TECU. Values beyond it get a colour of their own.
+        The end of the colour scale in TECU, which then starts at zero for a region too. Values beyond it get
+        a colour of their own.
     step
         The time between frames (1h by default), or between the points of a series (15min).
     model

@@ -46,8 +46,7 @@ class Sheet:
     """
 
     def __init__(self, data: bytes, name: str, is_header: Callable[[Row], bool], advice: str) -> None:
-        text, self._is_plain_utf8 = _decoded(data, name)
-        self._lines = io.StringIO(text, newline="").readlines()
+        self._lines, self._is_plain_utf8 = _decoded(data, name)
         self.notes: list[str] = []
         self.decimal_mark = ""  # until the numbers have shown it
         found = _find_header(self._lines, is_header)
@@ -178,8 +177,8 @@ class Sheet:
         return text.replace("nan", "").replace(".", mark).split("\n")[:-1]
 
 
-def _decoded(data: bytes, name: str) -> tuple[str, bool]:
-    """The text, and whether it was UTF-8 without a byte-order mark. Spreadsheets need that mark to see UTF-8."""
+def _decoded(data: bytes, name: str) -> tuple[list[str], bool]:
+    """The lines, and whether they were UTF-8 without a byte-order mark. Spreadsheets need that mark to see UTF-8."""
     if data.startswith(_WORKBOOKS):
         raise FormatError(f"{name}: is a workbook or a zip file; save the table as CSV")
     data = unpack(data, name) if data else data
@@ -193,12 +192,15 @@ def _decoded(data: bytes, name: str) -> tuple[str, bool]:
         encodings = ["utf-8", "cp1252", "latin-1"]
     for encoding in encodings:
         try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
+            lines = io.TextIOWrapper(io.BytesIO(data), encoding, newline="").readlines() or [""]
+        except UnicodeError:
             continue
-        if not text.strip("\ufeff \t\r\n"):
+        is_plain_utf8 = encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8)
+        lines[0] = lines[0].lstrip("\ufeff")
+        lines[-1] = lines[-1].rstrip("\x1a\0")  # the end mark of DOS, and block padding
+        if not any(map(str.strip, lines)):
             raise FormatError(f"{name}: the file is empty")
-        return text.lstrip("\ufeff").rstrip("\x1a\0"), encoding == "utf-8" and text[0] != "\ufeff"
+        return lines, is_plain_utf8
     raise FormatError(f"{name}: is cut off, or is not text")
 
 
