@@ -25,7 +25,7 @@ _NAMES = {
     "elevation_deg": ("elevation_deg", "elevation", "el_deg", "el"),
     "ra_deg": ("ra_deg",),  # without its unit, a right ascension may be in hours
     "dec_deg": ("dec_deg",),
-    "height_m": ("height_m", "height"),
+    "height_m": ("height_m",),
 }
 _LOCAL, _CELESTIAL = ("azimuth_deg", "elevation_deg"), ("ra_deg", "dec_deg")
 _RANGES = RANGES | {"ra_deg": (-360, 360), "dec_deg": (-90, 90)}

@@ -15,8 +15,7 @@ from ionocore.arrays import Floats
 from ionocore.constants import BASE_RADIUS_KM
 from ionocore.formats import fields
 
-# The modified single-layer function and the Q-factor are those of Schaer (1999), section 3.5.
-_MODIFIED_HEIGHT_KM = 506.7
+_MODIFIED_HEIGHT_KM = 506.7  # CODE's
 _MODIFIED_ZENITH_FACTOR = 0.9782
 _Q_FACTOR = (
     1.0206,
