@@ -12,6 +12,7 @@ import warnings
 import zipfile
 from dataclasses import asdict, dataclass
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from ionocore import times
 from ionocore.archive import layout, records, writer
@@ -35,6 +36,9 @@ class _Zipped(Folder):
 
     def __init__(self, url: str, files: dict[str, bytes]) -> None:
         self.url, self.is_local, self.files = url, True, files
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.url, self.files)
 
     def read(self, key: str) -> bytes | None:
         return self.files.get(key)

@@ -1,5 +1,6 @@
 """Answers from the latest live update, and what they say of themselves."""
 
+import pickle
 import shutil
 import warnings
 from datetime import date, datetime
@@ -63,6 +64,7 @@ def test_a_solved_day_goes_first_and_each_time_says_what_it_is(url):
         "some values are from a live update issued 2020-01-03T12:00:00Z, and a forecast after 2020-01-03T11:50:00Z"
     )
     assert archive.vtec_rms(50, 10, "now") > 0
+    assert pickle.loads(pickle.dumps(archive)).vtec(50, 10, "now") == node(today, 13)
     assert archive.days() == [SOLVED.day]
     assert solution_of(archive, today.day).biases == today.biases
 
