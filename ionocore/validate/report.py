@@ -111,7 +111,9 @@ def _links(files: Iterable[str]) -> Iterator[dict[str, str]]:
     for path in dict.fromkeys((*files, "metrics.json")):
         fine, name = path.startswith("fine/"), path.rpartition("/")[2]
         link = {"address": quote(path), "label": path, "saved_as": "", "copy": ""}
-        if "_GIM.INX" in path:
+        if "_GIM.INX" in path and path.startswith("region/"):
+            link["label"] = "The region's map (IONEX)"
+        elif "_GIM.INX" in path:
             link["label"] = "Fine map (IONEX)" if fine else "Degree-15 map (IONEX)"
         elif "_DCB.BIA" in path:
             link["label"] = "The layers' biases (Bias-SINEX)" if fine else "Its biases (Bias-SINEX)"

@@ -306,7 +306,8 @@ def test_without_live_updates_no_page_speaks_of_them(tmp_path):
 def test_a_region_across_the_date_line_is_drawn_on_its_own_extent(browser, tmp_path):
     solution = replace(make_regional(PACIFIC, layers=True), roti=bubbles(12, 0.75, -40.0, (-180.0,)))
     references = References(reference(solution))
-    with opened(browser, report(tmp_path, solution, references), PHONE) as page:
+    with opened(browser, report(tmp_path, solution, references, product_files(solution)), PHONE) as page:
+        assert page.inner_text(".files a >> nth=0") == "The region's map (IONEX)"
         assert "50 S to 30 S, 165 E to 175 W" in page.title()
         assert "degree-15" not in " ".join(page.locator("section figcaption, h3").all_inner_texts())
         page.click(**spot(page, "ours", -40, 182, view=PACIFIC.grid))

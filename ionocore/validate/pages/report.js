@@ -141,7 +141,7 @@ async function drawMaps() {
   const shown = (root) => Math.round(root ** 2);
   const cells = data.coverageCells && new Grid(data.coverageCells);
   const coverage = new WorldMap(byId("coverage"), { ramp: "teal", label: "Pierce points per cell", stations, shown, cells });
-  coverage.scaleTo(roots).draw(roots);
+  coverage.scaleTo(roots, cells ? extent(roots)[1] : undefined).draw(roots);
   if (roti) {
     const largest = new Float32Array(roti.length / 24).fill(NaN);
     roti.forEach((value, i) => value >= (largest[i % largest.length] || 0) && (largest[i % largest.length] = value));
