@@ -324,7 +324,7 @@ def refine(
 
 def with_region_map(solution: Solution) -> Solution:
     """A regional solution with its map made anew from its best one-shell model. A global one stays as it is."""
-    if not (asked := gridding.asked_of(solution)):
+    if not (asked := solution.extent):
         return solution
     best = solution.refinement.fine if solution.refinement else solution.maps
     return replace(solution, regional=gridding.region_maps(best, asked))

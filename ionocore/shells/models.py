@@ -162,9 +162,8 @@ class WindowRays:
         level = float(area @ vtec_tecu.mean(axis=(0, 2)) / (area @ usual_tecu.mean(axis=(0, 2))))
         taken_tecu, mixed_tecu = map_in_shells(usual_tecu, self._geometry, layers), []
         for k, (shell, background_tecu) in enumerate(zip(shells, backgrounds_tecu, strict=True)):
-            (north, south), (west, east) = shell.lat_deg[[0, -1]].tolist(), shell.lon_deg[[0, -1]].tolist()
-            given, own = Grid(north, south, west, east, *shell.correction_tecu.shape[1:]), layers[k].grid
-            extent = Region(south, north, west, east)
+            given, own = grid_of(shell), layers[k].grid
+            extent = Region(given.south_deg, given.north_deg, given.west_deg, given.east_deg)
             share = _USUAL_SHARE * extent.contains(own.lat_deg[:, None], own.lon_deg[:, None, None])
             correction_tecu = regridded(shell.correction_tecu.T, given, own)
             content_tecu = level * np.maximum(correction_tecu + taken_tecu.get(k, 0.0), 0.0)
@@ -256,6 +255,13 @@ def map_in_shells(vtec_tecu: Floats, geometry: Geometry, layers: tuple[Layer, ..
     return moved_tecu | {
         middle: vtec_tecu - sum(regridded(moved_tecu[k], layers[k].grid, grid) for k in ends)
     }
+
+
+def grid_of(shell: Shell) -> Grid:
+    (north_deg, south_deg), (west_deg, east_deg) = (
+        axis[[0, -1]].tolist() for axis in (shell.lat_deg, shell.lon_deg)
+    )
+    return Grid(north_deg, south_deg, west_deg, east_deg, len(shell.lat_deg), len(shell.lon_deg))
 
 
 def _as_maps(field: Floats, layer: Layer) -> Floats:

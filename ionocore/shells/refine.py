@@ -15,10 +15,9 @@ from ionocore.shells.drifts import drift_findings
 from ionocore.shells.local import cut
 from ionocore.shells.models import Fitted, WindowRays, published
 from ionocore.shells.recipe import LAYERED, Recipe
-from ionocore.shells.regional import RegionRays, Sky, ray_prns, vertical_misfit_tecu
+from ionocore.shells.regional import RegionRays, ray_prns, vertical_misfit_tecu
 from ionocore.shells.seams import joined
 from ionocore.shells.sights import held_out_sights, network_sights
-from ionocore.solve.gridding import asked_of
 from ionocore.solve.network import Network
 from ionocore.solve.refit import refit_biases
 from ionocore.validate.dstec import arc_errors_tecu, compare_dstec
@@ -47,9 +46,8 @@ def refine(
     pole = solution.harmonics.pole_lat_deg, solution.harmonics.pole_lon_deg
     day, without, tested = WindowRays(rays, hourly, solution.geometry, pole, recipe), None, None
     region = None
-    if asked := asked_of(solution):
-        sky = Sky.seen(solution.window, rays, ray_prns(network))
-        region = RegionRays(solution.window, rays, sky, solution.geometry, asked)
+    if asked := solution.extent:
+        region = RegionRays(solution.window, rays, ray_prns(network), solution.geometry, asked)
     if held := solution.held_out:
         maps = replace(
             hourly, vtec_tecu=np.maximum(on_grid(held.harmonics, hourly.epochs), 0.0), rms_tecu=None

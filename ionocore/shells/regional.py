@@ -1,26 +1,25 @@
 """What a region adds to the layers: two shells of local detail, and a map that suits receivers all over it.
 
 The detail is fitted to what the layers leave of the rays, every five minutes. The map is then fitted to the whole
-model, along the rays that receivers spread evenly over the region would have to the day's satellites. A fit to
+model, along the rays that receivers spread evenly over the region would have to the GPS satellites. A fit to
 the stations' own rays would bend the one shell to suit those few places. docs/region.md has the figures.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ionocore.arrays import Bools, Floats, Ints
+from ionocore.arrays import Bools, Floats
 from ionocore.constants import BASE_RADIUS_KM
-from ionocore.extent import Grid, Region, Regional, Window
+from ionocore.extent import IGS_GRID, Grid, Region, Regional, Window
 from ionocore.model.geometry import crossings, earth_fixed, mapping, unit_vector
-from ionocore.model.rays import vertical_tec
 from ionocore.preprocess.arcs import SAMPLE_S
 from ionocore.products import Geometry
-from ionocore.shells.background import regridded
+from ionocore.shells.background import at_nodes, regridded
 from ionocore.shells.fit import Projection, Weights
 from ionocore.shells.local import LocalField, Smoothing, fit_fields, reached, smoother
-from ionocore.shells.models import Contents, Result, floored_tecu, published
+from ionocore.shells.models import Contents, Fitted, Result, floored_tecu, grid_of, published
 from ionocore.shells.recipe import STEP_S, Layer
 from ionocore.shells.sights import Sights
 from ionocore.solve.network import Network
@@ -43,33 +42,27 @@ _BEND_STEP_KM, _BEND_NODES = 150.0, 4000
 _BEND_KM, _BEND_S, _BEND_SIGMA_TECU = 400.0, 1800.0, 3.0
 _LASTING_S = 6 * 3600.0  # half of the bend's variance lasts this long, and so bridges gaps in the data
 _LEVEL_SIGMA_TECU = 5.0  # how closely the map keeps to the layers' slant TEC, averaged over an arc
-_TOP_WEIGHT = 10.0  # of an arc's highest ray, from which dSTEC is counted
+_TOP_WEIGHT = 30.0  # of an arc's highest ray, from which dSTEC is counted
 _OUTSIDE_WEIGHT = 0.1  # of a ray that crosses the shell outside the region
-_OTHER_SYSTEMS_WEIGHT = 0.3
 _MAP_ITERATIONS = 30
-_ORBIT_RADIUS_M = 26.6e6
+_ORBIT_RADIUS_M = 26.6e6  # of GPS; for other satellites it only turns the receivers' rays a little
 
 
-@dataclass(frozen=True)
-class Sky:
-    """Roughly where the observed satellites were at the layers' epochs."""
+def sky_m(window: Window, rays: Sights, prn: Prns) -> Floats:
+    """Roughly where the GPS satellites were, over (satellite, the layers' epoch, 3); NaN where no station saw one.
 
-    prns: tuple[str, ...]
-    position_m: Floats  # (satellite, epoch, 3); NaN where no station saw it
-
-    @classmethod
-    def seen(cls, window: Window, rays: Sights, prn: Prns) -> "Sky":
-        """From the rays and each one's satellite. A wrong radius only turns the rays that are drawn from this."""
-        chosen = rays.time_s % STEP_S == 0
-        rays, (prns, satellite) = rays.take(chosen), np.unique(prn[chosen], return_inverse=True)
-        start_m = rays.start_m.astype(float)
-        behind_m = np.sum(start_m * rays.sight, axis=1)
-        range_m = np.sqrt(_ORBIT_RADIUS_M**2 - np.sum(start_m**2, axis=1) + behind_m**2) - behind_m
-        position_m = np.full((len(prns), len(window.nodes_s(STEP_S)), 3), np.nan)
-        position_m[satellite, (rays.time_s // STEP_S).astype(np.intp)] = (
-            start_m + range_m[:, None] * rays.sight
-        )
-        return cls(tuple(prns.tolist()), position_m)
+    ``prn`` names each ray's satellite. A network without GPS gives the satellites that it has.
+    """
+    chosen = rays.time_s % STEP_S == 0
+    if (of_gps := chosen & np.char.startswith(prn, "G")).any():
+        chosen = of_gps
+    rays, (prns, satellite) = rays.take(chosen), np.unique(prn[chosen], return_inverse=True)
+    start_m = rays.start_m.astype(float)
+    behind_m = np.sum(start_m * rays.sight, axis=1)
+    range_m = np.sqrt(_ORBIT_RADIUS_M**2 - np.sum(start_m**2, axis=1) + behind_m**2) - behind_m
+    position_m = np.full((len(prns), len(window.nodes_s(STEP_S)), 3), np.nan, np.float32)
+    position_m[satellite, (rays.time_s // STEP_S).astype(np.intp)] = start_m + range_m[:, None] * rays.sight
+    return position_m
 
 
 def ray_prns(network: Network) -> Prns:
@@ -80,7 +73,7 @@ def ray_prns(network: Network) -> Prns:
 class RegionRays:
     """All rays of a window, made ready once like ``WindowRays``, whose fits are completed here."""
 
-    def __init__(self, window: Window, rays: Sights, sky: Sky, geometry: Geometry, asked: Regional) -> None:
+    def __init__(self, window: Window, rays: Sights, prn: Prns, geometry: Geometry, asked: Regional) -> None:
         self._window, self._rays, self._geometry = window, rays, geometry
         self._details = tuple(_detail_layer(asked.region, height_km) for height_km in _DETAIL_HEIGHTS_KM)
         sigmas = np.full(len(window.nodes_s(SAMPLE_S)), _DETAIL_SIGMA, np.float32)
@@ -90,7 +83,7 @@ class RegionRays:
             )
             for layer in self._details
         ]
-        self._map = _RegionMap(window, sky, geometry, asked)
+        self._map = _RegionMap(window, sky_m(window, rays, prn), geometry, asked)
 
     def completed(self, result: Result, used: Bools, effort: float) -> Contents:
         """The contents of a fit to the ``used`` stations, with the detail, and with the region's map as fine map."""
@@ -107,19 +100,21 @@ class RegionRays:
             layers=(*contents.layers, *self._details),
             layered_tecu=(*contents.layered_tecu, *details_tecu),
         )
-        return replace(contents, fine=self._map.layer, fine_tecu=self._map.fitted_tecu(contents, effort))
+        return replace(
+            contents, fine=self._map.layer, fine_tecu=self._map.fitted_tecu(published(contents), effort)
+        )
 
 
 class _RegionMap:
     """The layers' vertical TEC, plus a smooth bend that makes up for what one shell does wrong to slant rays."""
 
-    def __init__(self, window: Window, sky: Sky, geometry: Geometry, asked: Regional) -> None:
+    def __init__(self, window: Window, satellites_m: Floats, geometry: Geometry, asked: Regional) -> None:
         self._window, self._geometry = window, geometry
         height_km, region = geometry.shell_height_km, asked.region
         self.layer = Layer(height_km, map_grid(asked, height_km))
         self._bend_grid = _spaced_grid(reached(region, height_km), _BEND_STEP_KM, _BEND_NODES)
         users = _spaced_grid(region, _USER_STEP_KM, _USERS)
-        self._rays, satellite = _user_rays(users, sky, geometry.cutoff_deg)
+        self._rays = _user_rays(users, satellites_m, geometry.cutoff_deg)
 
         rays, epoch_s = self._rays, window.nodes_s(STEP_S)
         factor = mapping(rays.elevation_rad, geometry.mapping_height_km)
@@ -130,18 +125,21 @@ class _RegionMap:
             Smoothing(self._bend_grid, max(_BEND_KM, 2 * _step_km(users))),
             np.float32(_BEND_SIGMA_TECU / 2) * (quick + lasting),
         )
-        weight = (
-            np.where([prn[0] == "G" for prn in sky.prns], 1.0, _OTHER_SYSTEMS_WEIGHT)[satellite] / factor**2
-        )
+        weight = factor**-2
         weight[~region.contains(*crossings(rays.start_m, rays.sight)(height_km)[:2])] *= _OUTSIDE_WEIGHT
         weight[np.lexsort((-rays.elevation_rad, rays.arc))[np.diff(rays.arc, prepend=-1) > 0]] *= _TOP_WEIGHT
         self._weights = Weights(rays.arc, weight, 0.0, _LEVEL_SIGMA_TECU**-2)
 
-    def fitted_tecu(self, contents: Contents, effort: float) -> Floats:
+    def fitted_tecu(self, fitted: Fitted, effort: float) -> Floats:
         """Over (column, row, epoch)."""
-        fitted, grid = published(contents), self.layer.grid
-        nodes = self._window.epochs(STEP_S), grid.lat_deg[:, None], grid.lon_deg[:, None, None]
-        vertical_tecu = vertical_tec(fitted.harmonic, fitted.shells, *nodes).astype(np.float32)
+        grid = self.layer.grid
+        vertical_tecu = regridded(at_nodes(fitted.harmonic, IGS_GRID), IGS_GRID, grid)
+        for shell in fitted.shells:
+            every = (len(shell.epochs) - 1) // (vertical_tecu.shape[2] - 1)
+            vertical_tecu += regridded(
+                shell.correction_tecu[::every].T.astype(np.float32), grid_of(shell), grid
+            )
+        vertical_tecu = np.maximum(vertical_tecu, 0.0)
         left_tecu = self._rays.modelled_tecu(fitted.harmonic, self._geometry, fitted.shells)
         left_tecu -= self._projection.slant_tecu(vertical_tecu)
         (bend_tecu,) = fit_fields([self._bend], left_tecu, self._weights, math.ceil(effort * _MAP_ITERATIONS))
@@ -198,15 +196,14 @@ def _trust(rays: Sights, misfit_tecu: Floats, used: Bools) -> Floats:
     return trust
 
 
-def _user_rays(users: Grid, sky: Sky, cutoff_deg: float) -> tuple[Sights, Ints]:
-    """The rays of a receiver at each node, and each ray's satellite."""
+def _user_rays(users: Grid, satellites_m: Floats, cutoff_deg: float) -> Sights:
+    """The rays of a receiver at each node."""
     lat_deg, lon_deg = (np.ravel(axis) for axis in np.meshgrid(users.lat_deg, users.lon_deg))
     start_m = earth_fixed(lat_deg, lon_deg).astype(np.float32)
-    sight = sky.position_m.astype(np.float32) - start_m[:, None, None]
+    sight = satellites_m - start_m[:, None, None]
     sight /= np.linalg.norm(sight, axis=-1, keepdims=True)
     sine = np.einsum("usei,ui->use", sight, unit_vector(lat_deg, lon_deg).astype(np.float32))
     user, satellite, epoch = seen = np.nonzero(sine >= math.sin(math.radians(cutoff_deg)))
-    starts = np.diff((user * len(sky.prns) + satellite) * (sine.shape[2] + 1) + epoch, prepend=-2) != 1
+    starts = np.diff((user * len(satellites_m) + satellite) * (sine.shape[2] + 1) + epoch, prepend=-2) != 1
     elevation_rad, time_s = np.arcsin(sine[seen].clip(max=1)), epoch * float(STEP_S)
-    rays = Sights(user, np.cumsum(starts) - 1, time_s, start_m[user], sight[seen], elevation_rad, 0 * time_s)
-    return rays, satellite
+    return Sights(user, np.cumsum(starts) - 1, time_s, start_m[user], sight[seen], elevation_rad, 0 * time_s)

@@ -18,7 +18,7 @@ from ionocore.parallel import own_threads
 from ionocore.products import Geometry, Maps, Seam
 from ionocore.shells.models import Contents, WindowRays
 from ionocore.shells.recipe import LAYERED, Recipe
-from ionocore.shells.regional import Prns, RegionRays, Sky, ray_prns
+from ionocore.shells.regional import Prns, RegionRays, ray_prns
 from ionocore.shells.sights import Sights, joined_sights, network_sights
 from ionocore.solve.reduction import Reduction
 
@@ -52,8 +52,8 @@ def fit_seam(
     result = WindowRays(rays, hourly, geometry, pole, recipe).fit(hourly, everyone, effort)
     contents = result.contents
     if asked:
-        sky = Sky.seen(window, rays, np.concatenate([earlier_prns, later_prns]))
-        contents = RegionRays(window, rays, sky, geometry, asked).completed(result, everyone, effort)
+        prn = np.concatenate([earlier_prns, later_prns])
+        contents = RegionRays(window, rays, prn, geometry, asked).completed(result, everyone, effort)
 
     def middle(field: Floats) -> Floats:
         return field[..., np.abs(np.linspace(-_FITTED_S, _FITTED_S, field.shape[2]).round()) <= _BLENDED_S]

@@ -11,7 +11,7 @@ from ionocore.model.harmonics import grid_basis, on_grid, to_midnight_frame
 from ionocore.model.interpolation import interpolate
 from ionocore.model.rays import correction_tecu
 from ionocore.parallel import each
-from ionocore.products import Harmonics, Maps, Shell, Solution
+from ionocore.products import Harmonics, Maps, Shell
 
 _NEGLIGIBLE_TECU = 1e-6
 _GLOBE = IGS_GRID  # where the sign is checked, so that the harmonics do not depend on the grid of the maps
@@ -50,14 +50,6 @@ def region_maps(maps: Maps, asked: Regional) -> Maps:
     vtec_tecu = np.array([interpolate(maps, epoch, lat_deg, lon_deg) for epoch in epochs])
     rms_tecu = np.array([correction_tecu(rms, epoch, lat_deg, lon_deg) for epoch in epochs])
     return Maps(epochs, grid.lat_deg, grid.lon_deg, vtec_tecu, rms_tecu, maps.height_km)
-
-
-def asked_of(solution: Solution) -> Regional | None:
-    """What a regional solution was asked for, as its map shows it."""
-    if not (solution.region and (maps := solution.regional)):
-        return None
-    step_s = int((maps.epochs[1] - maps.epochs[0]) // np.timedelta64(1, "s"))
-    return Regional(solution.region, round(float(maps.lon_deg[1] - maps.lon_deg[0]), 9), step_s)
 
 
 def negative_share(harmonics: Harmonics) -> float:
