@@ -127,8 +127,8 @@ def report(days):
 def report_dense(days):
     rows = days.kept("dense-region", _dense_rows, layers=True)
     print_table(
-        "Simulated at solar maximum, 100 stations 70 km apart, of which every seventh is left out. dSTEC in TECU, then the layers' "
-        "slant error, and the per cent of it within one stated RMS and within two:",
+        "Simulated at solar maximum, 100 stations 70 km apart, of which every seventh is left out. dSTEC in TECU, "
+        "then the layers' slant error, and the per cent of it within one stated RMS and within two:",
         ["", "Degree 15", "Fine map", "Layers", "Slant error", "Within"],
         rows,
     )

@@ -15,7 +15,7 @@ from ionocore.shells.drifts import drift_findings
 from ionocore.shells.local import cut
 from ionocore.shells.models import Fitted, WindowRays, published
 from ionocore.shells.recipe import LAYERED, Recipe
-from ionocore.shells.regional import RegionRays, ray_prns, vertical_misfit_tecu
+from ionocore.shells.regional import RegionRays, ray_prns, vertical_misfit_tecu, with_level_doubt
 from ionocore.shells.seams import joined
 from ionocore.shells.sights import held_out_sights, network_sights
 from ionocore.solve.network import Network
@@ -75,7 +75,8 @@ def refine(
     factor = mapping(rays.elevation_rad, solution.geometry.mapping_height_km)
     misfit_tecu = vertical_misfit_tecu(rays, rays.slant_tecu - layered_tecu, factor)
     coverage = Coverage.of_rays(fitted.fine.epochs, rays.station, rays.start_m, rays.time_s, misfit_tecu)
-    return with_rms(refinement, hourly, solution.stations, coverage)
+    refinement = with_rms(refinement, hourly, solution.stations, coverage)
+    return with_level_doubt(refinement, solution.stations) if region else refinement
 
 
 def _held_out_dstec(solution: Solution, held: HeldOut, without: Fitted) -> dict[str, Any] | None:

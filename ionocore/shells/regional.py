@@ -6,16 +6,18 @@ the stations' own rays would bend the one shell to suit those few places. docs/r
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ionocore.arrays import Bools, Floats
 from ionocore.constants import BASE_RADIUS_KM
 from ionocore.extent import IGS_GRID, Grid, Region, Regional, Window
 from ionocore.model.geometry import crossings, earth_fixed, mapping, unit_vector
 from ionocore.preprocess.arcs import SAMPLE_S
-from ionocore.products import Geometry
+from ionocore.products import Geometry, Refinement, StationFit
 from ionocore.shells.background import at_nodes, regridded
 from ionocore.shells.fit import Projection, Weights
 from ionocore.shells.local import LocalField, Smoothing, fit_fields, reached, smoother
@@ -46,6 +48,9 @@ _TOP_WEIGHT = 30.0  # of an arc's highest ray, from which dSTEC is counted
 _OUTSIDE_WEIGHT = 0.1  # of a ray that crosses the shell outside the region
 _MAP_ITERATIONS = 30
 _ORBIT_RADIUS_M = 26.6e6  # of GPS; for other satellites it only turns the receivers' rays a little
+
+_LONE_LEVEL_TECU = 2.0  # the doubt in the level with one site; it falls with the number of sites,
+_SITE_KM = 400.0  # and stations within about this distance count as one
 
 
 def sky_m(window: Window, rays: Sights, prn: Prns) -> Floats:
@@ -144,6 +149,17 @@ class _RegionMap:
         left_tecu -= self._projection.slant_tecu(vertical_tecu)
         (bend_tecu,) = fit_fields([self._bend], left_tecu, self._weights, math.ceil(effort * _MAP_ITERATIONS))
         return floored_tecu(vertical_tecu + regridded(bend_tecu, self._bend_grid, grid), vertical_tecu)
+
+
+def with_level_doubt(refinement: Refinement, stations: Sequence[StationFit]) -> Refinement:
+    """The same with a larger RMS. Few sites hardly fix the level, however well their rays are fitted."""
+    assert refinement.rms_tecu is not None
+    assert refinement.fine.rms_tecu is not None
+    position_km = np.array([station.position_m for station in stations]) / 1e3
+    sites = np.sum(1 / np.exp(-cdist(position_km, position_km, "sqeuclidean") / _SITE_KM**2).sum(axis=1))
+    level_tecu = _LONE_LEVEL_TECU / sites**1.5
+    fine = replace(refinement.fine, rms_tecu=np.hypot(refinement.fine.rms_tecu, level_tecu))
+    return replace(refinement, fine=fine, rms_tecu=np.hypot(refinement.rms_tecu, level_tecu))
 
 
 def map_grid(asked: Regional, height_km: float) -> Grid:

@@ -30,7 +30,7 @@ def pierce_points_deg(region, height_km):
 
 
 @pytest.mark.parametrize("height_km", [230.0, 450.0, 6400.0])
-@pytest.mark.parametrize("region", map(Region.parse, REGIONS), ids=REGIONS)
+@pytest.mark.parametrize("region", [Region.parse(text) for text in REGIONS], ids=REGIONS)
 def test_a_cut_shell_answers_every_ray_from_its_region_as_the_whole_one_does(region, height_km):
     values_tecu = np.random.default_rng(0).normal(size=(2, IGS_GRID.rows, IGS_GRID.columns))
     values_tecu[..., -1] = values_tecu[..., 0]
@@ -43,7 +43,7 @@ def test_a_cut_shell_answers_every_ray_from_its_region_as_the_whole_one_does(reg
 
 
 @pytest.mark.parametrize("step_deg", [0.1, 1.0, 2.5])
-@pytest.mark.parametrize("region", map(Region.parse, REGIONS), ids=REGIONS)
+@pytest.mark.parametrize("region", [Region.parse(text) for text in REGIONS], ids=REGIONS)
 def test_the_map_has_a_bounded_number_of_nodes_which_lie_on_the_asked_ones(region, step_deg):
     grid = map_grid(Regional(region, step_deg), 450.0)
     assert grid.rows * grid.columns <= 30_000

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks.days import arcs_of, difference_tecu
+from ionocore.extent import Region, Window
 from ionocore.formats.ionex import parse_ionex
-from ionocore.model.geometry import geocentric_deg
-from ionocore.solve.coverage import coverage_findings, hourly_coverage
+from ionocore.model.geometry import earth_fixed, geocentric_deg
+from ionocore.solve.coverage import Coverage, coverage_findings, hourly_coverage, region_findings
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.statistics import pierce_directions
 from tests.solve.support import QUICK, graves, without
@@ -44,6 +45,19 @@ def test_an_outage_is_grave_and_gives_its_hours(sparse_arcs, sparse_reduction, s
     assert [(f.kind, f.severity, words in f.cause) for f in found] == [("coverage", "grave", True)] * bool(
         words
     )
+
+
+@pytest.mark.parametrize(
+    ("inside", "outside", "lacking", "is_grave"),
+    [(1, 0, [0], True), (2, 0, [0], False), (8, 4, [8, 9, 10, 11], False), (8, 12, [0, 1, 2], True)],
+)
+def test_a_regions_hours_are_judged_by_its_own_stations(inside, outside, lacking, is_grave):
+    lat_deg = np.r_[np.full(inside, 46.0), np.full(outside, 55.0)]
+    has_data = np.ones((24, len(lat_deg)), bool)
+    has_data[5:7, lacking] = False
+    names, position_m = tuple(map(str, range(len(lat_deg)))), earth_fixed(lat_deg, 8.0)
+    coverage = Coverage(Window.of_day(date(2020, 1, 1)), names, position_m, has_data, has_data, np.zeros(24))
+    assert [f.severity for f in region_findings(coverage, Region(44, 48, 5, 11))] == ["grave"] * is_grave
 
 
 def test_a_small_region_that_is_lost_is_grave(sparse_arcs, sparse_reduction):

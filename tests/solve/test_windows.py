@@ -17,7 +17,6 @@ from ionocore.simulate.scenario import Scenario
 from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.solve.statistics import pierce_directions, pierce_points
 from tests.flows.support import long_check
-from tests.solve.support import QUICK
 
 DAYS = date(2020, 1, 1), date(2020, 1, 2)
 
@@ -62,7 +61,7 @@ def night(two_days):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("method", "hours"), [(QUICK, 24), (CLASSIC, 24), pytest.param(OPERATIONAL, 33, marks=long_check)]
+    ("method", "hours"), [(OPERATIONAL, 24), (CLASSIC, 24), pytest.param(OPERATIONAL, 33, marks=long_check)]
 )
 def test_a_window_from_nine_is_as_good_as_a_calendar_day(two_days, method, hours):
     files, errors = two_days
