@@ -10,6 +10,8 @@ from datetime import date
 
 import pytest
 
+from ionogim.deployments.cli.progress import showing_progress
+from ionogim.flows.daily import daily
 from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import read_ahead, reading_ahead
 from ionogim.tasks.runtime.settings import load_settings
@@ -78,9 +80,12 @@ def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
     assert all(words in shown.decode() for words in ("days", "01 downloads", "01 stations", "16/16", "left"))
 
 
-def test_stations_that_were_read_while_prefect_started_do_not_count_as_cached(ionogim, simulated, tmp_path):
-    job = Job(load_settings(source=[str(simulated)], cache=str(tmp_path / "cache")))
-    with reading_ahead():
-        read_ahead(job, date(2020, 1, 1), until=threading.Event()).join()
-        assert "(0 from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err
+def test_stations_that_were_read_while_prefect_started_do_not_count_as_cached(
+    ionogim, simulated, tmp_path, capsys
+):
+    where = {name: str(tmp_path / name) for name in ("store", "out", "cache")} | {"source": [str(simulated)]}
+    with showing_progress(), reading_ahead():
+        read_ahead(Job(load_settings(**where)), date(2020, 1, 1), until=threading.Event()).join()
+        daily("2020-01-01", **where)
+    assert "(0 from the cache)" in capsys.readouterr().err
     assert "(16 from the cache)" in ionogim("run", "2020-01-01", *places(tmp_path, simulated)).err
