@@ -1,4 +1,4 @@
-"""Every accuracy figure of docs/layers.md and docs/method.md.
+"""Every accuracy figure of docs/layers.md, docs/method.md and docs/region.md.
 
 python -m benchmarks.accuracy ../shared/data
 python -m benchmarks.accuracy ../shared/data --parts real maximum
@@ -9,7 +9,7 @@ Solved days are kept, and made again only when the code that made them has chang
 import argparse
 from pathlib import Path
 
-from benchmarks import layers_drifts, layers_maximum, layers_real, layers_simulated, presets
+from benchmarks import layers_drifts, layers_maximum, layers_real, layers_simulated, presets, regional
 from benchmarks.solved import Days
 
 LAYERS = {
@@ -20,6 +20,8 @@ LAYERS = {
     "positions": ("positions from one frequency", layers_real.report_positions),
     "simulated": ("the layers on a family of simulated ionospheres", layers_simulated.report),
     "variants": ("other heights and more iterations, on that family", layers_simulated.report_variants),
+    "region": ("a region's map on a real network", regional.report),
+    "dense": ("a region's layers on a dense simulated network", regional.report_dense),
 }
 PARTS = {name: meaning for name, (meaning, _) in LAYERS.items()} | {
     "presets": "what each part of the degree-15 solve contributes"
