@@ -1,18 +1,28 @@
 """Regional production through the command line."""
 
 import shutil
+from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import hatanaka
 import numpy as np
 import pytest
 
+from benchmarks.days import files_in
 from benchmarks.positioning import plain_copy, positions_m
 from benchmarks.solutions import make_solution
+from ionocore import pipeline
 from ionocore.archive import writer
-from ionocore.extent import Region, Regional
+from ionocore.archive.group import load_solution
+from ionocore.extent import Region, Regional, Window
 from ionocore.formats.ionex import parse_ionex
+from ionocore.model.geometry import geocentric_deg
+from ionocore.model.interpolation import interpolate
+from ionocore.preprocess.arcs import SAMPLE_S
+from ionocore.products import HeldOut
 from ionocore.solve.method import OPERATIONAL
+from ionocore.validate.dstec import dstec_errors_tecu
 from ionocore.validate.metrics import References, Threshold, day_metrics
 from ionogim.tasks import report
 from ionogim.tasks.job import Job
@@ -127,6 +137,50 @@ def test_each_region_and_grid_has_its_own_keys_and_the_globe_keeps_those_of_rele
     assert len({str(switches["region"]) for switches in regions}) == 3
     assert {switches["min_stations"] for switches in regions} == {1}
     assert Job(load_settings(region=EUROPE, min_stations=15)).method.min_stations == 15
+
+
+def dstec_tecu(arcs, day, maps):
+    """Each map's dSTEC on the GPS arcs of stations, wherever all the maps have a value."""
+    errors = []
+    for gps in (part for station in arcs for part in station.systems if part.system == "G"):
+        rays = (gps.arc, gps.epoch * float(SAMPLE_S), gps.elevation_rad, *geocentric_deg(gps.pierce))
+        held = HeldOut((), None, np.zeros_like(gps.arc), *rays, gps.slant_tecu)
+        errors.append([dstec_errors_tecu(held, day, partial(interpolate, each), 506.7) for each in maps])
+    errors = np.concatenate(errors, axis=1)
+    return np.sqrt(np.mean(errors[:, np.isfinite(errors).all(axis=0)] ** 2, axis=1))
+
+
+@pytest.fixture
+def dstec_ratio(by_default, real_days, made_once):
+    """At two stations left out of a day at solar maximum: the IONEX file's dSTEC over the degree-15 map's."""
+    source, day, left_out = real_days.parent / "regional/2025-290", date(2025, 10, 17), ["IENG", "ILDX"]
+
+    def fill(folder):
+        flags = ["--region", EUROPE, "--exclude", ",".join(left_out), *places(folder, source)]
+        result = by_default("run", "2025-290", *flags)
+        assert (result.status, grave_warnings(folder, day)) == (0, [])
+        with files_in(source, [day], "G") as (files, _, _):
+            products = pipeline.read_products(Window.of_day(day), files, replace(OPERATIONAL, systems="G"))
+            arcs = [
+                pipeline.preprocess_station(products, name, files.observations[name], {}) for name in left_out
+            ]
+        maps = read_back(folder, str(day)), load_solution(folder / "gim.zarr", day).maps
+        np.save(folder / "dstec.npy", dstec_tecu(arcs, day, maps))
+
+    return np.divide(*np.load(made_once("maximum", fill) / "dstec.npy"))
+
+
+@pytest.mark.slow
+def test_the_ionex_of_a_real_region_beats_the_degree_15_map_at_stations_left_out(dstec_ratio):
+    assert dstec_ratio <= 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(
+    strict=True, reason="it holds over all nine stations, but one shell gains least at these two"
+)
+def test_it_does_so_by_a_quarter(dstec_ratio):
+    assert dstec_ratio <= 0.75
 
 
 @pytest.fixture
