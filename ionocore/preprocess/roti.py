@@ -6,6 +6,7 @@ minutes (Pi and others 1997). Only changes of the phase enter, so an arc that is
 
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from ionocore.constants import SHELL_HEIGHT_KM
 from ionocore.extent import Window
 from ionocore.model.geometry import geocentric_deg, pierce_direction
 from ionocore.preprocess.arcs import LinkRoti, StationArcs
-from ionocore.preprocess.checked import LevelledPair
-from ionocore.preprocess.sky import Sky
-from ionocore.preprocess.tracks import Tracks
 from ionocore.products import Roti
+
+if TYPE_CHECKING:  # these load numba, and the pages and alerts need only the cells
+    from ionocore.preprocess.checked import LevelledPair
+    from ionocore.preprocess.sky import Sky
+    from ionocore.preprocess.tracks import Tracks
 
 SPAN_S = 300
 _STEP_S = 30
@@ -56,7 +59,7 @@ def roti_tecu_min(link: Ints, time_s: Floats, phase_tecu: Floats, starts: Bools)
     return index
 
 
-def possible_slips(tracks: Tracks) -> Bools:
+def possible_slips(tracks: "Tracks") -> Bools:
     """The starts of the arcs, and every jump of the wide lane, which the ionosphere does not move.
 
     Among irregularities slips come so thick that the arcs' own test misses some. A false find costs only one rate.
@@ -65,7 +68,7 @@ def possible_slips(tracks: Tracks) -> Bools:
     return marks
 
 
-def link_roti(sky: Sky, pairs: Iterable[LevelledPair]) -> tuple[LinkRoti, ...]:
+def link_roti(sky: "Sky", pairs: Iterable["LevelledPair"]) -> tuple[LinkRoti, ...]:
     """A station's values above 20 degrees of elevation, each at its link's pierce point in the middle of the span."""
 
     def each() -> Iterator[LinkRoti]:
