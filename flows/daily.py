@@ -1,16 +1,13 @@
 """The flow that makes one day."""
 
-from datetime import date
 from typing import cast
 
 from prefect import flow
 
-from ionocore.errors import ArchiveError, DayError
+from ionocore.errors import DayError
 from ionocore.json_types import Metrics
-from ionocore.storage import Folder
 from ionocore.times import parse_day
-from ionogim.flows.runs import attempt, no_map, run_name, start, update_index, with_map
-from ionogim.tasks.job import Job
+from ionogim.flows.runs import attempt, no_map, refuse_foreign_store, run_name, start, update_index, with_map
 from ionogim.tasks.runtime.settings import load_settings
 
 
@@ -71,20 +68,7 @@ def daily(
     """
     flags = {"source": source, "store": store, "out": out, "cache": cache, "preset": preset}
     job = start(load_settings(config, **flags, systems=systems, exclude=exclude, region=region))
-    _check_store(job, parse_day(day))
+    refuse_foreign_store(job, parse_day(day))
     outcome = attempt(job, parse_day(day))
     update_index(job)
     return cast(Metrics, with_map(outcome.metrics) if outcome.metrics else no_map(DayError(outcome.failure)))
-
-
-def _check_store(job: Job, day: date) -> None:
-    """Refuse a folder that is not our archive before anything, even a lock, is written to it.
-
-    A store that is out of reach is let through. The day is then computed before it fails, because rapid
-    products stay on their servers for a few days only, and the next run finds all the work in the cache.
-    """
-    try:
-        Folder(job.store).names()
-    except ArchiveError:
-        return
-    job.check_store(day)
