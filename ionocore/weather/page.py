@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import datetime
@@ -70,7 +71,7 @@ def _page(conditions: Conditions, files: list[str], digest: str) -> str:
         roti=conditions.latest_roti and drawn.roti_peak(conditions.latest_roti),
         has_median=any(conditions.median_days.values()),
         warnings=gravest_first(update.warnings),
-        files=[{"address": quote(path), "label": path} for path in (*files, "latest.json")],
+        files=[{"address": quote(path), "label": _label(path)} for path in (*files, "latest.json")],
         indices=indices,
         data={
             "digest": digest,
@@ -92,6 +93,14 @@ def _page(conditions: Conditions, files: list[str], digest: str) -> str:
             "leastTecu": indices.LEAST_TECU,
         },
     )
+
+
+def _label(path: str) -> str:
+    """An IONEX file goes by its day and its model, and any other by its path."""
+    if not (named := re.search(r"(fine/|region/)?\w{10}_(\d{7})\d{4}_\w+_GIM\.INX", path)):
+        return path
+    model = {"fine/": "fine map", "region/": "region's map"}.get(named[1], "degree-15 map")
+    return f"{datetime.strptime(named[2], '%Y%j'):%Y-%m-%d}, {model} (IONEX)"
 
 
 def _plain(value: Moment | Station) -> dict[str, object]:

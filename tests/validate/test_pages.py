@@ -284,8 +284,8 @@ def test_the_report_draws_roti_and_both_pages_score_the_live_updates(browser, tm
         assert page.inner_text("#roti-hour") == "13:00 to 14:00 UT"
         assert readout(page, "roti") == readout(page, "roti-day") == ("10°S 50°W", 2.5)
         words = " ".join(page.inner_text("#live").split())
-        assert f"forecast, issued 2020-01-10 00:20 UTC 24 h {forecast} {repeated} missing" in words
-        assert f"CODE's prediction 24 h {prediction}" in words and MARKUP in words
+        assert f"forecast, issued 2020-01-10 00:20 UTC 24 maps {forecast} {repeated} missing" in words
+        assert f"CODE's prediction 24 maps {prediction}" in words and MARKUP in words
 
     metrics = [metrics_of(1.0), metrics_of(1.0, TODAY)]
     with opened(browser, index(tmp_path, metrics, live={TODAY: live}, has_live_page=True), PHONE) as page:

@@ -15,6 +15,7 @@ from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, sp
 from tests.weather.updates import FIJI, NOON, bubbles, conditions_of, pattern_tecu, update_of
 
 MARKUP = "</script><script>console.error(1)</script><img src=x>"
+NEXT_UPDATE = "body.drawn #issued:has-text('Issued 2020-01-10 13:20')"
 
 
 @pytest.fixture(scope="module")
@@ -93,10 +94,8 @@ def test_from_a_disk_it_renews_itself_keeps_the_pin_and_turns_stale(browser, tmp
     with opened(browser, written(tmp_path, storm), PHONE, now=after(20)) as page:
         page.click(**spot(page, "vtec", 30, 60))
         written(tmp_path, conditions_of(NOON + timedelta(hours=1), days=1))
-        with page.expect_navigation():
-            wait_until(page, 199)
-        page.wait_for_selector("body.drawn")
-        assert "Issued 2020-01-10 13:20" in page.inner_text("#issued")
+        wait_until(page, 199)
+        page.wait_for_selector(NEXT_UPDATE)
         assert readout(page, "vtec") == ("30°N 60°E", about(1, 15.25, 30, 60))
         assert not page.is_visible("#stale")
 
@@ -121,9 +120,9 @@ def test_from_a_server_it_outlives_an_outage_and_then_loads_the_next_update(brow
         assert page.inner_text("#clock") == "10 Jan 12:45 UTC"
 
         written(tmp_path, conditions_of(NOON + timedelta(hours=1), days=1))
-        with page.expect_navigation():
-            wait_until(page, 85)
-        assert "Issued 2020-01-10 13:20" in page.inner_text("#issued")
+        wait_until(page, 85)
+        page.wait_for_selector(NEXT_UPDATE)
+        assert page.inner_text("#clock") == "10 Jan 13:15 UTC"
         server.shutdown()
 
 
@@ -134,11 +133,14 @@ def test_a_first_update_that_is_years_old_rests_at_its_data_and_keeps_text_as_te
         for day in update.days
     )
     warnings = tuple(Finding(MARKUP, MARKUP, "file", severity) for severity in ("notice", "grave"))
-    path = written(tmp_path, assess(replace(update, days=tuple(days), warnings=warnings), {}), [MARKUP])
+    files = [MARKUP, "updates/1/fine/IGM0OPSNRT_20200100000_01D_15M_GIM.INX.gz"]
+    path = written(tmp_path, assess(replace(update, days=tuple(days), warnings=warnings), {}), files)
     with opened(browser, path, PHONE, now=after(1e6)) as page:
         assert page.locator("script").count() == 2
         assert page.text_content("#grave li") == page.text_content("#warnings li") == f"{MARKUP}: {MARKUP}"
-        assert MARKUP in page.inner_text("#stations") and MARKUP in page.inner_text(".files")
+        assert MARKUP in page.inner_text("#stations")
+        links = page.locator(".files a").all_inner_texts()
+        assert links == [MARKUP, "2020-01-10, fine map (IONEX)", "latest.json"]
         assert "694 days old" in page.inner_text("#stale")
         assert [page.inner_text(name) for name in ("#follow", "#clock")] == ["Latest", "10 Jan 12:00 UTC"]
         for words in ("needs at least one earlier day", "has no ROTI", "states no error"):
