@@ -269,6 +269,7 @@ def test_the_index_is_stamped_with_the_present():
     assert before <= datetime.fromisoformat(stamp) <= datetime.now(UTC)
 
 
+@pytest.mark.slow
 def test_the_report_draws_roti_and_both_pages_score_the_live_updates(browser, tmp_path):
     solution = replace(solution_of(TODAY), roti=bubbles(13, 2.5))
     said = [extract(update_of(end, 1.05, 1.2)) for end in (NOON - DAY / 2, NOON)]
@@ -303,6 +304,7 @@ def test_without_live_updates_no_page_speaks_of_them(tmp_path):
         assert not re.search(r"\blive\b|forecast", words)
 
 
+@pytest.mark.slow
 def test_a_region_across_the_date_line_is_drawn_on_its_own_extent(browser, tmp_path):
     solution = replace(make_regional(PACIFIC, layers=True), roti=bubbles(12, 0.75, -40.0, (-180.0,)))
     references = References(reference(solution))

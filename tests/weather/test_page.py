@@ -14,6 +14,8 @@ from ionocore.weather.page import live_files
 from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, spot
 from tests.weather.updates import FIJI, NOON, bubbles, conditions_of, pattern_tecu, update_of
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "</script><script>console.error(1)</script><img src=x>"
 NEXT_UPDATE = "body.drawn #issued:has-text('Issued 2020-01-10 13:20')"
 
