@@ -10,7 +10,7 @@ from prefect.states import Completed
 from ionocore.errors import DayError
 from ionocore.extent import Window
 from ionocore.times import GPS_EPOCH, now, parse_time
-from ionogim.flows.runs import no_map, refuse_foreign_store, start
+from ionogim.flows.runs import no_map, refuse_foreign_store, start, update_index
 from ionogim.tasks.download.step import download
 from ionogim.tasks.job import Job
 from ionogim.tasks.live.report import Latest, alert, alert_failure, issued_in_output, report
@@ -129,6 +129,7 @@ def live(
     job = start(load_settings(config, **flags, systems=systems, exclude=exclude, region=region))
     time = checked_time(job, at)
     refuse_foreign_store(job)
+    is_first = issued_in_output(job) is None
     try:
         with live_turn(job.store) as is_ours:
             if not is_ours:
@@ -137,6 +138,8 @@ def live(
     except Exception as error:
         alert_failure(job, time, reason_of(error))
         return cast(None, no_map(DayError(reason_of(error))))
+    if is_first:
+        update_index(job)  # so that it links to the live page
     return_freed_memory()
     return cast(Latest, Completed(message=f"Observations until {latest['data_end']}", data=latest))
 
@@ -156,6 +159,6 @@ def checked_time(job: Job, at: str) -> datetime:
     return time
 
 
-def _skipped(reason: str) -> None:
+def _skipped(reason: str) -> Latest | None:
     log.warning("The update is skipped: %s", reason)
     return cast(None, Completed(name="Skipped", message=f"Skipped: {reason}"))

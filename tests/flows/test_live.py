@@ -39,10 +39,12 @@ def maps_in(folder):
 
 @pytest.mark.slow
 def test_nothing_from_after_the_time_enters(ionogim, simulated, plain_run, tmp_path):
-    """One archive has later days, and its source has whole files. The other has only what existed at the time."""
+    """One archive has a later day, and its source has whole files. The other has only what existed at the time."""
     whole, cut = tmp_path / "whole", tmp_path / "cut"
-    shutil.copytree(plain_run(simulated, *DAYS) / "gim.zarr", whole / "gim.zarr")
-    publish(cut / "gim.zarr", load_solution(whole / "gim.zarr", date(2020, 1, 1)), {})
+    for folder, days in {whole: DAYS[:2], cut: DAYS[:1]}.items():
+        for day in days:
+            solved = load_solution(plain_run(simulated, day) / "gim.zarr", date.fromisoformat(day))
+            publish(folder / "gim.zarr", solved, {})
     for folder, source in {whole: simulated, cut: quarters_before(AT, simulated, cut / "source")}.items():
         result = ionogim("live", "--at", AT.isoformat(), *places(folder, source))
         assert result.status == 0, result.err
