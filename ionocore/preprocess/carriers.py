@@ -16,7 +16,6 @@ from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations
 from ionocore.preprocess.columns import PRN_LIMIT
 from ionocore.preprocess.signals import Pair
-from ionocore.preprocess.sky import DayContext
 
 _LEAST_CHANGE_M = 5e3  # one channel changes the ratio by 0.035 %, which is then 1.8 m
 _TOLERANCE = 0.01  # of the ratio; all GLONASS channels lie within 0.5 %
@@ -59,9 +58,16 @@ def check_carriers(pair: Pair, prn: Ints) -> Carriers:
 
 
 def station_channels(
-    observations: Observations, carriers: Sequence[Carriers], context: DayContext, warnings: list[Note]
+    observations: Observations,
+    carriers: Sequence[Carriers],
+    known: Mapping[str, int],
+    spare: Mapping[str, int],
+    warnings: list[Note],
 ) -> tuple[dict[str, int], dict[str, int], tuple[str, ...]]:
-    """The GLONASS channels to use, the station's own word on them, and the tracked satellites without one."""
+    """The GLONASS channels to use, the station's own word on them, and the tracked satellites without one.
+
+    A channel is the measured one, or else the ``known`` one, the header's, or the ``spare`` one.
+    """
     served = [c.pair.serves for c in carriers if c.pair.system == "R"]
     if not served:
         return {}, dict(observations.header.glonass_channels), ()
@@ -69,13 +75,7 @@ def station_channels(
     tracked = [f"R{number:02d}" for number in numbers]
     stated = {prn: channel for prn, channel in observations.header.glonass_channels.items() if prn in tracked}
     measured = {prn: channel for c in reversed(carriers) for prn, channel in c.channels.items()}
-    channels = {
-        **context.spare_glonass_channels,
-        **stated,
-        **context.network_glonass_channels,
-        **context.glonass_channels,
-        **measured,
-    }
+    channels = {**spare, **stated, **known, **measured}
     if wrong := [prn for prn in sorted(stated) if stated[prn] != channels[prn]]:
         cause = f"its header has wrong GLONASS channels for {', '.join(wrong)}; the true ones are used"
         warnings.append(Note(cause, "file"))

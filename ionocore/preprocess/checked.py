@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints
-from ionocore.constants import SYSTEM_NAMES
+from ionocore.constants import SYSTEM_NAMES, TEC_SYSTEM_NAMES
 from ionocore.errors import StationError
 from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations, SystemRecords
@@ -17,7 +17,7 @@ from ionocore.preprocess.signals import Pair, choose_pairs
 from ionocore.preprocess.sky import DayContext, Sky
 from ionocore.preprocess.tracks import Levels, Tracks, cut_tracks, level_arcs
 
-_LOWEST_SINE = np.sin(np.radians(5.0))  # below it slips are many and the arcs gain nothing
+LOWEST_SINE = np.sin(np.radians(5.0))  # below it slips are many and the arcs gain nothing
 _BELOW_HORIZON_SINE = np.sin(np.radians(-5.0))
 _NOTABLE_DRIFT_S = 0.5
 _NOTABLE_SHARE = 0.05  # many sound receivers lack their usual signal for a few passes
@@ -78,10 +78,12 @@ def check_station(
     if not carriers:
         names = ", ".join(SYSTEM_NAMES[system] for system in context.systems)
         raise StationError(f"no code and phase on two frequencies for any of {names}")
-    if turned := dict.fromkeys(SYSTEM_NAMES[c.pair.system] for c in carriers if c.turned):
-        cause = f"its phases of {', '.join(turned)} run against the codes, so their sign is changed"
-        warnings.append(Note(cause, "observations"))
-    channels, own_channels, lacking = station_channels(observations, carriers, context, warnings)
+    warnings += turned_note(carriers)
+    known, spare = (
+        {**context.network_glonass_channels, **context.glonass_channels},
+        context.spare_glonass_channels,
+    )
+    channels, own_channels, lacking = station_channels(observations, carriers, known, spare, warnings)
     place = check_place(observations, [c.pair for c in carriers], context.orbits, claimed_m, warnings)
     sky = Sky(context.orbits, place.position_m, tags_s + place.delay_s)
 
@@ -95,7 +97,7 @@ def check_station(
         for start_s, end_s in place.elsewhere_s:
             sine[((tags_s > start_s) & (tags_s < end_s))[records.epoch]] = np.nan
         if system == carriers[0].pair.system and not place.confirmed:
-            _require_horizon(sine)
+            require_horizon(sine)
         offered = [c.pair for c in carriers if c.pair.system == system]
         used = list(
             _levelled(offered, own_columns, records, sky, sine, breaks_s, channels, context.cutoff_deg)
@@ -106,9 +108,7 @@ def check_station(
             names = " and ".join(levelled.pair.name for levelled in used)
             cause = f"its {SYSTEM_NAMES[system]} signals are a mixture of {names}; each has its own bias"
             warnings.append(Note(cause, "signal_bias"))
-    if jumps := max((len(pair.tracks.clock_jumps_s) for pair in pairs), default=0):
-        cause = f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there"
-        warnings.append(Note(cause, "observations"))
+    warnings += jumps_note(max((len(pair.tracks.clock_jumps_s) for pair in pairs), default=0))
 
     unused = {
         system: _why_unused(system, carriers, context, lacking)
@@ -138,7 +138,7 @@ def _levelled(
     for pair in pairs:
         # A further pair often holds only the ends of passes, where the weaker signal has faded.
         if np.count_nonzero(pair.serves & above) > WORTH_ADDING * np.count_nonzero(above):
-            tracks = cut_tracks(pair, records.prn, time_s, sine > _LOWEST_SINE, breaks_s, channels)
+            tracks = cut_tracks(pair, records.prn, time_s, sine > LOWEST_SINE, breaks_s, channels)
             epoch = records.epoch[tracks.record]
             own_sine, own_above = sine[tracks.record], above[tracks.record]
             levels = level_arcs(tracks, own_sine, own_above)
@@ -165,7 +165,18 @@ def _window_seconds(observations: Observations, context: DayContext, warnings: l
     return time_s
 
 
-def _require_horizon(sine: Floats) -> None:
+def turned_note(carriers: Sequence[Carriers]) -> list[Note]:
+    turned = dict.fromkeys(TEC_SYSTEM_NAMES[c.pair.system] for c in carriers if c.turned)
+    cause = f"its phases of {', '.join(turned)} run against the codes, so their sign is changed"
+    return [Note(cause, "observations")] if turned else []
+
+
+def jumps_note(jumps: int) -> list[Note]:
+    cause = f"its codes jump against its phases {jumps} times, as its clock does; no arc ends there"
+    return [Note(cause, "observations")] if jumps else []
+
+
+def require_horizon(sine: Floats) -> None:
     if np.count_nonzero(sine < _BELOW_HORIZON_SINE) > 0.05 * np.count_nonzero(np.isfinite(sine)):
         raise StationError(
             "it tracks satellites below its horizon, and its codes give no other position, "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocore.arrays import Bools, Floats, Ints, kernel
-from ionocore.constants import SYSTEM_NAMES
+from ionocore.constants import TEC_SYSTEM_NAMES
 from ionocore.findings import Note
 from ionocore.formats.observations.types import Observations
 
@@ -19,6 +19,7 @@ _OTHER_NAMES = {
     "R": {"P1": "C1P", "C1": "C1C", "P2": "C2P", "C2": "C2C"},
     "E": {"C1": "C1X", "C5": "C5X", "C7": "C7X"},
     "C": {"C2": "C2I", "C6": "C6I", "C7": "C7I"},
+    "J": {"C1": "C1C"},
 }  # fmt: skip
 _P1 = {"G": "C1W", "R": "C1P"}
 
@@ -52,13 +53,13 @@ def read_columns(observations: Observations, system: str, warnings: list[Note]) 
     for column, code in enumerate(records.codes):
         values, band = table[column], header.band(system, code)
         if placeholders := _blank_placeholders(values, repeated[column]):
-            cause = f"its {SYSTEM_NAMES[system]} {code} {placeholders}; these are taken as blanks"
+            cause = f"its {TEC_SYSTEM_NAMES[system]} {code} {placeholders}; these are taken as blanks"
             warnings.append(Note(cause, "observations"))
         if code[0] == "L":
             phases.setdefault(band, []).append(Phase(values, records.lli[:, column] & 1 == 1))
         elif code[0] in "CP":
             name = code[0] + band + code[2:]
-            name = _OTHER_NAMES[system].get(name, name)
+            name = _OTHER_NAMES[system].get(name, name.ljust(3, "X"))
             codes_m[name] = max(codes_m[name], values, key=_count) if name in codes_m else values
 
     if system in _P1 and "C1C" in codes_m:
@@ -67,7 +68,7 @@ def read_columns(observations: Observations, system: str, warnings: list[Note]) 
             _take_c1_as_p1(codes_m, "C1W", np.ones(len(records.prn), np.bool_))
         elif applied.any() and _take_c1_as_p1(codes_m, _P1[system], applied[records.epoch]):
             cause = (
-                f"its header says that code biases were applied to {SYSTEM_NAMES[system]}, "
+                f"its header says that code biases were applied to {TEC_SYSTEM_NAMES[system]}, "
                 f"so its C1C is taken as {_P1[system]}"
             )
             warnings.append(Note(cause, "signal_bias"))

@@ -1,11 +1,13 @@
 """Which pairs of signals a station contributes, judged by what its files really hold."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
-from ionocore.arrays import Bools, Floats
-from ionocore.preprocess.columns import NEARLY_AS_FULL, WORTH_ADDING, Columns
+from ionocore.arrays import Bools, Floats, Ints
+from ionocore.constants import BANDS, carrier_hz
+from ionocore.preprocess.columns import NEARLY_AS_FULL, PRN_LIMIT, WORTH_ADDING, Columns
 
 # Code signals for the first and the second frequency, best first, by their RINEX 3.04 names.
 _PREFERRED = {
@@ -76,6 +78,35 @@ def choose_pairs(system: str, columns: Columns) -> list[Pair]:
         if np.count_nonzero(serves) > (MAIN_SHARE if other_bands else WORTH_ADDING) * total:
             pairs.append(Pair(system, (_signal(columns, one), _signal(columns, two)), serves))
         left &= ~serves
+    return pairs
+
+
+def any_pairs(system: str, columns: Columns, prn: Ints) -> list[Pair]:
+    """The network's pairs, and then any two bands for the satellites that those hardly serve.
+
+    Of bands that are about equally full, the two that lie farthest apart give the least noise.
+    """
+    pairs = choose_pairs(system, columns) if system in _PREFERRED else []
+    bands = sorted(BANDS[system], key=lambda band: -carrier_hz(system, band))
+    codes = {b: _whole_records(columns, tuple(n for n in columns.codes_m if n[1] == b)) for b in bands}
+    whole = {band: np.logical_or.reduce(list(rows.values())) for band, rows in codes.items() if rows}
+    widest_first = sorted(
+        combinations(whole, 2), key=lambda two: carrier_hz(system, two[1]) / carrier_hz(system, two[0])
+    )
+    both = {one + two: whole[one] & whole[two] for one, two in widest_first}
+    left = np.logical_or.reduce([np.zeros(len(prn), np.bool_), *both.values()])
+    possible = np.bincount(prn[left], minlength=PRN_LIMIT)
+    for pair in pairs:
+        left &= ~pair.serves
+    while (wanted := left & (np.bincount(prn[left], minlength=PRN_LIMIT) > possible / 2)[prn]).any():
+        best = _best(both, wanted)
+        second = _best(codes[best[1]], wanted & both[best])
+        first = _best(codes[best[0]], wanted & both[best] & codes[best[1]][second])
+        serves = wanted & codes[best[0]][first] & codes[best[1]][second]
+        signals, left = (_signal(columns, first), _signal(columns, second)), left & ~serves
+        same = [pair for pair in pairs if pair.name == f"{first}-{second}"]
+        pairs = [pair for pair in pairs if pair.name != f"{first}-{second}"]
+        pairs.append(Pair(system, signals, np.logical_or.reduce([serves, *(pair.serves for pair in same)])))
     return pairs
 
 

@@ -155,7 +155,9 @@ class Structure:
         return [self.line(first + i).rstrip() for first in firsts for i in range(self._layout.record_lines)]
 
     def _event(self, line: int, flag: int, count: int) -> int:
-        if flag in (2, 3):
+        if flag == 2 or (
+            flag == 3 and self._filled[0]
+        ):  # before the first epoch, a new site is the first site
             self._warn(f"the antenna {'starts to move' if flag == 2 else 'occupies a new site'} in mid-file")
         if flag < 6:
             self._count_header_lines(count)
