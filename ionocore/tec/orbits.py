@@ -1,7 +1,8 @@
 """The orbits for a station's TEC: from the compact form that is archived with a day, or from files."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ionocore.arrays import Floats
 from ionocore.constants import SYSTEM_NAMES
 from ionocore.errors import FormatError
 from ionocore.extent import Window
-from ionocore.formats.identify import identify
+from ionocore.formats.identify import FileInfo, identify
 from ionocore.formats.navigation import parse_navigation
 from ionocore.formats.sp3 import parse_sp3
 from ionocore.orbits.positions import STEP_S, Orbits, window_orbits
@@ -19,6 +20,7 @@ from ionocore.orbits.precise import unbroken_runs
 from ionocore.products import OrbitNodes
 
 _HEAD_BYTES = 1 << 20
+_ORBIT_KINDS = ("orbit", "navigation")
 _NODE_STEP_S = 1800
 _DEGREE = 7  # with these nodes, a position is right to some hundred metres at worst
 
@@ -68,12 +70,28 @@ def orbits_from_files(day: date, files: Iterable[tuple[bytes, str]]) -> Orbits:
     return window_orbits(Window.of_day(day), precise, broadcast, "".join(SYSTEM_NAMES))
 
 
-def orbit_files(source: Path, day: date) -> Iterator[tuple[bytes, str]]:
-    """The SP3 and navigation files of a day and its neighbours, at a path or anywhere beneath it."""
+def with_others(orbits: Orbits | None, others: Orbits | None) -> Orbits | None:
+    """The orbits, and the satellites that only the others have."""
+    if not (orbits and others):
+        return orbits or others
+    prns, column = np.unique([*orbits.prns, *others.prns], return_index=True)
+    position_m = np.concatenate([orbits.position_m, others.position_m], axis=1).take(column, axis=1)
+    return replace(orbits, prns=tuple(prns.tolist()), position_m=position_m)
+
+
+def is_for(info: FileInfo, day: date) -> bool:
+    """Whether a product serves the day. The orbits of the days beside it complete its ends."""
+    first, last = info.first_day or day, info.last_day or info.first_day or day
+    return max((first - day).days, (day - last).days) <= (info.kind in _ORBIT_KINDS)
+
+
+def orbit_files(
+    source: Path, day: date, kinds: Collection[str] = _ORBIT_KINDS
+) -> Iterator[tuple[bytes, str]]:
+    """The SP3 and navigation files that serve a day, or those of other kinds, at a path or anywhere beneath it."""
     for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
         with suppress(OSError, FormatError), path.open("rb") as file:  # a folder may hold anything
             head = file.read(_HEAD_BYTES)
             info = identify(head, path.name)
-            first, last = info.first_day or day, info.last_day or info.first_day or day
-            if info.kind in ("orbit", "navigation") and (first - day).days <= 1 and (day - last).days <= 1:
+            if info.kind in kinds and is_for(info, day):
                 yield head + file.read(), path.name

@@ -1,47 +1,45 @@
-"""The calibrated TEC of one station, from its RINEX files and an archive."""
+"""The calibrated TEC of one station, from its RINEX files and whatever else is at hand."""
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
-from datetime import date
-from functools import partial
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray
 
-from ionocore.archive.reader import Archive, open_archive, solution_of
-from ionocore.constants import SYSTEM_NAMES
+from ionocore.archive.ionex_files import IonexFiles, open_ionex
+from ionocore.archive.reader import Archive, open_archive
+from ionocore.constants import TEC_SYSTEM_NAMES
 from ionocore.errors import FormatError, IonogimError, NoMapError, StationError
-from ionocore.findings import clock
-from ionocore.formats.identify import identify
-from ionocore.formats.observations.joining import read_window
-from ionocore.formats.observations.selection import selected
-from ionocore.formats.observations.types import SAME_PLACE_M, Observations
+from ionocore.findings import Note
+from ionocore.formats.observations.selection import on_grid
 from ionocore.model.geometry import geodetic
-from ionocore.orbits.positions import Orbits
-from ionocore.preprocess.checked import check_station
-from ionocore.preprocess.place import is_on_earth
-from ionocore.preprocess.signals import is_wanted
-from ionocore.preprocess.sky import DayContext
-from ionocore.products import Bias, Solution
+from ionocore.preprocess.carriers import station_channels
+from ionocore.preprocess.place import Place, check_place, is_on_earth
 from ionocore.storage import Url
-from ionocore.tec.calibration import calibrate
-from ionocore.tec.orbits import orbit_files, orbits_between, orbits_from_files
-from ionocore.tec.output import as_dataset, day_columns
+from ionocore.tec.arcs import Arcs, Leveller, changes_s, signals_of, thinned
+from ionocore.tec.calibration import Calibration, Day, calibrate
+from ionocore.tec.doubts import doubts
+from ionocore.tec.given import PRODUCT_KINDS, FilePath, Given, read_given
+from ionocore.tec.orbits import orbit_files
+from ionocore.tec.output import as_dataset
+from ionocore.tec.supplies import Supplier, Supplies
+from ionocore.tec.view import Site, View, observed_days
 from ionocore.version import __version__
 
-FilePath = str | os.PathLike[str]
-OrbitFiles = Callable[[date], Iterable[tuple[bytes, str]]]  # a day's files, each as content and name
+_NOWHERE = (math.nan, math.nan, math.nan)
 
 
 def station_tec(
     path: FilePath | Iterable[FilePath],
-    archive: Archive | Url,
+    archive: Archive | Url | None = None,
     *,
-    source: FilePath | None = None,
+    source: FilePath | Iterable[FilePath] | None = None,
+    ionex: IonexFiles | FilePath | Iterable[FilePath] | None = None,
     cutoff_deg: float = 10.0,
     step_s: float | None = None,
+    indices: bool = False,
 ) -> xarray.Dataset:
     """Return a station's calibrated TEC, as a table with a row for each satellite and epoch.
 
@@ -50,30 +48,36 @@ def station_tec(
     then ``pair``, ``satellite_bias_ns`` and ``receiver_bias_ns``, which say what was removed.
     ``to_dataframe()`` gives the table to pandas.
 
-    The satellites' biases come from the archived day. So do the receiver's if the station was in that day's
-    network, and otherwise they are estimated against the day's best model. The attributes
-    ``receiver_biases`` and ``warnings`` have a line for each bias, and for all that was mended or left out.
+    Only orbits are needed. Biases that are not found are estimated, against a map if there is one. The attribute
+    ``calibration`` says what was used and how good it is, and ``receiver_biases`` has a line for each bias.
+    ``warnings`` and ``notes`` name all that was mended or left out. Unlike the command, this downloads nothing.
 
     Parameters
     ----------
     path
-        A RINEX observation file, compressed or not, or several files of one station.
+        A RINEX observation file, compressed or not, or several files of one station. Orbit and bias files may
+        be among them, and so may zip or tar bundles of all these.
     archive
-        What ``open_archive`` returns, or the archive's path or URL.
+        What ``open_archive`` returns, or the archive's path or URL. A day that it holds gives orbits, biases
+        and a map.
     source
-        An SP3 or navigation file, or a folder with some. It is needed only for days that were archived
-        without their orbits, as release 1.0.0 did.
+        Files or folders with SP3, navigation and bias files.
+    ionex
+        IONEX files, or what ``open_ionex`` returns. Their maps and biases go before the archive's.
     cutoff_deg
         The lowest elevation in degrees, from 5 to 60.
     step_s
         Keep only the epochs nearest to the multiples of this many seconds. By default all are kept.
+    indices
+        Add ``roti_tecu_min``, the rate-of-TEC index, and ``detrended_tecu``, the vertical TEC without its
+        periods of over an hour. A day without orbits then gives ROTI, and NaN in the other numbers.
 
     Raises
     ------
     FormatError
         If a file cannot be read.
     NoMapError
-        If the archive has none of the files' days, or no orbits for them.
+        If there are no orbits for any of the files' days.
     IonogimError
         If the files are of several stations, or give no TEC. The message has the cause.
     ValueError
@@ -85,102 +89,133 @@ def station_tec(
     >>> list(table)[:5]
     ['time', 'sv', 'arc', 'stec_tecu', 'vtec_tecu']
     """
-    folder = None if source is None else Path(source).expanduser()
-    if folder and not folder.exists():
-        raise FormatError(f"{source}: there is no such file or folder")
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
-    return tec_table(paths, archive, partial(orbit_files, folder) if folder else None, cutoff_deg, step_s)
+    folders = [Path(folder).expanduser() for folder in _listed(() if source is None else source)]
+    for folder in folders:
+        if not folder.exists():
+            raise FormatError(f"{folder}: there is no such file or folder")
+    supplier = Supplier(
+        archive=archive if archive is None or isinstance(archive, Archive) else open_archive(archive),
+        ionex=ionex if ionex is None or isinstance(ionex, IonexFiles) else open_ionex(ionex),
+        source=lambda day, _: [
+            file for folder in folders for file in orbit_files(folder, day, PRODUCT_KINDS)
+        ],
+    )
+    return tec_table(_listed(path), supplier, cutoff_deg, step_s, indices)
+
+
+def _listed(paths: FilePath | Iterable[FilePath]) -> list[FilePath]:
+    return [paths] if isinstance(paths, str | os.PathLike) else list(paths)
 
 
 def tec_table(
-    paths: Sequence[FilePath],
-    archive: Archive | Url,
-    source: OrbitFiles | None,
-    cutoff_deg: float,
-    step_s: float | None,
+    paths: Sequence[FilePath], supplier: Supplier, cutoff_deg: float, step_s: float | None, indices: bool
 ) -> xarray.Dataset:
     """What ``station_tec`` returns. A day that fails gives a warning, unless all days fail."""
     if not 5 <= cutoff_deg <= 60:
         raise ValueError(f"cutoff_deg must lie between 5 and 60, not {cutoff_deg!r}")
-    archive = archive if isinstance(archive, Archive) else open_archive(archive)
-    name, observations = _read(paths, step_s)
-    stated_m = observations.header.position_m
-    stated_m = stated_m if stated_m and is_on_earth(stated_m) else None
-    # A tag may lie just before midnight.
-    days = (observations.epochs + np.timedelta64(1, "s")).astype("M8[D]")
-    tables, biases, warnings, failures, models = [], [], [], [], []
-    for day in np.unique(days).tolist():
+    if step_s is not None and not 1e-3 <= step_s <= 86400:
+        raise ValueError(f"step_s must lie between 0.001 and 86400, not {step_s!r}")
+    notes: list[Note] = []
+    given = read_given(paths, notes)
+    observations = given.observations
+    try:
+        supplies, view, channels = _surveyed(given, supplier, indices, notes)
+        arcs = Leveller(view, channels, cutoff_deg, indices).arcs(observations, notes)
+        if not arcs:
+            causes = (note.cause for note in notes if note.kind == "satellite_left_out")
+            raise StationError(f"no satellite gives TEC. {'; '.join(causes)}")
+        days = _calibrated(given, arcs, view, supplies, notes)
+        kept = (
+            on_grid(observations.epochs, step_s, drifting=True)
+            if step_s
+            else np.ones(len(view.site), np.bool_)
+        )
+        if not kept[arcs.epoch].any():
+            raise StationError(f"no epoch with TEC lies at a multiple of {step_s:g} s")
+    except (NoMapError, StationError) as error:
+        raise type(error)(f"{paths[0]}: {error}") from None
+    if len(unseen := np.setdiff1d(arcs.sv, arcs.sv[np.logical_or.reduceat(kept[arcs.epoch], arcs.first)])):
+        cause = f"{', '.join(unseen)}: left out: no arc holds a multiple of the step"
+        notes.append(Note(cause, "satellite_left_out", "routine"))
+    table = as_dataset(days, kept, _attributes(given.station, days))
+    notes += doubts(table)
+    return table.assign_attrs(
+        warnings=_lines(note.cause for note in notes if note.severity != "routine"),
+        notes=_lines(note.cause for note in notes if note.severity == "routine"),
+    )
+
+
+def _surveyed(
+    given: Given, supplier: Supplier, indices: bool, notes: list[Note]
+) -> tuple[list[Supplies], View, dict[str, int]]:
+    """Each usable day's supplies, the station's view of the sky, and the GLONASS channels."""
+    observations, header = thinned(given.observations), given.observations.header
+    systems = "".join(system for system in TEC_SYSTEM_NAMES if system in observations.systems)
+    carriers = [c for system in systems for c in signals_of(observations, system, [])]
+    if not carriers:
+        names = ", ".join(TEC_SYSTEM_NAMES.values())
+        raise StationError(f"no code and phase on two frequencies for any of {names}")
+    stated_m = header.position_m if header.position_m and is_on_earth(header.position_m) else None
+    pairs = [c.pair for c in carriers if c.pair.system != "J"]  # QZSS moves too little to place a station
+    usable, sites, failures = [], [], list[IonogimError]()
+    for day in observed_days(given.observations, notes):
+        found = supplier.supplies(day, given.products, systems, header.simulated, notes)
         try:
-            solution = solution_of(archive, day)
-            context = DayContext(_orbits(solution, source), cutoff_deg, "".join(SYSTEM_NAMES))
-            station = check_station(selected(observations, days == day, carry=False), stated_m, context)
-            calibrated = calibrate(name, station, solution)
+            if found.orbits:
+                place = check_place(observations, pairs, found.orbits, stated_m, notes)
+            elif indices:
+                place = Place(stated_m or _NOWHERE)
+                notes.append(Note(f"only ROTI is given, as {found.lack}", "orbit"))
+            else:
+                raise NoMapError(f"{found.lack}. ROTI needs no orbits, so --indices works without them")
         except (NoMapError, StationError) as error:
             failures.append(error)
-            warnings.append(f"{day} is left out: {error}")
+            notes.append(Note(f"{day} is left out: {error}", "orbit"))
             continue
-        tables.append(day_columns(day, station, calibrated.rays))
-        biases += [_bias_line(day, bias) for bias in calibrated.receiver_biases]
-        unused = (f"{SYSTEM_NAMES[s]} is left out, as {cause}" for s, cause in station.unused_systems.items())
-        warnings += [*(note.cause for note in station.warnings), *unused, *calibrated.warnings]
-        model = "layered" if solution.refinement else "harmonic"
-        models.append(f"{day} {model} {solution.provenance.solution_id}")
-    if not tables:
-        raise type(failures[0])(f"{paths[0]}: {failures[0]}")
-    lat_rad, lon_rad, height_m = geodetic(station.place.position_m)
-    attributes = {
+        usable.append(found)
+        sites.append(Site(day, found.orbits, place))
+    if not sites:
+        raise failures[0]
+    broadcast = {prn: channel for found in usable for prn, channel in found.glonass_channels.items()}
+    channels = station_channels(observations, carriers, broadcast, {}, notes)[0]
+    return usable, View(given.observations, sites), channels
+
+
+def _calibrated(
+    given: Given, arcs: Arcs, view: View, supplies: Sequence[Supplies], notes: list[Note]
+) -> list[tuple[Day, Calibration | None]]:
+    of_arcs, announced_s = (
+        view.site[arcs.epoch[arcs.first + arcs.length // 2]],
+        changes_s(given.observations, view),
+    )
+    days = []
+    for index, found in enumerate(supplies):
+        day = Day(view, index, found, arcs, np.flatnonzero(of_arcs == index))
+        if len(day.chosen):
+            days.append((day, calibrate(given.station, day, announced_s, notes) if found.orbits else None))
+    return days
+
+
+def _attributes(station: str, days: Sequence[tuple[Day, Calibration | None]]) -> dict[str, object]:
+    last, calibrated = days[-1][0], [(day, done) for day, done in days if done]
+    lat_rad, lon_rad, height_m = geodetic(last.view.sites[last.index].place.position_m)
+    squares_tecu2 = sum(day.arcs.length[day.chosen] @ done.error_tecu**2 for day, done in calibrated)
+    rows = sum(day.arcs.length[day.chosen].sum() for day, _ in calibrated)
+    return {
         "title": "Calibrated total electron content of one station",
         "source": f"ionogim {__version__}",
-        "station": name,
+        "station": station,
         "station_lat": math.degrees(lat_rad),
         "station_lon": math.degrees(lon_rad),
         "station_height_m": float(height_m),
-        "shell_height_km": solution.geometry.shell_height_km,
-        "mapping_height_km": solution.geometry.mapping_height_km,
-        "solutions": "\n".join(models),
-        "receiver_biases": "\n".join(biases),
-        "warnings": "\n".join(dict.fromkeys(warnings)),
+        "shell_height_km": last.supplies.geometry.shell_height_km,
+        "mapping_height_km": last.supplies.geometry.mapping_height_km,
+        "solutions": _lines(day.supplies.solution for day, _ in days),
+        "calibration": _lines(line for _, done in calibrated for line in done.methods),
+        "expected_error_tecu": math.sqrt(squares_tecu2 / rows) if rows else math.nan,
+        "receiver_biases": _lines(line for _, done in calibrated for line in done.receivers),
     }
-    return as_dataset(tables, attributes)
 
 
-def _read(paths: Sequence[FilePath], step_s: float | None) -> tuple[str, Observations]:
-    """The station's name and all its observations."""
-    if not paths:
-        raise ValueError("give at least one observation file")
-    files, infos = [], []
-    for path in paths:
-        try:
-            files.append((os.fspath(path), Path(path).expanduser().read_bytes()))
-        except OSError as error:
-            raise FormatError(f"{path}: {error.strerror}") from None
-        infos.append(info := identify(files[-1][1], os.fspath(path)))
-        if info.kind != "observations":
-            raise FormatError(f"{path}: is not an observation file; its kind is {info.kind}")
-        first_m, own_m = infos[0].position_m, info.position_m
-        is_elsewhere = first_m and own_m and math.dist(first_m, own_m) > SAME_PLACE_M
-        if info.station != infos[0].station or is_elsewhere:
-            raise IonogimError(f"{paths[0]} and {path} are of different stations; give one station at a time")
-    observations = read_window(files, None, keep=is_wanted, step_s=step_s)
-    return infos[0].station, observations
-
-
-def _orbits(solution: Solution, source: OrbitFiles | None) -> Orbits:
-    if solution.orbits:
-        return orbits_between(solution.day, solution.orbits)
-    if source is None:
-        raise NoMapError(
-            f"{solution.day} was archived without its orbits; name a folder that has its SP3 or navigation "
-            "files with --source (source= in Python)"
-        )
-    orbits = orbits_from_files(solution.day, source(solution.day))
-    if not orbits.prns:
-        raise NoMapError(f"{solution.day} was archived without its orbits, and the source has none for it")
-    return orbits
-
-
-def _bias_line(day: date, bias: Bias) -> str:
-    return (
-        f"{day} {clock(bias.start_s)} to {clock(bias.end_s)} {SYSTEM_NAMES[bias.system]} {bias.pair}: "
-        f"{bias.value_ns:.2f} ns, {'from the archive' if bias.source else 'estimated'}"
-    )
+def _lines(lines: Iterable[str]) -> str:
+    return "\n".join(filter(None, dict.fromkeys(lines)))

@@ -4,7 +4,7 @@ import csv
 import subprocess
 import sys
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 import pytest
@@ -12,12 +12,14 @@ import xarray
 
 from benchmarks.days import rms, true_slant_tecu
 from ionocore import FormatError, IonogimError, NoMapError, open_archive, station_tec
+from ionocore.archive.live import publish_update
+from ionocore.archive.writer import publish
 from ionocore.model.geometry import earth_fixed, mapping, pierce_point
-from ionocore.products import Bias
+from ionocore.products import Bias, Update
 from ionocore.simulate import faults
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.recording import day_copy, station_files
-from ionocore.tec.observed import satellite_biases_ns
+from ionocore.tec.biases import satellite_biases_ns
 from ionocore.tec.orbits import orbit_files, orbit_nodes, orbits_between, orbits_from_files
 from ionogim.deployments.cli.main import main
 from tests.tec.conftest import DAY, SCENARIO
@@ -199,3 +201,32 @@ def test_a_wrong_call_is_answered_before_any_work(capsys, options, status, cause
         main(["tec", __file__, *options])
     assert stop.value.code == status
     assert cause in capsys.readouterr().err
+
+
+def test_a_day_that_the_archive_lacks_is_calibrated_without_it(network, tmp_path):
+    simulate_day(tmp_path, date(2020, 2, 2), replace(SCENARIO, stations=1, interval_s=300))
+    table = station_tec(station_files(tmp_path).values(), network.store, source=tmp_path)
+    assert "no map for 2020-02-02" in table.warnings
+    assert "biases from COD0OPSFIN" in table.calibration
+
+
+def test_a_simulated_archive_does_not_calibrate_a_real_station(network, tmp_path):
+    def as_real(copy, name):
+        copy[name].header = [record for record in copy[name].header if record[1] != "COMMENT"]
+
+    provenance = replace(network.solution.provenance, simulated=True)
+    publish(tmp_path / "demo.zarr", replace(network.solution, provenance=provenance), {})
+    with pytest.raises(NoMapError, match="is simulated, and cannot calibrate a real station"):
+        station_tec(spoiled(network, tmp_path, as_real), tmp_path / "demo.zarr")
+
+
+def test_a_live_update_calibrates_and_is_named(network, path, table, tmp_path, capsys):
+    issued = datetime(2020, 1, 1, 18)
+    publish_update(tmp_path / "live.zarr", Update(issued, issued, (network.solution,)))
+    main(
+        ["tec", str(path), "--store", str(tmp_path / "live.zarr"), "--live", "--to", str(tmp_path / "tec.nc")]
+    )
+    assert "against the degree-15 map of the live update" in capsys.readouterr().out
+    live = xarray.load_dataset(tmp_path / "tec.nc")
+    assert "forecast" in live.warnings.lower()
+    np.testing.assert_allclose(live.stec_tecu, table.stec_tecu, atol=0.01)
