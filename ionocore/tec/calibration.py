@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -158,7 +159,7 @@ def _samples(day: Day, notes: list[Note]) -> tuple[Samples, float | None]:
         map_tecu, error_tecu = supplies.map.along(times, position_m, sight)
         covered = np.isfinite(map_tecu)
         if np.bincount(arc, covered).all():
-            columns = *rays, levelled_tecu - map_tecu
+            columns: list[Any] = [*rays, levelled_tecu - map_tecu]
             size_tecu = max(_LEAST_SIZE_TECU, float(np.nan_to_num(error_tecu[covered]).mean()))
             return Samples(*(column[covered] for column in columns)), size_tecu
         cause = (

@@ -40,10 +40,10 @@ def picture_bytes(table: xarray.Dataset, kind: str) -> bytes:
         axes.margins(x=0)
         if name != "detrended_tecu":
             axes.set_ylim(bottom=min(0.0, float(table[name].min())))
-    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator()
     panels[-1].xaxis.set(
         major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False)
-    )  # type: ignore[no-untyped-call]
+    )
     panels[-1].set_xlabel("GPS time", fontsize=9)
     pictures.set_headings(panels[0], *_headings(table))
     handles, labels = panels[0].get_legend_handles_labels()

@@ -21,7 +21,7 @@ PIECE_BYTES = 32 << 20
 
 _HEADER = re.compile(rb" {5}[34]\.\d.{12}O.{39}RINEX VERSION / TYPE.*?END OF HEADER[^\n]*\n", re.DOTALL)
 _LAST_EPOCH = re.compile(rb".{60}TIME OF LAST OBS.*\n")
-_DAMAGE = (OSError, EOFError, zlib.error, isal_zlib.error)
+_DAMAGE = cast(tuple[type[Exception], ...], (OSError, EOFError, zlib.error, isal_zlib.error))
 
 
 def header_if_large(path: Path) -> bytes:
