@@ -98,7 +98,10 @@ def _described(known: Known, window: Window, provenance: Provenance) -> Solution
         biases=biases,
         further_biases=further_biases,
         provenance=replace(provenance, simulated=solution.provenance.simulated, stacked_days=()),
-        diagnostics={"coverage": _coverage(known.pieces, window)},
+        diagnostics={
+            "coverage": _coverage(known.pieces, window),
+            "station_ends": solution.diagnostics.get("station_ends", {}),
+        },
         gps_only=None,
         held_out=None,
         warnings=(),

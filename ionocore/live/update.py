@@ -19,7 +19,7 @@ from ionocore.live.days import whole_days
 from ionocore.live.fields import FINE, MAP, SHELLS, as_shells, harmonics_of, repeated
 from ionocore.live.known import AHEAD_S, OVERLAP_S, Known, Piece, hour_of_day, observed_hours
 from ionocore.preprocess.arcs import SAMPLE_S, StationArcs
-from ionocore.products import Provenance, Solution, Update
+from ionocore.products import Provenance, Solution, StationFit, Update
 from ionocore.shells.models import Fitted
 from ionocore.solve.method import Method
 from ionocore.solve.screening import require_stations
@@ -107,8 +107,9 @@ def update(
             severity = "grave" if arcs is observed[-1] else "notice"
             failed.append(Finding(str(window), f"no observations of it enter: {error}", "forecast", severity))
             continue
+        data_end = datetime.fromisoformat(max(solution.diagnostics["station_ends"].values()))
         eased_in = window.start > Window.of_day(days[0]).start
-        pieces.append(Piece(solution, observed_hours(solution), _data_end(arcs, solution), eased_in=eased_in))
+        pieces.append(Piece(solution, observed_hours(solution), data_end, eased_in=eased_in))
         fitted = [finding for finding in solution.warnings if finding.kind != "coverage"]
         fitted += _few_reporting(solution)
     if not pieces:
@@ -147,7 +148,7 @@ def _fitted(
     """The steps of a day, over the observed window and some hours more, with the usual day as the first guess."""
     products, window = arcs.products, arcs.products.window
     require_stations(window, len(arcs.stations), method.min_stations, arcs.rejected)
-    hours = -(-(_end_s(arcs.stations) + AHEAD_S) // HOUR_S)
+    hours = -(-(max(map(_end_s, arcs.stations)) + AHEAD_S) // HOUR_S)
     solved = Window(window.start, (hours + hours % 2) * HOUR_S)  # an even number is quicker to solve
     context = replace(products.context, orbits=replace(products.context.orbits, window=solved))
     method = replace(method, node_step_s=HOUR_S, holes=True)
@@ -167,7 +168,8 @@ def _fitted(
     # Thin coverage casts doubt on the prior's strength. Hours that are still to come add nothing to that doubt.
     last = np.flatnonzero(reduction.diagnostics["coverage"]["stations"])[-1]
     factors = reduction.variance_factors[np.minimum(np.arange(solved.hours + 1), last)]
-    reduction = replace(reduction, variance_factors=factors, held_out=None)
+    diagnostics = reduction.diagnostics | {"station_ends": _station_ends(arcs, reduction.stations)}
+    reduction = replace(reduction, variance_factors=factors, held_out=None, diagnostics=diagnostics)
     reduction = leaning(reduction, [piece.solution for piece in pieces if piece.archived])
     solution = arcs.completed(pipeline.stack(reduction, [], method, provenance))
     if not (layers and reduction.network):
@@ -175,15 +177,18 @@ def _fitted(
     return pipeline.refine(solution, reduction.network, effort=effort, usual=usual)
 
 
-def _data_end(arcs: pipeline.Preprocessed, solution: Solution) -> datetime:
-    used, window = {station.name for station in solution.stations}, arcs.products.window
-    end_s = _end_s([station for station in arcs.stations if station.name in used])
-    return min(window.start + timedelta(seconds=end_s), window.end)
+def _station_ends(arcs: pipeline.Preprocessed, used: Sequence[StationFit]) -> dict[str, str]:
+    names, window = {station.name for station in used}, arcs.products.window
+    return {
+        station.name: (window.start + timedelta(seconds=min(_end_s(station), window.length_s))).isoformat()
+        for station in arcs.stations
+        if station.name in names
+    }
 
 
-def _end_s(stations: Sequence[StationArcs]) -> int:
+def _end_s(station: StationArcs) -> int:
     """The last sample stands for the time until the next."""
-    return SAMPLE_S * (1 + max(int(arcs.epoch.max()) for station in stations for arcs in station.systems))
+    return SAMPLE_S * (1 + max(int(arcs.epoch.max()) for arcs in station.systems))
 
 
 def _few_reporting(solution: Solution) -> Iterator[Finding]:
