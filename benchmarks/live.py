@@ -43,6 +43,7 @@ LEADS = {
     "24 to 48 h": (24, 48),
 }
 HOURS = range(25)
+STORM_HOURS = (0, *range(10, 19))  # the storm is at its height at 15 h
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def report(days):
 
     folds = [fold(*pair) for pair in FOLDS.items()]
     _print(
-        *_replay(days.folder(day).parent, day, folds),
+        *_replay(days.folder(day).parent, day, folds, HOURS),
         "CODE's final map",
         "what they observed less their biases",
     )
@@ -97,7 +98,7 @@ def report_storm(days):
         true_tecu = slant_tec(stormy, day, test.rays.time_s, test.rays.start_m, test.rays.sight)
         mapped_tecu = test.slant_tecu(truth.maps, history[-1].geometry)
         fold = Fold(history, without, test, true_tecu, mapped_tecu)
-        _print(*_replay(folder, day, [fold]), "The true map", "the truth")
+        _print(*_replay(folder, day, [fold], STORM_HOURS), "The true map", "the truth")
 
 
 def _archived(name, days, without=()):
@@ -105,12 +106,12 @@ def _archived(name, days, without=()):
     return [with_layers(replace(case, solution=replace(case.solution, held_out=None))) for case in cases]
 
 
-def _replay(folder, day, folds):
+def _replay(folder, day, folds, hours):
     """For each ray, the dSTEC errors; and for each ray and update, the slant errors and their stated RMS."""
     midnight, updates = Window.of_day(day).start, [None] * len(folds)
     answers = [[] for _ in folds]
     with files_in(folder, [day, day - timedelta(days=1)], OPERATIONAL.systems) as (files, _, _):
-        for hour in HOURS:
+        for hour in hours:
             at = midnight + timedelta(hours=hour)
             (window,) = live.windows(at, folds[0].history, updates[0])
             products = pipeline.read_products(window, files, OPERATIONAL)
@@ -160,7 +161,10 @@ def _dstec(fold, answers):
                 rows = _at_lead(each, label)
                 tecu[each["row"][rows]] = each[model][rows]
         predictions[model, "The forecast at midnight"] = answers[0][model]
-    return fold.test.dstec_tecu(predictions) | {"distance_km": fold.test.distance_km}
+    errors_tecu = fold.test.dstec_tecu(predictions)
+    common = np.isfinite(sum(errors_tecu.values()))
+    columns = errors_tecu | {"distance_km": fold.test.distance_km}
+    return {key: values[common] for key, values in columns.items()}
 
 
 def _at_lead(answers, label):

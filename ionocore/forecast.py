@@ -15,6 +15,7 @@ from ionocore.arrays import Floats, Times
 from ionocore.constants import DAY_S
 from ionocore.errors import NoMapError
 from ionocore.findings import clock
+from ionocore.formats.ionex import same_grid
 from ionocore.model.interpolation import interpolate
 from ionocore.products import Maps
 from ionocore.times import day_spans
@@ -113,11 +114,6 @@ def forecast(history: Sequence[Maps], days: int = 1) -> Forecast:
     days_used = tuple(midnights[:-days][has_values].astype("datetime64[D]").tolist())
     warnings = tuple(_warnings(series, maps, len(misses)))
     return Forecast(maps, days_used, times[-days - 1, series.last_slot], len(misses), warnings)
-
-
-def same_grid(one: Maps, other: Maps) -> bool:
-    axes = (one.lat_deg, other.lat_deg), (one.lon_deg, other.lon_deg)
-    return one.height_km == other.height_km and all(a.shape == b.shape and np.allclose(a, b) for a, b in axes)
 
 
 def _by_day(history: Sequence[Maps]) -> _Series:

@@ -98,7 +98,8 @@ def _measured(parts: Iterator[_Part]) -> list[_Part]:
 
 def _recent(parts: Sequence[_Part]) -> list[_Part]:
     """Those that the forecast looks at, once it is known that they share the newest one's grid."""
-    from ionocore.forecast import HISTORY_DAYS, same_grid
+    from ionocore.forecast import HISTORY_DAYS
+    from ionocore.formats.ionex import same_grid
 
     newest_path, newest = parts[0]
     recent = [(path, part) for path, part in parts if (newest.last_day - part.last_day).days < HISTORY_DAYS]

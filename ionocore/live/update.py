@@ -174,7 +174,11 @@ def _fitted(
     solution = arcs.completed(pipeline.stack(reduction, [], method, provenance))
     if not (layers and reduction.network):
         return solution
-    return pipeline.refine(solution, reduction.network, effort=effort, usual=usual)
+    try:
+        return pipeline.refine(solution, reduction.network, effort=effort, usual=usual)
+    except Exception as error:
+        cause = f"the degree-15 map stands for them, because refining failed: {type(error).__name__}: {error}"
+        return replace(solution, warnings=(Finding("layers", cause, "layers", "grave"), *solution.warnings))
 
 
 def _station_ends(arcs: pipeline.Preprocessed, used: Sequence[StationFit]) -> dict[str, str]:
