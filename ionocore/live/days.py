@@ -12,7 +12,7 @@ from ionocore.extent import HOUR_S, Window
 from ionocore.forecast import forecast
 from ionocore.json_types import HourlyCoverage
 from ionocore.live.biases import latest_values, owner
-from ionocore.live.fields import MAP, VARIANCES, Fields, repeated, resampled, with_models
+from ionocore.live.fields import MAP, VARIANCES, Fields, repeated, resampled, with_models, zeros
 from ionocore.live.known import Known, Piece, hour_of_day, start_share
 from ionocore.preprocess.roti import joined_roti
 from ionocore.products import Bias, Maps, OrbitNodes, Provenance, Solution
@@ -105,6 +105,7 @@ def _described(known: Known, window: Window, provenance: Provenance) -> Solution
         gps_only=None,
         held_out=None,
         warnings=(),
+        regional=solution.regional and zeros(solution.regional, window),  # its nodes, for the map to come
         orbits=_orbits(known.pieces, window),
         roti=joined_roti(window, ((piece.solution.window, piece.solution.roti) for piece in known.pieces)),
     )
