@@ -26,7 +26,7 @@ _LEVEL_SIGMA_TECU = 5.0  # how closely the fine map keeps to the layers' slant T
 _MOVED_SMOOTHING_DEG = 15.0
 _DETAIL_DEG, _DETAIL_EPOCHS = 4.0, 3.0  # detail is what a Gaussian mean of these widths takes away
 _WHOLE_SHARE_TECU = 13.0  # up to this global mean TEC, the fine map keeps all of its own fit
-_LEAST_SHARE = 0.3
+_LEAST_SHARE = 0.1
 # Where earlier days' layers are given: their share of the background, and the share of the sigmas that is left.
 _USUAL_SHARE, _USUAL_SIGMA_SHARE = 0.9, 0.7
 _FINE_FLOOR_TECU = 0.2
