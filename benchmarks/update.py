@@ -1,4 +1,4 @@
-"""A routine live update of a full network, as a whole process: prints the table of docs/live.md.
+"""A routine live update of a full network, as a whole process: prints its time and memory by stage.
 
     python -m benchmarks.update ../shared/data/days/2020-001 [--stations 250] [--keep FOLDER]
 
