@@ -13,7 +13,7 @@ import numpy as np
 from ionocore import pipeline
 from ionocore.errors import DayError
 from ionocore.extent import HOUR_S, Window
-from ionocore.findings import Finding
+from ionocore.findings import Finding, Severity
 from ionocore.live.biases import leaning
 from ionocore.live.days import whole_days
 from ionocore.live.fields import FINE, MAP, SHELLS, as_shells, harmonics_of, repeated
@@ -104,7 +104,7 @@ def update(
         try:
             solution = _fitted(arcs, pieces, method, provenance, layers, excluded_prns, effort)
         except DayError as error:
-            severity = "grave" if arcs is observed[-1] else "notice"
+            severity: Severity = "grave" if arcs is observed[-1] else "notice"
             failed.append(Finding(str(window), f"no observations of it enter: {error}", "forecast", severity))
             continue
         data_end = datetime.fromisoformat(max(solution.diagnostics["station_ends"].values()))
@@ -216,7 +216,7 @@ def _about_history(at: datetime, history: Sequence[Solution], known: Known) -> I
     if lacking := [day for day in days_between(min(seen), max(seen)) if day not in seen]:
         yield Finding("forecast", f"its history lacks {day_spans(lacking)}", "forecast", "notice")
     start = Window.of_day(at.date() - _DAY).start
-    hours = np.arange(start, max(start, _full_hour(known.data_end)), _HOUR).astype("datetime64[s]")
+    hours = np.datetime64(start, "s") + HOUR_S * np.arange((known.data_end - start) // _HOUR)
     for first, end in np.flatnonzero(
         np.diff(~np.isin(hours, known.hours), prepend=False, append=False)
     ).reshape(-1, 2):
