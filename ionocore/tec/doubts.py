@@ -51,7 +51,9 @@ def _from_gps_tecu(table: xarray.Dataset) -> dict[str, float]:
     factor = mapping(np.radians(some.elevation_deg.values), table.mapping_height_km)
     worst_tecu = np.zeros(len(names))
     for (lat, lon), near_deg in _NEAR_DEG.items():
-        own, other = _neighbours(some.time.values.view(np.int64), unit_vector(some[lat], some[lon]), near_deg)
+        own, other = _neighbours(
+            some.time.values.view(np.int64), unit_vector(some[lat].values, some[lon].values), near_deg
+        )
         own, other = own[is_gps[other]], other[is_gps[other]]
         apart_tecu = factor[own] * (vertical_tecu[own] - vertical_tecu[other])
         count = np.bincount(satellite[own], minlength=len(names))
