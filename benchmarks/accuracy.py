@@ -1,4 +1,4 @@
-"""Every accuracy figure of docs/layers.md, docs/method.md and docs/region.md.
+"""Every accuracy figure of docs/layers.md, docs/live-method.md, docs/method.md and docs/region.md.
 
 python -m benchmarks.accuracy ../shared/data
 python -m benchmarks.accuracy ../shared/data --parts real maximum
@@ -9,7 +9,7 @@ Solved days are kept, and made again only when the code that made them has chang
 import argparse
 from pathlib import Path
 
-from benchmarks import layers_drifts, layers_maximum, layers_real, layers_simulated, presets, regional
+from benchmarks import layers_drifts, layers_maximum, layers_real, layers_simulated, live, presets, regional
 from benchmarks.solved import Days
 
 LAYERS = {
@@ -22,6 +22,8 @@ LAYERS = {
     "variants": ("other heights and more iterations, on that family", layers_simulated.report_variants),
     "region": ("a region's map on a real network", regional.report),
     "dense": ("a region's layers on a dense simulated network", regional.report_dense),
+    "live": ("live updates, replayed on the last of the real days", live.report),
+    "storm": ("live updates, replayed on a simulated storm", live.report_storm),
 }
 PARTS = {name: meaning for name, (meaning, _) in LAYERS.items()} | {
     "presets": "what each part of the degree-15 solve contributes"
