@@ -26,11 +26,17 @@ EQUATORIAL_FILES = (
 _ALONE = replace(OPERATIONAL, systems="GR", min_stations=1)
 
 
-def report(days):
+def left_out_rays(days):
+    """By station, what each model answers for its rays while it is left out."""
     arcs, whole, answers = days.arcs(REGIONAL_DAY), days.refined(days.regional()), {}
     for station in arcs.stations:
         case = days.regional(station.name)
         answers[station.name] = case.test.answers(days.refined(case), case.test.calibrated_tecu(arcs, whole))
+    return answers
+
+
+def report(days):
+    answers = left_out_rays(days)
     everywhere = pooled(list(answers.values()))
     answers["The nine in Europe"] = pooled([rays for name, rays in answers.items() if name != OUTSIDE_EUROPE])
     print_table(
@@ -46,7 +52,7 @@ def report(days):
         "Nearest station in the fit",
         [(label, everywhere, rows) for label, rows in by_class(everywhere["distance_km"])],
     )
-    print_levels([whole])
+    print_levels([days.refined(days.regional())])
 
 
 def report_equator(days):

@@ -32,15 +32,7 @@ COORDINATES = "formats/meta/IGS0OPSSNX_20240350000_01D_01D_CRD.SNX"
 
 
 def report(days):
-    code = [read(parse_ionex, next(days.folder(day).glob("codg*"))) for day in DAYS]
-    whole = days.joined()
-    rays = pooled(
-        [
-            _left_out(days, case, whole[index], code[index].maps)
-            for fold in range(FOLDS)
-            for index, case in enumerate(days.fold(fold))
-        ]
-    )
+    code, whole, rays = _code(days), days.joined(), left_out_rays(days)
     groups = [*by_class(rays["distance_km"]), (f"All, without {TUNING_DAY:%Y-%j}", ~rays["tuned"])]
     _print_dstec(rays, groups)
     print_calibration(
@@ -51,6 +43,22 @@ def report(days):
     _print_biases(whole, code)
     _print_midnights(whole)
     print_levels(whole)
+
+
+def left_out_rays(days):
+    """What each model answers, and CODE's map, for the rays of every station while it is left out."""
+    code, whole = _code(days), days.joined()
+    return pooled(
+        [
+            _left_out(days, case, whole[index], code[index].maps)
+            for fold in range(FOLDS)
+            for index, case in enumerate(days.fold(fold))
+        ]
+    )
+
+
+def _code(days):
+    return [read(parse_ionex, next(days.folder(day).glob("codg*"))) for day in DAYS]
 
 
 def _left_out(days, case, whole, code_maps):

@@ -28,7 +28,7 @@ _USUAL_ELEVATION_RAD = np.radians(30.0)
 
 
 def report(days):
-    scored = {name: _scored(days, name) for name in FAMILY}
+    family = {name: scored(days, name) for name in FAMILY}
     print_table(
         "Errors in TECU: dSTEC at the left-out stations, and vertical TEC on the grid. "
         "Settings were chosen on the days with a star:",
@@ -53,15 +53,15 @@ def report(days):
                 day["receivers_ns"],
                 " ".join(day["blamed"]) or "none",
             ]
-            for name, day in scored.items()
+            for name, day in family.items()
         ],
     )
     for title, kind in (
         ("Slant TEC at the left-out stations.", "rays"),
         ("Vertical TEC on the grid.", "grid"),
     ):
-        reported = pooled([day[kind] for name, day in scored.items() if not FAMILY[name].for_choosing])
-        groups = [(_label(name), day[kind], slice(None)) for name, day in scored.items()]
+        reported = pooled([day[kind] for name, day in family.items() if not FAMILY[name].for_choosing])
+        groups = [(_label(name), day[kind], slice(None)) for name, day in family.items()]
         groups += [
             (f"No star: {label.lower()}", reported, rows) for label, rows in by_class(reported["distance_km"])
         ]
@@ -140,7 +140,8 @@ def _truth(days, name):
     return days.kept(f"truth-{name}", make)
 
 
-def _scored(days, name):
+def scored(days, name):
+    """A member's errors along the rays of its left-out stations, on the grid, and in the biases."""
     case, truth = days.simulated(name), _truth(days, name)
     solution, maps = days.refined(case), truth["maps"]
     time, lat, lon = np.meshgrid(maps.epochs, maps.lat_deg, maps.lon_deg[:-1], indexing="ij")

@@ -157,13 +157,21 @@ def by_class(distance_km):
             yield label, rows
 
 
-def calibration(answers, model, rows=slice(None)):
-    """The shares of a model's errors within one stated RMS and within two, as a table's cell."""
+def shares_within(answers, model, rows=slice(None)):
+    """The shares of a model's errors within one stated RMS and within two."""
     scores = np.abs(answers[model, "error"] / answers[model, "stated"])[rows]
     scores = scores[np.isfinite(scores)]
-    one, two = np.mean(scores <= 1), np.mean(scores <= 2)
-    mark = "" if 0.6 <= one <= 0.85 and two >= 0.9 else " (!)"
-    return f"{100 * one:.0f}, {100 * two:.0f}{mark}"
+    return np.mean(scores <= 1), np.mean(scores <= 2)
+
+
+def is_calibrated(one, two):
+    return 0.6 <= one <= 0.85 and two >= 0.9
+
+
+def calibration(answers, model, rows=slice(None)):
+    """Those shares as a table's cell."""
+    one, two = shares_within(answers, model, rows)
+    return f"{100 * one:.0f}, {100 * two:.0f}{'' if is_calibrated(one, two) else ' (!)'}"
 
 
 def print_calibration(title, head, groups):

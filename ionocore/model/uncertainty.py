@@ -4,7 +4,8 @@ Conjugate gradients give no covariance, so the variance of the day's best model 
 
 - The level's, which the phase hardly fixes. It is the same all day, everywhere, and along any ray. It grows
   with the rays' misfit to the degree-15 map, which shows how unlike a smooth, thin shell the day was.
-- The degree-15 map's own, as far as no station observes nearby at about that time.
+- The degree-15 map's own, as far as no station observes nearby at about that time. Where most of the globe
+  is unseen, the layers are a climatology away from the stations, and that errs by at least a share of its TEC.
 - That of structure finer than the grid: a share of the vertical TEC, and what the nearby rays still miss by.
 
 A coarser model errs by as much, and by its distance from the best model. Here an RMS is held as maps whose
@@ -57,9 +58,10 @@ class Budget:
     level_share: float  # of the rays' misfit to the degree-15 map
     unseen: float  # times the degree-15 map's RMS
     detail_share: float  # of the vertical TEC at the place
+    climate_share: float = 0.0  # likewise, if no station were anywhere
 
 
-LAYERS = Budget(level_tecu=0.1, level_share=0.3, unseen=0.92, detail_share=0.012)
+LAYERS = Budget(level_tecu=0.1, level_share=0.3, unseen=0.92, detail_share=0.012, climate_share=0.26)
 LAYERS_OF_RELEASE_110 = Budget(level_tecu=1.05, level_share=0.33, unseen=1.15, detail_share=0.027)
 
 
@@ -134,10 +136,12 @@ def layered_rms(
     """The RMS of ``layered``, the layers' vertical TEC. The degree-15 map ``hourly`` was made from ``stations``."""
     unseen_share, misfit_tecu2 = _spread(coverage, layered)
     map_rms_tecu = on_nodes(_own_rms(hourly), (), layered).vtec_tecu
+    unseen_globe = np.average(unseen_share.mean(axis=(0, 2)), weights=np.cos(np.radians(layered.lat_deg)))
+    climate_tecu = budget.climate_share * unseen_globe**2 * unseen_share * layered.vtec_tecu
     variance_tecu2 = (
         budget.level_tecu**2
         + budget.level_share**2 * _map_misfit_tecu2(stations)
-        + unseen_share * (budget.unseen * map_rms_tecu) ** 2
+        + np.maximum(unseen_share * (budget.unseen * map_rms_tecu) ** 2, climate_tecu**2)
         + (budget.detail_share * layered.vtec_tecu) ** 2
         + misfit_tecu2
     )

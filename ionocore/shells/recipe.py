@@ -126,7 +126,7 @@ LAYERED = Recipe(
 )
 FINE = Recipe(
     layers=(Layer(SHELL_HEIGHT_KM),),
-    patterns=(Pattern((0.75,) * len(HEIGHTS_KM), 1400, 1700, 3600),),
+    patterns=(Pattern((0.75,) * len(HEIGHTS_KM), 1400, 1700, 3600, tropics=1.6),),
     noise=Noise(floor_tecu=0.4, growth=1.0, roughness=0.75, slant_power=2.5, crowd_power=0.5, memory=0.0),
     rounds=(30,),
 )

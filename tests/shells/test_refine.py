@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 from benchmarks.days import arcs_of, rms
+from benchmarks.scoring import read
 from benchmarks.solved import solve, with_layers
 from ionocore import parallel, pipeline
+from ionocore.formats.ionex import parse_ionex
 from ionocore.model.rays import QUANTUM_TECU, slant_tec, vertical_tec
 from ionocore.shells.refine import refine
 from ionocore.shells.sights import network_sights
@@ -19,6 +21,7 @@ from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
 from ionocore.validate.compare import compare_biases
 from ionocore.validate.dstec import arc_errors_tecu
+from ionocore.validate.metrics import CODE_MAPPING_HEIGHT_KM
 
 DAY = date(2024, 3, 20)
 QUICK = 0.04
@@ -122,6 +125,22 @@ def test_on_a_real_day_the_layers_predict_left_out_stations_better_than_the_map_
     assert layered < 0.7 * harmonic
     assert fine < 0.95 * harmonic
     assert solution.refinement.warnings == ()
+
+
+def test_on_a_real_day_the_layers_beat_the_map_of_code_near_stations(real, real_days):
+    case, solution = real
+    test, code = case.test, read(parse_ionex, next((real_days / "2020-003").glob("codg*")))
+    errors_tecu = test.dstec_tecu(
+        {
+            "code": test.slant_tecu(
+                code.maps, replace(solution.geometry, mapping_height_km=CODE_MAPPING_HEIGHT_KM)
+            ),
+            "layered": test.slant_tecu(solution.maps, solution.geometry, solution.refinement.shells),
+        }
+    )
+    near = test.distance_km < 1000
+    assert rms(errors_tecu["layered"][near]) < 0.5 * rms(errors_tecu["code"][near])
+    assert rms(errors_tecu["layered"]) < rms(errors_tecu["code"])
 
 
 def test_on_a_real_day_at_solar_minimum_no_ray_is_empty(real):

@@ -1,0 +1,84 @@
+"""The aims of docs/layers.md, on the days of ``make accuracy``, whose folder of solved days these tests share."""
+
+from pathlib import Path
+
+import pytest
+
+from benchmarks import layers_maximum, layers_real
+from benchmarks.days import rms
+from benchmarks.scoring import MODELS, by_class, is_calibrated, pooled, shares_within
+from benchmarks.solved import REGIONAL_DAY, Days
+from tests.flows.support import long_check
+
+pytestmark = [long_check, pytest.mark.slow, pytest.mark.timeout(3600)]
+
+
+def missed(*values, reason):
+    return pytest.param(*values, marks=pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason))
+
+
+@pytest.fixture(scope="module")
+def days(real_days):
+    return Days(real_days.parent, Path(__file__).parents[2] / "build/accuracy")
+
+
+@pytest.fixture(scope="module")
+def real(days):
+    return layers_real.left_out_rays(days)
+
+
+@pytest.fixture(scope="module")
+def europe(days):
+    if not days.folder(REGIONAL_DAY).is_dir():
+        pytest.skip(f"{days.folder(REGIONAL_DAY)} is absent")
+    return layers_maximum.left_out_rays(days)
+
+
+def of_class(rays, label):
+    return dict(by_class(rays["distance_km"]))[label]
+
+
+def test_over_all_stations_the_layers_beat_the_map_of_code(real):
+    assert rms(real["layered"]) <= 0.95 * rms(real["code"])
+
+
+@pytest.mark.parametrize(
+    ("model", "label", "release_110_tecu"),
+    [
+        missed("layered", "Same site", 0.45, reason="0.52: the evenings at Arequipa are fitted less closely"),
+        ("layered", "Up to 500 km", 0.28),
+        ("layered", "500 to 1000 km", 0.55),
+        ("layered", "Farther", 2.44),
+        missed("fine", "Same site", 1.15, reason="1.24"),
+        ("fine", "Up to 500 km", 0.68),
+        ("fine", "500 to 1000 km", 1.38),
+        ("fine", "Farther", 3.16),
+    ],
+)
+def test_no_class_of_distance_is_5_per_cent_worse_than_in_release_110(real, model, label, release_110_tecu):
+    assert rms(real[model][of_class(real, label)]) <= 1.05 * release_110_tecu
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_rms_holds_at_every_distance_at_solar_minimum(real, model):
+    for label, rows in by_class(real["distance_km"]):
+        assert is_calibrated(*shares_within(real, model, rows)), label
+
+
+def test_the_layers_stay_under_097_tecu_in_europe_at_solar_maximum(europe):
+    inside = pooled([rays for name, rays in europe.items() if name != layers_maximum.OUTSIDE_EUROPE])
+    assert rms(inside["layered"]) <= 0.97
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        missed("Same site", reason="too large: the observed TEC shares the layers' error of level"),
+        missed("Up to 500 km", reason="too large: the observed TEC shares the layers' error of level"),
+        "500 to 1000 km",
+        missed("Farther", reason="too small: no European station sees the equatorial anomaly"),
+    ],
+)
+def test_the_rms_of_the_layers_holds_at_solar_maximum(europe, label):
+    rays = pooled(list(europe.values()))
+    assert is_calibrated(*shares_within(rays, "layered", of_class(rays, label)))
