@@ -4,9 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import layers_maximum, layers_real
+from benchmarks import layers_maximum, layers_real, layers_simulated
 from benchmarks.days import rms
 from benchmarks.scoring import MODELS, by_class, is_calibrated, pooled, shares_within
+from benchmarks.simulated import FAMILY
 from benchmarks.solved import REGIONAL_DAY, Days
 from tests.flows.support import long_check
 
@@ -82,3 +83,25 @@ def test_the_layers_stay_under_097_tecu_in_europe_at_solar_maximum(europe):
 def test_the_rms_of_the_layers_holds_at_solar_maximum(europe, label):
     rays = pooled(list(europe.values()))
     assert is_calibrated(*shares_within(rays, "layered", of_class(rays, label)))
+
+
+@pytest.fixture(scope="module")
+def unstarred(days):
+    """The left-out rays of the simulated days on which no setting was chosen."""
+    pytest.importorskip("PyIRI")
+    names = [name for name, member in FAMILY.items() if not member.for_choosing]
+    return pooled([layers_simulated.scored(days, name)["rays"] for name in names])
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "Up to 500 km",
+        "500 to 1000 km",
+        missed(
+            "Farther", reason="too large: the simulated truth is nearer to the background than a real one"
+        ),
+    ],
+)
+def test_the_rms_of_the_layers_holds_on_simulated_days(unstarred, label):
+    assert is_calibrated(*shares_within(unstarred, "layered", of_class(unstarred, label)))
