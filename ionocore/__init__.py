@@ -11,6 +11,7 @@ from ionocore.errors import ArchiveError, FormatError, IonogimError, NoMapError
 from ionocore.version import __version__
 
 if TYPE_CHECKING:
+    from ionocore.archive.ionex_files import open_ionex
     from ionocore.archive.reader import open_archive
     from ionocore.formats.ionex_dataset import read_ionex
     from ionocore.formats.observations.dataset import read_observations
@@ -23,6 +24,7 @@ __all__ = [
     "NoMapError",
     "__version__",
     "open_archive",
+    "open_ionex",
     "read_ionex",
     "read_observations",
     "station_tec",
@@ -30,6 +32,7 @@ __all__ = [
 
 _HOMES = {
     "open_archive": "ionocore.archive.reader",
+    "open_ionex": "ionocore.archive.ionex_files",
     "read_ionex": "ionocore.formats.ionex_dataset",
     "read_observations": "ionocore.formats.observations.dataset",
     "station_tec": "ionocore.tec.station",

@@ -26,6 +26,7 @@ from ionocore.products import OrbitNodes
 from ionocore.simulate.constellations import constellation
 from ionocore.simulate.files import simulate_day
 from ionocore.simulate.scenario import Scenario
+from tests.archive.updates import ROTI
 
 DOCS = Path(__file__).parents[1] / "docs"
 IONEX = "IGM0OPSFIN_20200010000_01D_01H_GIM.INX.gz"
@@ -33,7 +34,9 @@ RINEX = "ALIC00AUS_R_20200010000_01D_30S_MO.rnx"
 
 _EXPORTED = {name: getattr(ionocore, name) for name in ionocore.__all__}
 FUNCTIONS = {name: value for name, value in _EXPORTED.items() if inspect.isfunction(value)}
-METHODS = {f"Archive.{name}": value for name, value in vars(Archive).items() if not name.startswith("_")}
+METHODS = {
+    f"Archive.{name}": value for name, value in inspect.getmembers(Archive) if not name.startswith("_")
+}
 PUBLIC = FUNCTIONS | METHODS
 
 # What the description of an argument must mention, by the argument's name.
@@ -60,7 +63,7 @@ def examples(tmp_path_factory):
     position_m = np.concatenate([system.position_m for system in sky]).swapaxes(0, 1)
     orbits = OrbitNodes(time_s, tuple(prn for system in sky for prn in system.prns), position_m)
     maps = replace(truth.maps, rms_tecu=np.ones_like(truth.maps.vtec_tecu))
-    first = replace(make_solution(day, layers=True), orbits=orbits, maps=maps, biases=truth.biases)
+    first = replace(make_solution(day, layers=True), orbits=orbits, roti=ROTI, maps=maps, biases=truth.biases)
     first = replace(first, refinement=replace(first.refinement, biases=truth.biases))
     for solution in (first, make_solution(date(2020, 1, 2), layers=True)):
         publish(folder / "gim.zarr", solution, {"status": "ok"})
@@ -121,6 +124,7 @@ def test_a_path_may_start_with_a_tilde_and_the_result_comes_back_from_netcdf(
     monkeypatch.setenv("HOME", str(examples))
     dataset = {
         "open_archive": lambda: ionocore.open_archive("~/gim.zarr").maps(),
+        "open_ionex": lambda: ionocore.open_ionex(f"~/{IONEX}").maps(),
         "read_ionex": lambda: ionocore.read_ionex(f"~/{IONEX}"),
         "read_observations": lambda: ionocore.read_observations(Path("~", RINEX)),
         "station_tec": lambda: ionocore.station_tec(f"~/{RINEX}", "~/gim.zarr"),
