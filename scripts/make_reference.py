@@ -13,6 +13,7 @@ from ionogim.deployments.cli.main import app
 from ionogim.flows.backfill import backfill
 from ionogim.flows.catch_up import catch_up
 from ionogim.flows.daily import daily
+from ionogim.flows.live import live
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "reference"
 COMMAND = "python scripts/make_reference.py"
@@ -52,7 +53,7 @@ def _python() -> Iterator[str]:
         "The archive": (_docstring(Archive), {f"archive.{name}": value for name, value in methods.items()}),
         "Flows": (
             "Each flow is in a module of its own name: `from ionogim.flows.daily import daily`.",
-            {flow.fn.__name__: flow.fn for flow in (daily, catch_up, backfill)},
+            {flow.fn.__name__: flow.fn for flow in (daily, catch_up, backfill, live)},
         ),
         "Errors": ("", {name: value for name, value in exported.items() if inspect.isclass(value)}),
     }

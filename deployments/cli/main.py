@@ -40,6 +40,7 @@ app = App(
 _COMMANDS: tuple[Callable[..., None], ...] = (
     run.demo,
     run.run,
+    run.live,
     run.backfill,
     run.catch_up,
     run.restore,
