@@ -166,8 +166,9 @@ class Region:
     def contains(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Bools:
         """Whether each place lies in the region or on its edge."""
         lat, eastwards_deg = np.asarray(lat_deg), (np.asarray(lon_deg) - self.west_deg) % 360
-        inside: Bools = (lat >= self.south_deg) & (lat <= self.north_deg)
-        return inside & (eastwards_deg <= self.east_deg - self.west_deg + 1e-9)
+        width_deg = self.east_deg - self.west_deg + 1e-9
+        inside: Bools = (lat >= self.south_deg) & (lat <= self.north_deg) & (eastwards_deg <= width_deg)
+        return inside
 
     def grid(self, step_deg: float) -> Grid:
         """The smallest grid that holds the region and has its nodes at multiples of the step."""

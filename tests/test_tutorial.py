@@ -15,6 +15,7 @@ import pytest
 import xarray
 from PIL import Image
 
+import ionocore
 from ionocore.simulate.geometry import direction, on_ellipsoid
 from ionocore.simulate.ionosphere import slant_tec, vertical_tec
 from ionocore.simulate.scenario import Scenario
@@ -36,11 +37,12 @@ def followed(tmp_path_factory):
                 os.chdir(*words)
             else:
                 assert program == "ionogim"
-                printed.setdefault(words[0], []).append(_demo(words) if words[0] == "demo" else _call(words))
+                run = _in_a_process if words[0] in ("demo", "run") else _call
+                printed.setdefault(words[0], []).append(run(words))
     return start / "demo", printed
 
 
-def _demo(words):
+def _in_a_process(words):
     variables = environment(IONOGIM_STORE="precious.zarr", PREFECT_API_URL=None)
     done = subprocess.run([*IONOGIM, *words], env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -94,6 +96,23 @@ def test_the_stations_tec_is_near_the_truth(followed):
     time_s = (times - np.datetime64(DAY)) / np.timedelta64(1, "s")
     assert len(rows) > 10_000
     assert np.sqrt(np.mean((vtec - vertical_tec(Scenario(), DAY, time_s, direction(lat, lon))) ** 2)) < 1
+
+
+def test_one_station_is_drawn_without_an_archive(followed):
+    assert not (followed[0] / "input/gim.zarr").exists()
+    assert np.asarray(Image.open(followed[0] / "S007.png")).std() > 0
+
+
+def test_the_region_is_near_the_truth(followed):
+    [ionex] = followed[0].glob("region/2020-01-01/region/*_GIM.INX.gz")
+    true_tecu = vertical_tec(Scenario(), DAY, HALF_PAST_NOON_S, direction(40, 0))
+    assert followed[1]["run"][0].startswith("2020-01-01: ok")
+    assert ionocore.open_ionex(ionex).vtec(40, 0, "2020-01-01T12:30") == pytest.approx(true_tecu, abs=1)
+
+
+def test_the_demo_writes_the_live_page(followed):
+    assert "SIMULATED" in (followed[0] / "out/live/index.html").read_text().upper()
+    assert (followed[0] / "out/live/latest.json").exists()
 
 
 def test_the_files_are_as_described(followed):

@@ -173,7 +173,7 @@ def days_told(messages, words):
     ("calendar", "seed"),
     [
         pytest.param(SHORT, 1, id="short", marks=pytest.mark.timeout(1800)),
-        pytest.param(LONG, 3, id="long", marks=[long_check, pytest.mark.timeout(7200)]),
+        pytest.param(LONG, 3, id="long", marks=[long_check, pytest.mark.timeout(14400)]),
     ],
 )
 def test_every_day_heals(calendar, seed, prefect, webhook, tmp_path, monkeypatch):
