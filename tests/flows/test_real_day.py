@@ -67,7 +67,6 @@ def test_a_rerun_changes_nothing(ionogim, plain, real_days, shared_cache):
     assert fingerprint(plain) == before
 
 
-@pytest.mark.slow
 def test_neither_codes_products_nor_bad_files_change_the_map(ionogim, plain, real_days, tmp_path):
     source, folder = tmp_path / "source", real_days / "2020-001"
     source.mkdir()
@@ -95,7 +94,6 @@ def test_neither_codes_products_nor_bad_files_change_the_map(ionogim, plain, rea
     assert_same_maps(tmp_path / "gim.zarr", plain / "gim.zarr", [DAY])
 
 
-@pytest.mark.slow
 def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(
     ionogim, plain, real_days, tmp_path, impatient
 ):
@@ -132,7 +130,6 @@ def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(
         assert any(line.split()[:3] == ["ga", "observations", "ok"] for line in result.out.splitlines())
 
 
-@pytest.mark.slow
 def test_store_output_and_cache_on_s3(ionogim, plain, real_days, bucket, tmp_path):
     flags = [f"--{name}={bucket}/{name}" for name in ("store", "out", "cache")]
     assert ionogim("run", DAY, "--source", real_days, *flags).status == 0
