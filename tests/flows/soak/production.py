@@ -22,8 +22,8 @@ from logging.handlers import BufferingHandler
 import psutil
 import time_machine
 
+from ionocore import pipeline
 from ionocore.errors import IonogimError
-from ionocore.shells import refine
 from ionocore.solve.method import OPERATIONAL, PRESETS
 from ionocore.storage import Folder
 from ionogim.deployments.cli.main import reuse_freed_memory
@@ -69,7 +69,8 @@ def _prepare():
     hide_prefect_lines()
     socket.getaddrinfo = loopback_only
     PRESETS["operational"] = replace(OPERATIONAL, node_step_s=7200)
-    refine.refine = partial(refine.refine, effort=0.1)
+    pipeline.refine = partial(pipeline.refine, effort=0.1)
+    pipeline.fit_seam = partial(pipeline.fit_seam, effort=0.1)
 
 
 def run_flow(now, name, *arguments, **keywords):
