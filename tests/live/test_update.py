@@ -133,13 +133,7 @@ def test_the_stated_error_grows_with_the_lead(update, model):
     assert max(rms(error_tecu[hours]) for hours in LEADS) < 0.2 * SCENARIO.level_tecu
 
 
-THIN = pytest.mark.xfail(
-    strict=True,
-    reason="the layers miss a thin shell's vertical TEC by more than they state, in a whole day too",
-)
-
-
-@pytest.mark.parametrize("model", ["harmonic", "fine", pytest.param("layered", marks=THIN)])
+@pytest.mark.parametrize("model", MODELS)
 def test_the_stated_error_is_not_too_small(update, model):
     error_tecu, rms_tecu = over_hours(update.days[1:], model)
     assert min(np.mean(np.abs(error_tecu[hours]) <= rms_tecu[hours]) for hours in LEADS) > 0.6
