@@ -55,7 +55,8 @@ def test_a_good_day_shows_each_step_and_nothing_red_and_outlives_its_layers(
     endings = [
         (record.task_name, match[1])
         for record in heard.buffer
-        if hasattr(record, "task_name") and (match := re.match(r"Finished in state (\w+)", record.getMessage()))
+        if hasattr(record, "task_name")
+        and (match := re.match(r"Finished in state (\w+)", record.getMessage()))
     ]
     assert {state for _, state in endings} == {"Completed"}
     steps = "download preprocess reduce stack refine validate archive report alert index"
