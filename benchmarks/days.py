@@ -18,7 +18,7 @@ from ionogim.tasks.download.inputs import Inputs
 from ionogim.tasks.download.step import product_files, readable
 from ionogim.tasks.runtime.tables import DownloadSettings
 
-PROVENANCE = Provenance("unpublished", "final", (), {}, __version__)
+PROVENANCE = Provenance("unpublished", "final", (), {"preset": "operational"}, __version__)
 
 
 class Arcs(pipeline.Preprocessed):

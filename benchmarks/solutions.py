@@ -90,7 +90,7 @@ def _with_layers(rng, solution):
         for bias in solution.biases
     )
     shells = tuple(
-        _shell(rng, solution.day, height_km, step_s)
+        wave_shell(rng, solution.day, height_km, step_s)
         for height_km, step_s in ((270.0, 900), (450.0, 900), (1100.0, 3600), (5000.0, 3600))
     )
     epochs = shells[1].epochs
@@ -109,7 +109,7 @@ def _with_layers(rng, solution):
     )
 
 
-def _shell(rng, day, height_km, step_s):
+def wave_shell(rng, day, height_km, step_s):
     """A travelling wave of about 1 TECU, in the archive's steps of 0.02 TECU."""
     time_s = np.arange(0, 86401, step_s)
     lat, lon = np.radians(GRID_LAT_DEG)[:, None], np.radians(GRID_LON_DEG)

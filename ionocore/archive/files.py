@@ -10,6 +10,7 @@ from ionocore.archive.chunks import map_arrays, to_rms_tecu, to_tecu
 from ionocore.extent import HOUR_S, Regional
 from ionocore.formats.names import long_name
 from ionocore.formats.published import bias_sinex_text, ionex_text
+from ionocore.parallel import each
 from ionocore.products import Maps, Producer, ProductClass, Solution, Update
 
 
@@ -29,7 +30,7 @@ def product_files(solution: Solution, producer: Producer | None = None) -> dict[
         }
     else:
         texts = _global_texts(solution, producer)
-    return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
+    return _gzipped(texts)
 
 
 def update_files(update: Update, producer: Producer | None = None) -> dict[str, bytes]:
@@ -46,7 +47,7 @@ def update_files(update: Update, producer: Producer | None = None) -> dict[str, 
         for name, fine in is_fine.items():
             path = name.replace("RAP_", "PRD_" if day > update.issued.date() else "NRT_")
             texts[path] = ionex_text(solution, producer, fine=fine, update=update)
-    return {name: gzip.compress(text, 6, mtime=0) for name, text in texts.items()}
+    return _gzipped(texts)
 
 
 def regional_path(
@@ -73,6 +74,12 @@ def _global_texts(solution: Solution, producer: Producer | None) -> dict[str, by
         texts[folder + map_name] = ionex_text(solution, producer, fine=fine)
         texts[folder + bias_name] = bias_sinex_text(solution, producer, fine=fine)
     return texts
+
+
+def _gzipped(texts: dict[str, bytes]) -> dict[str, bytes]:
+    return dict(
+        zip(texts, each(partial(gzip.compress, compresslevel=6, mtime=0), texts.values()), strict=True)
+    )
 
 
 def _with_stored_maps(solution: Solution) -> Solution:

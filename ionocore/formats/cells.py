@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from ionocore.arrays import Floats, Times
+from ionocore.arrays import Bools, Floats, Times
 from ionocore.times import full_year, parse_time
 
 _PLAIN = str.maketrans(
@@ -17,7 +17,8 @@ _PLAIN = str.maketrans(
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,\s])\d{3}(?:(?!\1)[.,]\d*)?")
 
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d(?::[0-5]\d(?:\.\d{1,9})?)?Z?", re.ASCII)
+_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_ISO = re.compile(rb"0000-00-00[T ]00:00(?::00(?:\.0{1,9})?)?Z?")
 _AROUND_DAY = " \t,T_'\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?|60))?\s*(?:([AP])\.?M\.?)?\s*"
@@ -45,9 +46,8 @@ def numbers(cells: Sequence[str], decimal_mark: str = "") -> Floats:
     if "_" not in text and not (other and other in text):  # Python would take 1_0 for ten
         with suppress(ValueError):
             plain = text.replace(",", ".").split("\x1f") if "," in text else cells
-            return np.array(plain if all(plain) else [cell or "nan" for cell in plain], float).reshape(
-                len(cells)
-            )
+            filled = plain if all(plain) else [cell or "nan" for cell in plain]
+            return np.fromiter(map(float, filled), float).reshape(len(cells))
     return np.array([_number(cell, decimal_mark) for cell in cells], float)
 
 
@@ -65,13 +65,22 @@ def times(cells: Sequence[str], day_first: bool | None = None) -> Times:
     Raises ``ValueError`` if they do not. With points, as in 01.02.2020, the day always comes first.
     """
     found = np.full(len(cells), "NaT", "datetime64[us]")
-    is_iso = np.fromiter(map(bool, map(_ISO.fullmatch, cells)), bool, len(cells))
+    is_iso = _is_iso(cells)
     try:
         found[is_iso] = np.array([cell.rstrip("Z") for cell in compress(cells, is_iso.tolist())], found.dtype)
-    except ValueError:  # a day that no month has
+    except ValueError:  # a day that no month has, or a leap second
         is_iso[:] = False
     found[~is_iso] = _by_halves(list(compress(cells, (~is_iso).tolist())), day_first)
     return found
+
+
+def _is_iso(cells: Sequence[str]) -> Bools:
+    """With zeros for their digits, a million cells have only a few forms to be matched."""
+    forms = "\0".join(cells).encode("ascii", "replace").translate(_ZEROS).split(b"\0")
+    if len(forms) != len(cells):
+        return np.zeros(len(cells), bool)
+    matching = set(filter(_ISO.fullmatch, set(forms)))
+    return np.fromiter(map(matching.__contains__, forms), bool)
 
 
 def _by_halves(cells: Sequence[str], day_first: bool | None) -> Times:

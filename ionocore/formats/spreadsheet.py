@@ -14,6 +14,8 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ionocore.arrays import Floats
 from ionocore.errors import FormatError
 from ionocore.formats.compression import unpack
@@ -155,13 +157,13 @@ class Sheet:
         header = [f"input_{name}" if name in added else name for name in self.header]
         if header != self.header:
             self.notes.append("its columns with the names of the new ones now begin with input_")
+        columns = [*map(self._cells, numbers.values()), *words.values()]
         with path.open("w", encoding="utf-8" if self._is_plain_utf8 else "utf-8-sig", newline="") as file:
             file.write(self._text(self._disarmed(header) + added) + self._line_end)
             for start in range(0, len(self._texts), _ROWS_AT_ONCE):
                 some = slice(start, start + _ROWS_AT_ONCE)
-                columns: list[Sequence[str]] = [self._cells(each[some]) for each in numbers.values()]
-                columns += (each[some] for each in words.values())
-                texts = list(map(self.delimiter.join, zip(self._texts[some], *columns, strict=True)))
+                rows = zip(self._texts[some], *(column[some] for column in columns), strict=True)
+                texts = list(map(self.delimiter.join, rows))
                 for number in self.surplus.keys() & range(start, start + len(texts)):
                     texts[number - start] += self.delimiter + self._text(self.surplus[number])
                 file.write(self._line_end.join(texts) + self._line_end)
@@ -171,10 +173,12 @@ class Sheet:
             )
 
     def _cells(self, values: Floats) -> list[str]:
+        """With three decimals. Few values differ then, and each is worded once."""
         mark = self.decimal_mark or self.usual_decimal_mark
+        distinct, index = np.unique(values.round(3), return_inverse=True)
         cell = '"%.3f"\n' if mark == self.delimiter else "%.3f\n"
-        text = (cell * len(values)) % tuple(values.tolist())
-        return text.replace("nan", "").replace(".", mark).split("\n")[:-1]
+        text = (cell * len(distinct)) % tuple(distinct.tolist())
+        return list(np.array(text.replace("nan", "").replace(".", mark).split("\n"), object)[index])
 
 
 def _decoded(data: bytes, name: str) -> tuple[list[str], bool]:

@@ -1,5 +1,6 @@
 """Values between the nodes and epochs of gridded maps."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -59,36 +60,54 @@ def _between_epochs(
     maps: Maps, epoch_s: Floats, time_s: Floats, lat_deg: Floats, lon_deg: Floats, turn_deg: float
 ) -> Floats:
     """Linear in time between the two neighbouring maps, which turn westwards by ``turn_deg`` in a day."""
+    values, (_, rows, columns) = maps.vtec_tecu.ravel(), maps.vtec_tecu.shape
+    parallels = _neighbours(_row(maps, lat_deg), rows)
+
+    def on_map(epoch: Ints) -> Floats:
+        meridians = _meridians(maps, lon_deg + turn_deg * (time_s - epoch_s.take(epoch)) / DAY_S)
+
+        def on_parallel(row: Ints) -> Floats:
+            first = (epoch * rows + row) * columns
+            return _linear(lambda column: values.take(first + column), *meridians)
+
+        return _linear(on_parallel, *parallels)
+
     place = np.interp(time_s, epoch_s, np.arange(len(epoch_s)), left=np.nan, right=np.nan)
-    total = np.zeros(time_s.shape)
-    for epoch, weight in _neighbours(place, len(epoch_s)):
-        turned_deg = lon_deg + turn_deg * (time_s - epoch_s[epoch]) / DAY_S
-        total += np.where(weight == 0, 0.0, weight * _bilinear(maps, epoch, lat_deg, turned_deg))
-    return total
+    return np.asarray(_linear(on_map, *_neighbours(place, len(epoch_s))))
 
 
-def _neighbours(place: Floats, count: int) -> list[tuple[Ints, Floats]]:
-    """The two indices around fractional ones, with weights that are NaN off the axis."""
-    inside = (place >= -_SLACK) & (place <= count - 1 + _SLACK)
-    low = np.where(inside, place, 0).astype(int)
-    share = np.where(inside, np.clip(place - low, 0, 1), np.nan)
-    return [(low, 1 - share), (np.minimum(low + 1, count - 1), share)]
+def _linear(read: Callable[[Ints], Floats], low: Ints, high: Ints, share: Floats) -> Floats:
+    first = read(low)
+    return first + share * (read(high) - first)
 
 
-def _bilinear(maps: Maps, epoch: Ints, lat_deg: Floats, lon_deg: Floats) -> Floats:
-    rows, columns = len(maps.lat_deg), len(maps.lon_deg)
-    lat_step = maps.lat_deg[1] - maps.lat_deg[0] if rows > 1 else 1.0
-    lon_step = maps.lon_deg[1] - maps.lon_deg[0] if columns > 1 else 1.0
-    near_pole = np.abs(maps.lat_deg).max() + abs(lat_step) >= 90
+def _neighbours(place: Floats, count: int) -> tuple[Ints, Ints, Floats]:
+    """The indices before and after fractional ones, and the share of the second, which is NaN off the axis.
+
+    On a node both indices are the same, so that a missing node beside it does no harm.
+    """
+    held = np.fmin(np.fmax(place, 0), count - 1)  # which turns NaN into 0
+    low = np.floor(held)
+    share = np.where(np.abs(place - held) <= _SLACK, held - low, np.nan)
+    return low.astype(np.intp), np.ceil(held).astype(np.intp), share
+
+
+def _row(maps: Maps, lat_deg: Floats) -> Floats:
+    """The fractional row. A row that lies next to a pole holds up to it."""
+    step_deg = maps.lat_deg[1] - maps.lat_deg[0] if len(maps.lat_deg) > 1 else 1.0
     held_deg = np.clip(lat_deg, maps.lat_deg.min(), maps.lat_deg.max())
-    lat_deg = np.where(
-        near_pole & (np.abs(lat_deg) <= 90) & (np.abs(held_deg) + abs(lat_step) >= 90), held_deg, lat_deg
-    )
-    around = 360.0 / abs(lon_step)
-    wraps = abs(columns - around) < _SLACK  # global, without the repeated column
-    total = np.zeros(np.shape(lat_deg))
-    for row, row_weight in _neighbours((lat_deg - maps.lat_deg[0]) / lat_step, rows):
-        for column, weight in _neighbours((lon_deg - maps.lon_deg[0]) / lon_step % around, columns + wraps):
-            share = row_weight * weight
-            total += np.where(share == 0, 0.0, share * maps.vtec_tecu[epoch, row, column % columns])
-    return total
+    is_polar = (np.abs(lat_deg) <= 90) & (np.abs(held_deg) + abs(step_deg) >= 90)
+    row: Floats = (np.where(is_polar, held_deg, lat_deg) - maps.lat_deg[0]) / step_deg
+    return row
+
+
+def _meridians(maps: Maps, lon_deg: Floats) -> tuple[Ints, Ints, Floats]:
+    """``_neighbours`` among the columns, whichever turn of the globe the longitudes are on."""
+    columns = len(maps.lon_deg)
+    step_deg = maps.lon_deg[1] - maps.lon_deg[0] if columns > 1 else 1.0
+    around, place = 360.0 / abs(step_deg), (lon_deg - maps.lon_deg[0]) / step_deg
+    place = place - around * np.floor(place / around)
+    if abs(columns - around) >= _SLACK:
+        return _neighbours(place, columns)
+    low, high, share = _neighbours(place, columns + 1)  # a global map without the repeated column
+    return low % columns, high % columns, share

@@ -162,8 +162,10 @@ def _accumulate(
     add(normals, gps)
     gps_only = normals.coarsened(step_s) if gps.any() and not gps.all() else None
     coarse = add(normals, ~gps).coarsened(step_s)
-    prior, all_tecu = _fitted_prior(coarse, network, prior)
-    change_tecu = solve(gps_only, network, prior).coefficients_tecu - all_tecu if gps_only else None
+    change_tecu = None
+    if gps_only or isinstance(prior, EstimatedPrior):
+        prior, all_tecu = _fitted_prior(coarse, network, prior)
+        change_tecu = solve(gps_only, network, prior).coefficients_tecu - all_tecu if gps_only else None
     if not held_stations.any():
         return prior, change_tecu, None
     held = add(coarse.empty_like(step_s), held_stations[network.station])
