@@ -38,6 +38,7 @@ HEARTBEAT_S = 30  # how often a run reports that it is alive; a worker does the 
 
 _WATCH_S = 2 * HEARTBEAT_S
 _LOOK_EVERY_S = 5.0
+_DELETED_AT_ONCE = 50  # the most that the server takes
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _MESSAGE = "The run was interrupted: its process or its worker has ended. The next catch-up makes its days."
 
@@ -139,12 +140,15 @@ def forget_runs(ended_before: datetime, flow_names: Sequence[str] = FLOW_NAMES) 
     with get_client(sync_client=True) as client:
         for when in ({"end_time": {"before_": ended_before}}, never_began):
             old = FlowRunFilter.model_validate(ended | when)
-            while runs := client.read_flow_runs(flow_filter=flows, flow_run_filter=old):
-                theirs = ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id for run in runs]}})
+            while runs := client.read_flow_runs(
+                flow_filter=flows, flow_run_filter=old, limit=_DELETED_AT_ONCE
+            ):
+                ids = {"any_": [str(run.id) for run in runs]}
+                theirs = ArtifactFilter.model_validate({"flow_run_id": ids})
                 for artifact in client.read_artifacts(artifact_filter=theirs):
                     client.delete_artifact(artifact.id)
-                for run in runs:
-                    client.delete_flow_run(run.id)
+                # Deleted one by one, each would wait in SQLite for the deletion of the last one's logs.
+                client.request("POST", "/flow_runs/bulk_delete", json={"flow_runs": {"id": ids}})
                 count += len(runs)
     return count
 
