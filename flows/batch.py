@@ -17,7 +17,7 @@ from ionocore.errors import DayError
 from ionocore.findings import first_few
 from ionogim.flows.facts import plan_for
 from ionogim.flows.plan import Request
-from ionogim.flows.runs import Outcome, attempt, no_map, revisit
+from ionogim.flows.runs import Outcome, attempt, no_map, revisit, without_orbits
 from ionogim.tasks.alert.messages import grave_kinds
 from ionogim.tasks.job import Job
 from ionogim.tasks.runtime.logs import advance, counting, log
@@ -68,7 +68,8 @@ def tend(job: Job, request: Request, day: date) -> Row:
             outcome = revisit(job, day)
         else:
             log.info("%s: %s (%s)", day, plan.action, plan.reason)
-            outcome = attempt(job, day, solve=plan.action in ("make", "replace"))
+            lacking = without_orbits(job, day) if plan.action == "make" else None
+            outcome = lacking or attempt(job, day, solve=plan.action in ("make", "replace"))
         row = Row.of(plan.action, outcome)
     except Exception as error:
         return Row.of("check", Outcome.failed(job, day, error))

@@ -76,6 +76,16 @@ def refuse_foreign_store(job: Job, day: date | None = None) -> None:
     job.check_store(day)
 
 
+def without_orbits(job: Job, day: date) -> Outcome | None:
+    """The failure of a day that has no orbit file. A catch-up may meet dozens, and none needs a flow run."""
+    try:
+        with job.cache.holding(day):
+            job.inputs.products(day, job.method.systems)
+    except DayError as error:
+        return Outcome.failed(job, day, error)
+    return None
+
+
 def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
     """Make a day, or only validate it again, in a flow run of its own. A failure is returned, not raised."""
     one_day = (make_day if solve else validate_day).with_options(task_runner=task_runner(job.dask_scheduler))
@@ -83,8 +93,6 @@ def attempt(job: Job, day: date, *, solve: bool = True) -> Outcome:
         metrics = one_day(job, day)
     except Exception as error:
         outcome = Outcome.failed(job, day, error)
-        if isinstance(error, DayError):  # it lacked files, and a catch-up may meet dozens of such days
-            return outcome
     else:
         is_sound = metrics["status"] != "alert" and not grave_findings(metrics)
         log.log(logging.INFO if is_sound else logging.WARNING, "%s", _in_a_line(metrics))

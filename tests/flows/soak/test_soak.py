@@ -233,7 +233,7 @@ def test_every_day_heals(calendar, seed, prefect, webhook, tmp_path, monkeypatch
     assert days_told(messages, "unvalidated") == days_told(messages, "the map is validated") != set()
 
     assert max(cache_gb) <= calendar.cache_limit_gb
-    assert soak.forgotten_runs >= WINDOW_DAYS  # the first catch-up alone starts about that many
+    assert soak.forgotten_runs >= len(soak.days)
     assert max(*resident_mb, last_mb) < warm_mb + GROWTH_LIMIT_MB
 
 
