@@ -1,6 +1,7 @@
 """Keeps tests off the network and out of the user's Prefect home, finds the real samples, and shares out the work."""
 
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -37,8 +38,8 @@ SLOW = (
     "deployments/test_restart.py",
     "deployments/test_installed.py",
     "flows/test_backfill.py",
+    "flows/test_real_days.py",
     "flows/test_real_day.py",
-    "solve/test_real_days.py",
     "flows/test_defaults.py",
     "flows/test_dask.py::test_the_same_maps",
     "archive/test_crashes.py::test_at_every_write",
@@ -57,11 +58,23 @@ SLOW = (
     "flows/test_healing.py",
     "flows/test_catch_up.py",
     "solve/test_windows.py",
+    "solve/test_real_days.py",
     "test_disks.py::test_kernels_are_compiled_once",
     "deployments/test_shortcuts.py::test_prefects_own_command",
 )
 # The files of each of these folders share solved days through their fixtures, so one process runs them all.
 KEPT_TOGETHER = ("faults", "solve", "tec")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The imports make millions of objects and no garbage, so the collector is kept away from them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @pytest.hookimpl(tryfirst=True)

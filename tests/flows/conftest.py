@@ -3,6 +3,7 @@
 import atexit
 import logging
 import os
+import shutil
 import socket
 import zlib
 from dataclasses import dataclass
@@ -131,3 +132,14 @@ def default_run(by_default, simulated, shared_cache, made_once):
             assert result.status == 0, result.err
 
     return made_once("default", fill)
+
+
+@pytest.fixture
+def reduced_cache(default_run, shared_cache, tmp_path):
+    """A cache of the test's own, in which the three simulated days are read and reduced, and no more."""
+    for step in ("arcs", "normals", "network"):
+        for path in shared_cache.glob(f"*/2020-01-0?/{step}-*"):
+            copy = tmp_path / "cache" / path.relative_to(shared_cache)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, copy)
+    return tmp_path / "cache"

@@ -80,7 +80,9 @@ def test_a_system_without_orbits_is_named_only_if_stations_observe_it(ionogim, t
 
 @pytest.mark.slow
 @pytest.mark.parametrize("step", ["reduce", "stack_days"])
-def test_a_neighbour_is_optional_whatever_goes_wrong_with_it(ionogim, simulated, tmp_path, monkeypatch, step):
+def test_a_neighbour_is_optional_whatever_goes_wrong_with_it(
+    by_default, simulated, reduced_cache, tmp_path, monkeypatch, step
+):
     sound, sick = getattr(pipeline, step), date(2020, 1, 3)
 
     def failing(first, second, *rest):
@@ -88,9 +90,11 @@ def test_a_neighbour_is_optional_whatever_goes_wrong_with_it(ionogim, simulated,
             raise LinAlgError("not positive definite")
         return sound(first, second, *rest)
 
+    if step == "reduce":
+        shutil.rmtree(*reduced_cache.glob(f"*/{sick}"))
     monkeypatch.setattr(pipeline, step, failing)
     monkeypatch.setenv("IONOGIM_LAYERS", "false")
-    assert ionogim("run", "2020-01-02", *places(tmp_path, simulated), "--preset=operational").status == 0
+    assert by_default("run", "2020-01-02", *places(tmp_path, simulated, reduced_cache)).status == 0
     record = records.current(tmp_path / "gim.zarr", date(2020, 1, 2))
     assert record.provenance.stacked_days == (DAY,)
     [warning] = [warning for warning in record.metrics["warnings"] if warning["kind"] == "neighbour"]

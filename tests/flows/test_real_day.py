@@ -1,17 +1,13 @@
-"""Real days through the command line and the flows: three by default, and the first with the classic preset."""
+"""A real day through the command line and the flows, with the classic preset."""
 
 import gzip
-from datetime import date
 
 import numpy as np
 import pytest
 
 import ionocore
-from ionocore.archive.group import load_solution
 from ionocore.storage import Folder
 from tests.flows.support import (
-    DAYS,
-    actions,
     assert_same_maps,
     fingerprint,
     grave_warnings,
@@ -28,17 +24,6 @@ DAY = "2020-01-01"
 @pytest.fixture
 def plain(plain_run, real_days):
     return plain_run(real_days, DAY)
-
-
-@pytest.mark.timeout(900)
-def test_three_days_by_default_are_sound_and_have_no_grave_warning(by_default, real_days, tmp_path):
-    result = by_default("backfill", DAYS[0], DAYS[2], *places(tmp_path, real_days))
-    assert (result.status, actions(result)) == (0, [["make", "ok"]] * 3)
-    assert {day: grave_warnings(tmp_path, day) for day in DAYS} == {day: [] for day in DAYS}
-    assert max(metrics_of(tmp_path, day)["vtec"]["code"]["rms_tecu"] for day in DAYS) <= 2.4
-    middle = load_solution(tmp_path / "gim.zarr", date(2020, 1, 2))
-    assert middle.provenance.stacked_days == (DAYS[0], DAYS[2])
-    assert middle.refinement.shells
 
 
 def test_it_agrees_with_code(plain):

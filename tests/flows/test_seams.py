@@ -8,12 +8,12 @@ from numpy.linalg import LinAlgError
 
 from ionocore import pipeline
 from ionocore.archive.group import load_solution
-from tests.flows.support import DAYS, metrics_of, places, simulate
+from tests.flows.support import DAYS, metrics_of, places
 
 
 @pytest.mark.slow
 def test_a_seam_that_fails_costs_the_day_only_a_warning_that_names_the_neighbour(
-    by_default, tmp_path, monkeypatch
+    by_default, simulated, reduced_cache, tmp_path, monkeypatch
 ):
     def failing(*_, **__):
         raise LinAlgError("no seam today")
@@ -21,10 +21,8 @@ def test_a_seam_that_fails_costs_the_day_only_a_warning_that_names_the_neighbour
     monkeypatch.setattr(pipeline, "seam", failing)
     monkeypatch.setattr(pipeline, "refine", partial(pipeline.refine, effort=0.05))
     day, neighbour = DAYS[:2]
-    for each in (day, neighbour):
-        simulate(tmp_path / "input", date.fromisoformat(each))
 
-    assert by_default("run", day, *places(tmp_path, tmp_path / "input"), "--systems=G").status == 0
+    assert by_default("run", day, *places(tmp_path, simulated, reduced_cache)).status == 0
 
     (warning,) = (found for found in metrics_of(tmp_path, day)["warnings"] if "midnight" in found["cause"])
     assert (warning["subject"], warning["kind"], warning["severity"]) == (neighbour, "neighbour", "notice")

@@ -10,7 +10,7 @@ import sys
 import sysconfig
 import tempfile
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
@@ -107,12 +107,11 @@ def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webh
 
         # The samples hold no yesterday, so the schedule is given the day.
         [daily] = up.named("deployments", "daily")
-        every_day = {
-            "interval": 86400,
-            "anchor_date": (datetime.now(UTC) + timedelta(seconds=20)).isoformat(),
-        }
-        schedule = {"schedule": every_day, "parameters": {"day": "2020-01-01"}}
+        now = datetime.now(UTC).replace(microsecond=0).isoformat()
+        schedule = {"schedule": {"interval": 86400, "anchor_date": now}, "parameters": {"day": "2020-01-01"}}
         up.post(f"/deployments/{daily['id']}/schedules", [schedule])
+        # Left alone, the scheduler makes runs only for the times after its next round, which may be a minute away.
+        up.post(f"/deployments/{daily['id']}/schedule", {"start_time": now})
         first = {"deployments": {"id": {"any_": [daily["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
         run = up.ending(wait_for(lambda: up.find("flow_runs", **first))[0]["id"])
         assert (run["name"], run["state_name"]) == ("daily 2020-01-01", "Completed")

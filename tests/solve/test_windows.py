@@ -32,7 +32,7 @@ EVENING, NIGHT = hours_from(15, 6), hours_from(21, 6)
 def two_days(tmp_path_factory):
     """The files, and a function that gives a solution's errors: of the map in TECU, of GPS's biases in ns."""
     folder = tmp_path_factory.mktemp("two-days")
-    first, second = (simulate_day(folder, day, Scenario()) for day in DAYS)
+    first, second = (simulate_day(folder, day, Scenario(stations=36)) for day in DAYS)
     true_tecu = np.concatenate([first.maps.vtec_tecu[:-1], second.maps.vtec_tecu])
     true_ns = {b.prn: b.value_ns for b in first.biases if b.prn and not b.station and b.pair == "C1W-C2W"}
 

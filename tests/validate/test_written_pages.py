@@ -1,6 +1,5 @@
 """The pages that the flows write for a sound, a missing, an alerting and a failed day, as a reader uses them."""
 
-import subprocess
 from datetime import date
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -9,7 +8,8 @@ from threading import Thread
 import pytest
 
 from ionocore.archive.group import load_solution
-from tests.flows.support import IONOGIM, environment, places, simulate
+from tests.flows.conftest import by_default, call, prefect_client  # noqa: F401
+from tests.flows.support import places, simulate
 from tests.validate.browser import DESKTOP, PHONE, chromium, opened, readout, spot
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
@@ -18,24 +18,22 @@ SOUND, MISSING, ALERTING, FAILED = (date(2020, 1, day) for day in (1, 2, 3, 4))
 TIMED_MAPS = ("ours", "code", "fine", "detail", "difference", "sigma")
 
 
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
+@pytest.fixture
+def out(by_default, made_once, monkeypatch):  # noqa: F811
     """The sound day has the default settings. The failed day has no files, and the missing one is never run."""
-    folder = tmp_path_factory.mktemp("written")
 
-    def ionogim(source, *arguments, **variables):
-        command = map(str, [*IONOGIM, *arguments, *places(folder, folder / source)])
-        return subprocess.run(list(command), cwd=folder, env=environment(**variables), check=False).returncode
+    def fill(folder):
+        simulate(folder / "sound", SOUND, stations=30, systems="GR")
+        simulate(folder / "alerting", ALERTING)
+        assert by_default("run", SOUND, *places(folder, folder / "sound")).status == 0
+        monkeypatch.setenv("IONOGIM_ALERTS__THRESHOLD_TECU", "0.01")
+        flags = ("--preset=classic", *places(folder, folder / "alerting"))
+        assert by_default("backfill", ALERTING, FAILED, *flags).status == 1
 
-    simulate(folder / "sound", SOUND, stations=30, systems="GR")
-    simulate(folder / "alerting", ALERTING)
-    assert ionogim("sound", "run", SOUND) == 0
-    strict = {"IONOGIM_PRESET": "classic", "IONOGIM_ALERTS__THRESHOLD_TECU": 0.01}
-    assert ionogim("alerting", "backfill", ALERTING, FAILED, **strict) == 1
-    return folder / "out"
+    return made_once("written", fill) / "out"
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def solution(out):
     return load_solution(out.parent / "gim.zarr", SOUND)
 
