@@ -58,6 +58,14 @@ class Fold:
 
 
 def report(days):
+    _print(*real_replay(days), "CODE's final map", "what they observed less their biases")
+
+
+def report_storm(days):
+    _print(*storm_replay(days), "The true map", "the truth")
+
+
+def real_replay(days):
     day, arcs = DAYS[-1], days.arcs(DAYS[-1])
     code = read(parse_ionex, next(days.folder(day).glob("codg*"))).maps
     whole = days.kept("live-whole", lambda: _archived("whole", [arcs]), layers=True)[0]
@@ -73,14 +81,10 @@ def report(days):
         return Fold(history, without, test, test.calibrated_tecu(arcs, whole), code_tecu)
 
     folds = [fold(*pair) for pair in FOLDS.items()]
-    _print(
-        *_replay(days.folder(day).parent, day, folds, HOURS),
-        "CODE's final map",
-        "what they observed less their biases",
-    )
+    return _replay(days.folder(day).parent, day, folds, HOURS)
 
 
-def report_storm(days):
+def storm_replay(days):
     """Two quiet days, and then a storm from 6 h on. The yardstick is the true vertical TEC, read as a map."""
     day, stormy = STORM.day, STORM.scenario(days.data)
     quiet = replace(stormy, storm=None, volume=replace(stormy.volume, stormy=False))
@@ -98,7 +102,7 @@ def report_storm(days):
         true_tecu = slant_tec(stormy, day, test.rays.time_s, test.rays.start_m, test.rays.sight)
         mapped_tecu = test.slant_tecu(truth.maps, history[-1].geometry)
         fold = Fold(history, without, test, true_tecu, mapped_tecu)
-        _print(*_replay(folder, day, [fold], STORM_HOURS), "The true map", "the truth")
+        return _replay(folder, day, [fold], STORM_HOURS)
 
 
 def _archived(name, days, without=()):
@@ -171,6 +175,12 @@ def _at_lead(answers, label):
     return (answers["lead_h"] >= LEADS[label][0]) & (answers["lead_h"] < LEADS[label][1])
 
 
+def share_within(answers, model, lead):
+    """The share of the errors at that lead which lie within one stated RMS."""
+    scores = np.abs(answers[model, "error"] / answers[model, "stated"])[_at_lead(answers, lead)]
+    return np.mean(scores[np.isfinite(scores)] <= 1)
+
+
 def _print(dstec, answers, yardstick, truth):
     classes = dict(by_class(dstec["distance_km"]))
     overall_tecu = rms(dstec["yardstick"])
@@ -185,14 +195,10 @@ def _print(dstec, answers, yardstick, truth):
         [row(yardstick, "yardstick"), *(row(f"{MODELS[key[0]]}: {key[1].lower()}", key) for key in keys)],
     )
 
-    def within(model, rows):
-        scores = np.abs(answers[model, "error"] / answers[model, "stated"])[rows]
-        return f"{100 * np.mean(scores[np.isfinite(scores)] <= 1):.0f}"
-
     def calibration(label):
         rows = _at_lead(answers, label)
         errors = (rms(answers["layered", part][rows]) for part in ("error", "stated"))
-        return [label, *(within(model, rows) for model in MODELS), *errors]
+        return [label, *(f"{100 * share_within(answers, model, label):.0f}" for model in MODELS), *errors]
 
     print_table(
         f"Slant TEC at those stations, against {truth}. Per cent within one stated RMS, and TECU:",

@@ -25,7 +25,7 @@ _SLOW_S, _QUICK_S = 6 * 3600, 3600  # two correlation times,
 _QUICK_SHARE = 0.05  # and the second's share of the variance
 _KEPT_TECU = 1.3  # a drift with a smaller RMS is taken for ionosphere
 # A sound station's function takes up a little ionosphere. It is blamed only above this, plus a share of its TEC.
-_BLAMED_TECU, _BLAMED_SHARE = 1.3, 0.07
+_BLAMED_TECU, _BLAMED_SHARE = 1.55, 0.045
 
 
 @dataclass(frozen=True)

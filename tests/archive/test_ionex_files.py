@@ -52,6 +52,14 @@ def test_a_ray_follows_the_headers_height_and_mapping_function(written, header, 
     assert files.slant_tec_rms(10, 20, NOON, **ray) == pytest.approx(2 * factor, abs=0.002)
 
 
+def test_the_q_factor_is_near_the_function_of_a_shell_at_350_km(written):
+    ray = {"azimuth_deg": 77, "elevation_deg": np.arange(0, 91, 5)}
+    files = written("q", edits=[(b"NONE", b"QFAC")]), written("c", height_km=350.0)
+    np.testing.assert_allclose(
+        *(open_ionex(file).slant_tec(10, 20, NOON, **ray) for file in files), rtol=0.05
+    )
+
+
 def test_a_ray_crosses_the_shell_at_the_headers_radius(written):
     slope = np.broadcast_to(np.linspace(0, 360, 5), (3, 5, 5))  # 180 TECU more than the longitude
     path = written("a", vtec_tecu=slope, height_km=400.0, edits=[(b"6371.0", b"6378.1")])
