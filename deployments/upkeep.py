@@ -38,6 +38,7 @@ HEARTBEAT_S = 30  # how often a run reports that it is alive; a worker does the 
 
 _WATCH_S = 2 * HEARTBEAT_S
 _LOOK_EVERY_S = 5.0
+_BULK_DELETE: Any = "/flow_runs/bulk_delete"  # of the REST API; the Python client has no method for it
 _DELETED_AT_ONCE = 50  # the most that the server takes
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _MESSAGE = "The run was interrupted: its process or its worker has ended. The next catch-up makes its days."
@@ -148,7 +149,7 @@ def forget_runs(ended_before: datetime, flow_names: Sequence[str] = FLOW_NAMES) 
                 for artifact in client.read_artifacts(artifact_filter=theirs):
                     client.delete_artifact(artifact.id)
                 # Deleted one by one, each would wait in SQLite for the deletion of the last one's logs.
-                client.request("POST", "/flow_runs/bulk_delete", json={"flow_runs": {"id": ids}})
+                client.request("POST", _BULK_DELETE, json={"flow_runs": {"id": ids}})
                 count += len(runs)
     return count
 

@@ -48,7 +48,7 @@ def _copies(stations: Sequence[StationArcs]) -> Iterator[tuple[str, Note]]:
 
 def _changes(station: StationArcs) -> _Changes:
     """The change of the phase since each arc's last sample, in the order of a key for the satellite and the epoch."""
-    keys, changes_tecu = [np.empty(0, np.int64)], [np.empty(0, np.float32)]
+    keys, changes_tecu = [np.empty(0, np.int64)], [np.empty(0)]
     for arcs in station.systems:
         rows = np.flatnonzero(np.diff(arcs.arc) == 0) + 1
         satellite = 256 * ord(arcs.system) + arcs.prn[arcs.arc[rows]].astype(np.int64)

@@ -15,6 +15,7 @@ from ionocore.archive.writer import publish, repair
 from ionocore.storage import Folder
 from tests.archive import publisher
 from tests.archive.checks import DAY, assert_cube_holds, assert_holds, assert_rounded
+from tests.flows.support import long_check
 
 NEW = make_solution(seed=1, stations=2, degree=2)
 OLD = {
@@ -72,7 +73,12 @@ def contents(store):
 
 @pytest.mark.parametrize(
     ("interrupted", "case"),
-    [(killed, "first"), (killed, "after final"), (disk_full, "first"), (disk_full, "after rapid")],
+    [
+        (killed, "first"),
+        (disk_full, "after rapid"),
+        pytest.param(killed, "after final", marks=long_check),
+        pytest.param(disk_full, "first", marks=long_check),
+    ],
 )
 def test_at_every_write(tmp_path, monkeypatch, interrupted, case):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)

@@ -132,26 +132,26 @@ def test_our_modules_and_the_users_import_side_by_side(from_git, packages, tmp_p
     succeed(from_git / "bin/python", script, cwd=tmp_path, env=variables())
 
 
-# The first test shows that the installations are the same.
-@pytest.mark.parametrize(
-    ("origin", "packages"),
-    [
-        ("from_wheel", True),
-        pytest.param("from_wheel", False, marks=long_check),
-        pytest.param("from_git", True, marks=long_check),
-        pytest.param("from_git", False, marks=long_check),
-    ],
-)
-def test_run_and_serve_in_the_users_folder(origin, packages, request, tmp_path):
-    ionogim = request.getfixturevalue(origin) / "bin/ionogim"
+def in_a_project(tmp_path, *, packages):
+    """The user's folder, which has a day's files, and the arguments with which to start a process there."""
     folder = users_project(tmp_path / "any folder", packages=packages)
-    there = {"cwd": folder, "env": variables(PYTHONPATH=".", PREFECT_HOME=tmp_path / "prefect")}
-    for day in ("2020-01-01", "2020-01-02"):
-        simulate(folder / "source", date.fromisoformat(day))
+    simulate(folder / "source", date(2020, 1, 1))
+    return folder, {"cwd": folder, "env": variables(PYTHONPATH=".", PREFECT_HOME=tmp_path / "prefect")}
 
-    succeed(ionogim, "run", "2020-01-01", "--source", "source", **there)
+
+@pytest.mark.parametrize("packages", [True, pytest.param(False, marks=long_check)])
+def test_run_in_the_users_folder(from_wheel, packages, tmp_path):
+    folder, there = in_a_project(tmp_path, packages=packages)
+    succeed(from_wheel / "bin/ionogim", "run", "2020-01-01", "--source", "source", **there)
     assert metrics_of(folder, "2020-01-01")["simulated"]
 
+
+@long_check
+@pytest.mark.parametrize("origin", ["from_wheel", "from_git"])
+@pytest.mark.parametrize("packages", [True, False])
+def test_serve_in_the_users_folder(origin, packages, request, tmp_path):
+    ionogim = request.getfixturevalue(origin) / "bin/ionogim"
+    folder, there = in_a_project(tmp_path, packages=packages)
     port, log = free_port(), tmp_path / "serve.log"
     with serving([ionogim, "serve", "--source", "source", "--port", port], log, port, **there) as api:
         assert "<html" in httpx.get(f"http://127.0.0.1:{port}/", follow_redirects=True).text
@@ -164,8 +164,8 @@ def test_run_and_serve_in_the_users_folder(origin, packages, request, tmp_path):
             "job_variables": {"working_dir": "."},
         }
         api.post("/deployments/", stored_by_first_release)
-        assert api.ending(api.start("old", day="2020-01-02"))["state_name"] == "Completed"
-        assert metrics_of(folder, "2020-01-02")["simulated"]
+        assert api.ending(api.start("old", day="2020-01-01"))["state_name"] == "Completed"
+        assert metrics_of(folder, "2020-01-01")["simulated"]
         assert_stops_cleanly(api.process)
     assert "Traceback" not in log.read_text()
 

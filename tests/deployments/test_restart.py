@@ -15,6 +15,7 @@ from ionogim.tasks.state.leases import day_lock
 from tests.deployments.support import BRISK, QUIET, Api, serving
 from tests.flows.support import (
     IONOGIM,
+    assert_stops_cleanly,
     descendants,
     environment,
     long_check,
@@ -60,22 +61,28 @@ def assert_production_resumes(api, folder, interrupted):
     assert not (folder / "out" / str(FIRST) / "metrics.json").exists()
 
 
-def test_serve_is_killed_and_then_stopped(variables, tmp_path):
-    port, log, interrupted = free_port(), tmp_path / "serve.log", []
+@pytest.mark.parametrize(
+    ("number", "status"),
+    [
+        pytest.param(signal.SIGKILL, -signal.SIGKILL, id="killed"),
+        pytest.param(signal.SIGTERM, 0, id="stopped", marks=long_check),
+    ],
+)
+def test_serve_goes_on_after_a_restart(number, status, variables, tmp_path):
+    port, log = free_port(), tmp_path / "serve.log"
     command = [*IONOGIM, "serve", "--port", port, *places(tmp_path, tmp_path / "source")]
     variables |= BRISK
 
-    for number, status in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGTERM, 0)):
-        with serving(command, log, port, env=variables) as api, run_in_progress(api, tmp_path) as run_id:
-            interrupted.append(run_id)
-            children = descendants(api.process)
-            api.process.send_signal(number)
-            assert api.process.wait(15) == status
-            assert still_alive(children, after_s=15) == []
+    with serving(command, log, port, env=variables) as api, run_in_progress(api, tmp_path) as run_id:
+        children = descendants(api.process)
+        api.process.send_signal(number)
+        assert api.process.wait(15) == status
+        assert still_alive(children, after_s=15) == []
 
     with serving(command, log, port, env=variables) as api:
-        assert_production_resumes(api, tmp_path, interrupted)
+        assert_production_resumes(api, tmp_path, [run_id])
         assert api.ending(api.start("catch-up", days=2, end=str(SECOND)))["state_name"] == "Completed"
+        assert_stops_cleanly(api.process)
     for day, neighbour in ((FIRST, SECOND), (SECOND, FIRST)):
         solution = load_solution(tmp_path / "gim.zarr", day)
         assert solution.provenance.stacked_days == (str(neighbour),)

@@ -11,6 +11,7 @@ from tests.flows.support import (
     IONOGIM,
     actions,
     assert_same_layered_days,
+    fingerprint,
     long_check,
     maps_of,
     places,
@@ -36,12 +37,15 @@ def kill_midway(command, folder):
 
 @pytest.mark.timeout(900)
 def test_it_resumes_after_a_kill_and_sends_one_digest(
-    by_default, simulated, default_run, webhook, tmp_path, monkeypatch
+    by_default, simulated, default_run, reduced_cache, webhook, tmp_path, monkeypatch
 ):
+    """The last day is solved anew, and the first two are found in the cache."""
     monkeypatch.setenv("IONOGIM_ALERTS__THRESHOLD_TECU", "0")
+    shutil.rmtree(*reduced_cache.glob(f"*/{DAYS[2]}"))
+    before = fingerprint(tmp_path)
     command = (*RANGE, *places(tmp_path, simulated), "--alert", webhook.url)
     assert actions(by_default(*command, "--dry-run")) == [["would", "make"]] * 4
-    assert list(tmp_path.iterdir()) == []
+    assert (list(tmp_path.iterdir()), fingerprint(tmp_path)) == ([reduced_cache], before)
 
     kill_midway(command, tmp_path)
     result = by_default(*command)

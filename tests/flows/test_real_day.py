@@ -11,6 +11,7 @@ from tests.flows.support import (
     assert_same_maps,
     fingerprint,
     grave_warnings,
+    long_check,
     maps_of,
     metrics_of,
     places,
@@ -79,6 +80,7 @@ def test_neither_codes_products_nor_bad_files_change_the_map(ionogim, plain, rea
     assert_same_maps(tmp_path / "gim.zarr", plain / "gim.zarr", [DAY])
 
 
+@long_check
 def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(
     ionogim, plain, real_days, tmp_path, impatient
 ):
@@ -115,9 +117,10 @@ def test_failing_mirrors_give_the_same_map_and_are_not_asked_again(
         assert any(line.split()[:3] == ["ga", "observations", "ok"] for line in result.out.splitlines())
 
 
-def test_store_output_and_cache_on_s3(ionogim, plain, real_days, bucket, tmp_path):
+def test_store_output_and_cache_on_s3(ionogim, plain_run, simulated, bucket, tmp_path):
     flags = [f"--{name}={bucket}/{name}" for name in ("store", "out", "cache")]
-    assert ionogim("run", DAY, "--source", real_days, *flags).status == 0
+    plain = plain_run(simulated, DAY)
+    assert ionogim("run", DAY, "--source", simulated, *flags).status == 0
     assert list(tmp_path.iterdir()) == []
     ionex = tmp_path / "map"
     ionex.write_bytes(

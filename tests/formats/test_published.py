@@ -25,6 +25,7 @@ from ionocore.products import Bias, Producer
 from ionocore.solve import statistics
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
+from tests.solve.support import QUICK
 
 DAY = date(2020, 1, 1)
 PRODUCER = Producer("XY1", "Université de Quelque Part", "maps@example.org")
@@ -106,7 +107,7 @@ def test_the_files_alone_leave_the_solvers_residuals(real_days, monkeypatch):
     day = replace(day, stations=[stepped(s) if s.name == "AIRA" else s for s in day.stations])
     fits, station_fits = [], statistics.station_fits
     monkeypatch.setattr(statistics, "station_fits", lambda *given: fits.append(given) or station_fits(*given))
-    solution = stack_days(day.reduced(OPERATIONAL), [], OPERATIONAL, make_solution(degree=1).provenance)
+    solution = stack_days(day.reduced(QUICK), [], QUICK, make_solution(degree=1).provenance)
     network, _, left = fits[-1]
     assert any(bias.station == "AIRA" and bias.start_s for bias in solution.biases + solution.further_biases)
     user = User(*map(gzip.decompress, product_files(solution).values()))

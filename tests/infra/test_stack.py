@@ -25,6 +25,7 @@ from tests.flows.support import (
     assert_stops_cleanly,
     descendants,
     environment,
+    long_check,
     running,
     wait_for,
 )
@@ -88,77 +89,21 @@ def assert_names_in_ui(stack, run_id, pictures):
         expect("preprocess [A-Z0-9]{4} 2020-01-01", "tasks")
 
 
-def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webhook, tmp_path, monkeypatch):  # noqa: F811
+@pytest.fixture
+def options(real_days, webhook, tmp_path):  # noqa: F811
+    config = tmp_path / "ionogim.toml"
+    config.write_text("[alerts]\nthreshold_tecu = 1.0\n")
+    return ["--source", real_days, "--preset", "classic", "--config", config, "--alert", webhook.url]
+
+
+@pytest.fixture
+def up(options, monkeypatch):
+    """The running stack. At the end its worker must be healthy, and no secret may have been kept."""
     health_port = free_port()
     monkeypatch.setenv("PREFECT_WORKER_WEBSERVER_HOST", "127.0.0.1")
     monkeypatch.setenv("PREFECT_WORKER_WEBSERVER_PORT", str(health_port))
-    config = tmp_path / "ionogim.toml"
-    config.write_text("[alerts]\nthreshold_tecu = 1.0\n")
-    options = ["--source", real_days, "--preset", "classic", "--config", config, "--alert", webhook.url]
-
-    def next_title():
-        count = len(titles)
-        titles.append(wait_for(lambda: webhook.messages[count:], 90)[0][0])
-        return titles[-1]
-
-    titles = []
     with stack(*options) as up:
-        assert httpx.post(f"{up.url}/flows/filter").status_code == 401
-
-        # The samples hold no yesterday, so the schedule is given the day.
-        [daily] = up.named("deployments", "daily")
-        now = datetime.now(UTC).replace(microsecond=0).isoformat()
-        schedule = {"schedule": {"interval": 86400, "anchor_date": now}, "parameters": {"day": "2020-01-01"}}
-        up.post(f"/deployments/{daily['id']}/schedules", [schedule])
-        # Left alone, the scheduler makes runs only for the times after its next round, which may be a minute away.
-        up.post(f"/deployments/{daily['id']}/schedule", {"start_time": now})
-        first = {"deployments": {"id": {"any_": [daily["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
-        run = up.ending(wait_for(lambda: up.find("flow_runs", **first))[0]["id"])
-        assert (run["name"], run["state_name"]) == ("daily 2020-01-01", "Completed")
-        metrics = json.loads((up.folder / "s3/ionogim/out/2020-01-01/metrics.json").read_text())
-        assert (metrics["status"], len(metrics["stations"]["used"])) == ("alert", 33)
-        assert next_title().startswith("ionogim 2020-01-01: RMS against CODE is")
-        assert "Worst epoch" in webhook.messages[0][1]
-        told = {"filter": {"event": {"name": ["prefect.automation.action.executed"]}}}
-        assert len(wait_for(lambda: up.find("events", **told)["events"])) == 1
-
-        [day] = up.named("flow_runs", "make 2020-01-01")
-        if shutil.which("chromium"):
-            assert_names_in_ui(up, day["id"], tmp_path)
-
-        rerun = [*IONOGIM, "run", "2020-01-01", *map(str, options)]
-        subprocess.run(rerun, env=environment(**up.variables), check=True, capture_output=True)
-
-        assert up.ending(up.start("daily", day="2019-12-31"))["state_name"] == "NoMap"
-        assert next_title() == "ionogim 2019-12-31: failed"
-
-        assert up.ending(up.start("backfill", start="soon", end="later"))["state_name"] == "Failed"
-        assert next_title() == "ionogim: run 'backfill soon to later' failed"
-
-        doomed = up.start("daily", day="2020-01-02")
-        up.until(lambda: up.named("flow_runs", "make 2020-01-02"))
-        children = [child for child in descendants(up.process) if child.status() != psutil.STATUS_ZOMBIE]
-        runs = [
-            c
-            for c in children
-            if c.environ().get("PREFECT__FLOW_RUN_ID", "").replace("-", "") == doomed.replace("-", "")
-        ]
-        runs[-1].kill()
-        assert up.ending(doomed)["state_name"] == "Crashed"
-        assert next_title() == "ionogim: run 'daily 2020-01-02' crashed"
-
-        hurry = "import datetime, ionogim.deployments.automations as a; a.SILENCE = datetime.timedelta(seconds=10.8)"
-        deploy = [
-            sys.executable,
-            "-c",
-            f"{hurry}; from ionogim.deployments.cli.main import main; main()",
-            "deploy",
-        ]
-        variables = environment(**up.variables, **QUIET)
-        subprocess.run([*deploy, "--alert", webhook.url], env=variables, check=True, capture_output=True)
-        assert next_title() == "ionogim: no map for 0.003 hours"
-        assert [title for title, _ in webhook.messages][: len(titles)] == titles
-
+        yield up
         kept = [
             up.find(kind) for kind in ("deployments", "flow_runs", "automations", "block_documents", "logs")
         ]
@@ -167,3 +112,74 @@ def test_a_schedule_makes_a_real_day_and_each_event_is_told_once(real_days, webh
             assert secret not in repr([kept, logs])
 
         assert httpx.get(f"http://127.0.0.1:{health_port}/health").status_code == 200
+
+
+def next_title(webhook, titles):  # noqa: F811
+    titles.append(wait_for(lambda: webhook.messages[len(titles) :], 90)[0][0])
+    return titles[-1]
+
+
+def test_a_schedule_makes_a_real_day_and_its_alert_is_told_once(up, webhook):  # noqa: F811
+    assert httpx.post(f"{up.url}/flows/filter").status_code == 401
+
+    # The samples hold no yesterday, so the schedule is given the day.
+    [daily] = up.named("deployments", "daily")
+    now = datetime.now(UTC).replace(microsecond=0).isoformat()
+    schedule = {"schedule": {"interval": 86400, "anchor_date": now}, "parameters": {"day": "2020-01-01"}}
+    up.post(f"/deployments/{daily['id']}/schedules", [schedule])
+    # Left alone, the scheduler makes runs only for the times after its next round, which may be a minute away.
+    up.post(f"/deployments/{daily['id']}/schedule", {"start_time": now})
+    first = {"deployments": {"id": {"any_": [daily["id"]]}}, "sort": "EXPECTED_START_TIME_ASC"}
+    run = up.ending(wait_for(lambda: up.find("flow_runs", **first))[0]["id"])
+    assert (run["name"], run["state_name"]) == ("daily 2020-01-01", "Completed")
+    metrics = json.loads((up.folder / "s3/ionogim/out/2020-01-01/metrics.json").read_text())
+    assert (metrics["status"], len(metrics["stations"]["used"])) == ("alert", 33)
+    assert next_title(webhook, []).startswith("ionogim 2020-01-01: RMS against CODE is")
+    assert "Worst epoch" in webhook.messages[0][1]
+    told = {"filter": {"event": {"name": ["prefect.automation.action.executed"]}}}
+    assert len(wait_for(lambda: up.find("events", **told)["events"])) == 1
+
+
+@long_check
+def test_the_ui_names_the_runs_and_each_event_is_told_once(up, options, webhook, tmp_path):  # noqa: F811
+    titles = []
+    assert up.ending(up.start("daily", day="2020-01-01"))["state_name"] == "Completed"
+    assert next_title(webhook, titles).startswith("ionogim 2020-01-01: RMS against CODE is")
+    [day] = up.named("flow_runs", "make 2020-01-01")
+    if shutil.which("chromium"):
+        assert_names_in_ui(up, day["id"], tmp_path)
+
+    rerun = [*IONOGIM, "run", "2020-01-01", *map(str, options)]
+    subprocess.run(rerun, env=environment(**up.variables), check=True, capture_output=True)
+
+    assert up.ending(up.start("daily", day="2019-12-31"))["state_name"] == "NoMap"
+    assert next_title(webhook, titles) == "ionogim 2019-12-31: failed"
+
+    assert up.ending(up.start("backfill", start="soon", end="later"))["state_name"] == "Failed"
+    assert next_title(webhook, titles) == "ionogim: run 'backfill soon to later' failed"
+
+    doomed = up.start("daily", day="2020-01-02")
+    up.until(lambda: up.named("flow_runs", "make 2020-01-02"))
+    children = [child for child in descendants(up.process) if child.status() != psutil.STATUS_ZOMBIE]
+    runs = [
+        c
+        for c in children
+        if c.environ().get("PREFECT__FLOW_RUN_ID", "").replace("-", "") == doomed.replace("-", "")
+    ]
+    runs[-1].kill()
+    assert up.ending(doomed)["state_name"] == "Crashed"
+    assert next_title(webhook, titles) == "ionogim: run 'daily 2020-01-02' crashed"
+
+    hurry = (
+        "import datetime, ionogim.deployments.automations as a; a.SILENCE = datetime.timedelta(seconds=10.8)"
+    )
+    deploy = [
+        sys.executable,
+        "-c",
+        f"{hurry}; from ionogim.deployments.cli.main import main; main()",
+        "deploy",
+    ]
+    variables = environment(**up.variables, **QUIET)
+    subprocess.run([*deploy, "--alert", webhook.url], env=variables, check=True, capture_output=True)
+    assert next_title(webhook, titles) == "ionogim: no map for 0.003 hours"
+    assert [title for title, _ in webhook.messages][: len(titles)] == titles

@@ -19,6 +19,7 @@ from ionocore.simulate.ionosphere import slant_tec
 from ionocore.simulate.scenario import Scenario, Volume
 from ionocore.solve.method import OPERATIONAL
 from tests.archive.checks import assert_rounded
+from tests.flows.support import long_check
 
 SOLUTION = make_solution(layers=True)
 FLAT = replace(SOLUTION.maps, vtec_tecu=np.full((25, 71, 73), 20.0), rms_tecu=np.full((25, 71, 73), 3.0))
@@ -100,6 +101,7 @@ def test_the_rms_holds_about_two_thirds_of_the_errors_at_left_out_stations(simul
 
 
 @pytest.mark.slow
+@long_check
 def test_hours_without_data_have_a_larger_rms_in_every_model(simulated):
     _, arcs, case, sound = simulated
 

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.days import arcs_of, difference_tecu, rms
 from ionocore.solve.method import CLASSIC
+from tests.flows.support import long_check
 
 DAY = date(2020, 1, 1)
 
@@ -36,5 +37,6 @@ def broadcast_minus_precise_tecu(real_days, scratch):
     return difference_tecu(broadcast, precise.maps)
 
 
+@long_check
 def test_broadcast_orbits_give_the_same_map(real_days, tmp_path):
     assert rms(broadcast_minus_precise_tecu(real_days, tmp_path)) == pytest.approx(0, abs=0.05)

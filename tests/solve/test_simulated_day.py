@@ -10,8 +10,9 @@ from ionocore.errors import DayError
 from ionocore.model.harmonics import on_grid
 from ionocore.solve.method import CLASSIC, OPERATIONAL
 from ionocore.validate.compare import compare_biases
+from tests.flows.support import long_check
 from tests.solve.conftest import DAY
-from tests.solve.support import changed
+from tests.solve.support import QUICK, changed
 
 
 def errors(solution, truth):
@@ -29,7 +30,9 @@ def recovered(solution, truth):
 
 
 @pytest.mark.parametrize(
-    "method", [CLASSIC, OPERATIONAL, replace(CLASSIC, frame="geographic")], ids=lambda m: m.preset + m.frame
+    "method",
+    [CLASSIC, OPERATIONAL, pytest.param(replace(CLASSIC, frame="geographic"), marks=long_check)],
+    ids=lambda m: m.preset + m.frame,
 )
 def test_map_and_biases_come_back(simulated, method):
     folder, truth = simulated
@@ -44,9 +47,10 @@ def test_map_and_biases_come_back(simulated, method):
     )
 
 
-def test_a_flipped_sign_is_caught(simulated, simulated_arcs):
-    flipped = changed(simulated_arcs, lambda arcs: replace(arcs, tecu_per_ns=-arcs.tecu_per_ns))
-    assert not recovered(flipped.solved(CLASSIC), simulated[1])
+def test_a_flipped_sign_is_caught(simulated, sparse_arcs, clean):
+    assert recovered(clean, simulated[1])
+    flipped = changed(sparse_arcs, lambda arcs: replace(arcs, tecu_per_ns=-arcs.tecu_per_ns))
+    assert not recovered(flipped.solved(QUICK), simulated[1])
 
 
 def test_p1_c1_biases_are_estimated_where_no_file_has_them(simulated, simulated_arcs):
@@ -65,7 +69,7 @@ def test_without_any_p1_the_biases_are_named_for_c1(simulated_arcs):
     assert {bias.pair for bias in solution.biases if bias.system == "G"} == {"C1C-C2W"}
 
 
-@pytest.mark.parametrize("method", [CLASSIC, replace(OPERATIONAL, node_step_s=7200)], ids=lambda m: m.preset)
+@pytest.mark.parametrize("method", [pytest.param(CLASSIC, marks=long_check), QUICK], ids=lambda m: m.preset)
 def test_a_broken_station_and_wild_arcs_are_screened_out(simulated, simulated_arcs, method):
     random = np.random.default_rng(0)
 

@@ -1,7 +1,7 @@
 """The process in which the soak test's flows run. It holds nothing of the test, so its size is the product's.
 
-It has the default preset, with stacking and layers, but two economies make hundreds of solves affordable: the
-map has a node every two hours, and the layers get few iterations. Neither changes which steps are taken.
+Two economies make hundreds of solves with the default preset affordable: the map has a node every two hours, and the
+layers get few iterations. Neither changes which steps are taken.
 """
 
 import gc

@@ -1,7 +1,8 @@
 """The real daily and catch-up flows, driven through a simulated calendar while seeded faults strike.
 
 Each catch-up is the routine one, with no argument and the default window. The archives have files only for
-the calendar's days, so the other days of a window can never be made. ``pytest -s`` shows the figures.
+the calendar's days, so the other days of a window can never be made. The long form has the default preset, with
+stacking and layers, and the short one the classic preset. ``pytest -s`` shows the figures.
 """
 
 import os
@@ -20,7 +21,7 @@ from ionogim.deployments.upkeep import KEPT, forget_runs
 from ionogim.tasks.runtime.settings import Settings
 from tests.flows.soak.production import die_at_write, leak_strings, production, run_flow
 from tests.flows.soak.releases import Publisher, releases
-from tests.flows.support import assert_same_layered_days, long_check
+from tests.flows.support import assert_same_layered_days, assert_same_maps, long_check
 from tests.tasks.download.mirrors import Mirrors
 from tests.tasks.download.servers import status
 
@@ -170,19 +171,19 @@ def days_told(messages, words):
 
 
 @pytest.mark.parametrize(
-    ("calendar", "seed"),
+    ("calendar", "seed", "preset"),
     [
-        pytest.param(SHORT, 1, id="short", marks=pytest.mark.timeout(1800)),
-        pytest.param(LONG, 3, id="long", marks=[long_check, pytest.mark.timeout(14400)]),
+        pytest.param(SHORT, 1, "classic", id="short", marks=pytest.mark.timeout(1800)),
+        pytest.param(LONG, 3, "operational", id="long", marks=[long_check, pytest.mark.timeout(14400)]),
     ],
 )
-def test_every_day_heals(calendar, seed, prefect, webhook, tmp_path, monkeypatch):
+def test_every_day_heals(calendar, seed, preset, prefect, webhook, tmp_path, monkeypatch):
     store, clean = tmp_path / "mount/gim.zarr", tmp_path / "clean"
     monkeypatch.setenv("IONOGIM_CONFIG", str(tmp_path / "ionogim.toml"))
     with Mirrors(tmp_path / "mirrors", only=HOSTS) as mirrors, production() as process:
         (tmp_path / "ionogim.toml").write_text(
             f'store = "{store}"\nout = "{tmp_path}/out"\ncache = "{tmp_path}/cache"\nalert = ["{webhook.url}"]\n'
-            + 'systems = ["G"]\nmin_stations = 8\n[alerts]\nthreshold_tecu = 50\n'
+            + f'preset = "{preset}"\nsystems = ["G"]\nmin_stations = 8\n[alerts]\nthreshold_tecu = 50\n'
             + mirrors.toml(cache_limit_gb=calendar.cache_limit_gb, retries=0)
         )
         soak = Soak(calendar, tmp_path, mirrors, prefect, process, seed)
@@ -217,7 +218,9 @@ def test_every_day_heals(calendar, seed, prefect, webhook, tmp_path, monkeypatch
 
     assert soak.overdue
     assert {(row.action, row.status, row.note) for row in rows} == {("skip", "ok", "final")}
-    assert_same_layered_days(store, clean / "gim.zarr", soak.days)
+    (assert_same_maps if preset == "classic" else assert_same_layered_days)(
+        store, clean / "gim.zarr", soak.days
+    )
     for day in soak.days:
         healed, fresh = (records.current(url, day).metrics for url in (store, clean / "gim.zarr"))
         assert (healed["solution_id"], healed["warnings"]) == (fresh["solution_id"], fresh["warnings"])

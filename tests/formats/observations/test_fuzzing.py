@@ -23,6 +23,7 @@ from ionocore.formats.compression import unpack, unpack_head
 from ionocore.formats.identify import identify, with_true_days
 from ionocore.formats.observations.dataset import _dataset
 from ionocore.formats.observations.joining import read_window
+from tests.flows.support import long_check
 from tests.formats import test_bundles, test_compression
 from tests.formats.mutations import mutated
 from tests.formats.observations import test_damage
@@ -55,6 +56,7 @@ def fuzz_observations():
     return read
 
 
+@long_check
 def test_observations_with_every_index_checked(tmp_path):
     """In a process of its own, so that the checked kernels never enter the cache of the fast ones."""
     variables = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
