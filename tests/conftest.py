@@ -52,7 +52,6 @@ SLOW = (
     "flows/test_early.py",
     "formats/observations/test_real_files.py::test_every_sample",
     "formats/observations/test_real_files.py::test_station_days",
-    "formats/test_published.py::test_the_files_alone",
     "preprocess/test_real_slips.py::test_injected_slips",
     "flows/test_healing.py",
     "flows/test_catch_up.py",
@@ -62,7 +61,6 @@ SLOW = (
     "solve/test_admission.py::test_a_simulated_station",
     "solve/test_steps.py",
     "archive/test_races.py",
-    "test_disks.py::test_kernels_are_compiled_once",
     "deployments/test_shortcuts.py::test_prefects_own_command",
 )
 # The files of each of these folders share solved days through their fixtures, so one process runs them all.

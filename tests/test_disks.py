@@ -14,7 +14,7 @@ import pytest
 from benchmarks.solutions import make_solution
 from ionocore.archive.writer import publish
 from ionocore.storage import spare_folder, writable_folder
-from tests.flows.support import lend_kernels, simulate
+from tests.flows.support import lend_kernels, long_check, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
 IONOGIM = [sys.executable, "-m", "ionogim.deployments.cli"]
@@ -94,11 +94,13 @@ prepare_for_prefect()
 from prefect.settings import get_current_settings
 from ionocore.arrays import kernel
 from doubling import doubled
+from tests.flows.support import long_check
 compiled = kernel(doubled)
 print(compiled(21), len(compiled.stats.cache_hits), get_current_settings().api.url)
 """
 
 
+@long_check
 def test_kernels_are_compiled_once_and_prefect_keeps_its_profile(read_only, tmp_path):
     (tmp_path / "home/.prefect").mkdir()
     (tmp_path / "home/.prefect/profiles.toml").write_text(

@@ -7,6 +7,7 @@ import pytest
 
 from ionocore.simulate.faults import FAULTS
 from tests.faults.network import STATIONS, UNMOVED_TECU, Fault, moved_tecu, told_of
+from tests.flows.support import long_check
 
 MIXTURES = 60 if os.environ.get("LONG_CHECKS") else 2
 
@@ -49,6 +50,7 @@ def mixture(seed):
     return faults
 
 
+@long_check
 @pytest.mark.parametrize("seed", range(MIXTURES))
 def test_the_map_never_moves_without_a_warning(network, seed):
     """A warning about one station is no excuse for another: the faults that none names must be harmless."""

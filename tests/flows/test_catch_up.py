@@ -61,6 +61,15 @@ def test_rapid_and_unvalidated_then_validated_then_final(ionogim, prefect, webho
     ]
 
 
+def test_a_day_without_orbits_gets_no_flow_run(ionogim, prefect, simulated, tmp_path):
+    result = ionogim("catch-up", "--days=1", "--end=2019-06-15", *places(tmp_path, simulated))
+    assert (result.status, actions(result)) == (1, [["make", "failed"]])
+    assert "nothing for 2019-06-15" in result.out
+    named = {"flow_runs": {"name": {"like_": "2019-06-15"}}}
+    runs = prefect.request("POST", "/flow_runs/filter", json=named).json()
+    assert [run["name"] for run in runs] == ["catch-up to 2019-06-15"]
+
+
 def test_a_failed_catch_up_after_a_downtime_forgets_nothing_and_alerts_once(
     ionogim, simulated, shared_cache, webhook, tmp_path, monkeypatch
 ):

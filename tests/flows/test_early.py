@@ -16,7 +16,7 @@ from ionogim.tasks.job import Job
 from ionogim.tasks.preprocess import read_ahead, reading_ahead
 from ionogim.tasks.runtime.settings import load_settings
 from ionogim.tasks.state.unfinished import noted_failures
-from tests.flows.support import IONOGIM, environment, places
+from tests.flows.support import IONOGIM, environment, long_check, places
 
 WITHOUT_PREFECT = (
     "import sys; sys.modules['prefect.flows'] = sys.modules['numba'] = None; "
@@ -64,6 +64,7 @@ def test_an_early_failure_is_noted_and_alerted(ionogim, webhook, simulated, tmp_
     assert list(map(str, noted_failures(str(tmp_path / "gim.zarr"), ()))) == ["2020-02-01"]
 
 
+@long_check
 def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
     ours, theirs = pty.openpty()
     command = [*IONOGIM, "backfill", "2020-001", "2020-001", "--preset=classic"]
@@ -80,6 +81,7 @@ def test_a_terminal_gets_bars(prefect, simulated, shared_cache, tmp_path):
     assert all(words in shown.decode() for words in ("days", "01 downloads", "01 stations", "16/16", "left"))
 
 
+@long_check
 def test_stations_that_were_read_while_prefect_started_do_not_count_as_cached(
     ionogim, simulated, tmp_path, capsys
 ):

@@ -25,7 +25,7 @@ from ionocore.products import Bias, Producer
 from ionocore.solve import statistics
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.stack import stack_days
-from tests.solve.support import QUICK
+from tests.flows.support import long_check
 
 DAY = date(2020, 1, 1)
 PRODUCER = Producer("XY1", "Université de Quelque Part", "maps@example.org")
@@ -102,12 +102,13 @@ def stepped(station, at_s=43200, step_ns=12.0):
     return replace(station, systems=systems)
 
 
+@long_check
 def test_the_files_alone_leave_the_solvers_residuals(real_days, monkeypatch):
     day = arcs_of(real_days / "2020-001", DAY, OPERATIONAL)
     day = replace(day, stations=[stepped(s) if s.name == "AIRA" else s for s in day.stations])
     fits, station_fits = [], statistics.station_fits
     monkeypatch.setattr(statistics, "station_fits", lambda *given: fits.append(given) or station_fits(*given))
-    solution = stack_days(day.reduced(QUICK), [], QUICK, make_solution(degree=1).provenance)
+    solution = stack_days(day.reduced(OPERATIONAL), [], OPERATIONAL, make_solution(degree=1).provenance)
     network, _, left = fits[-1]
     assert any(bias.station == "AIRA" and bias.start_s for bias in solution.biases + solution.further_biases)
     user = User(*map(gzip.decompress, product_files(solution).values()))
@@ -202,6 +203,7 @@ def test_pygnss_tec_reads_links_and_parts_of_a_day(published):
 GNSSANALYSIS = """
 import json, sys
 from gnssanalysis.gn_io import bia, ionex
+from tests.flows.support import long_check
 maps = [ionex.read_ionex(path).xs("TEC", level="Type").to_numpy(float).ravel().tolist() for path in sys.argv[1::2]]
 print(json.dumps([maps, [sorted(bia.read_bia(path).VAL) for path in sys.argv[2::2]]]))
 """

@@ -218,3 +218,12 @@ def test_the_windows_of_a_first_update_cover_yesterday_and_today(hours):
     assert (windows[0].start, windows[-1].end) == (datetime(2021, 3, 1), at.replace(second=0))
     assert all(before.end >= after.start + 2 * HOUR for before, after in pairwise(windows))
     assert all(window.offset_s % 3600 == 0 and 8 <= window.hours <= 21 for window in windows)
+
+
+def test_an_update_outlives_its_layers(network, monkeypatch):
+    monkeypatch.setattr(pipeline, "refine", lambda *_, **__: 1 / 0)
+    update = made(AT, network.files, [network.archived])
+    [grave] = (finding for finding in update.warnings if finding.severity == "grave")
+    assert (grave.kind, "ZeroDivisionError" in grave.cause, update.data_end) == ("layers", True, AT)
+    for model in MODELS:
+        assert rms(over_hours(update.days[1:2], model)[0][:7]) < 0.3 * SCENARIO.level_tecu

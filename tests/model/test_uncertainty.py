@@ -87,6 +87,7 @@ def simulated(tmp_path_factory):
     return scenario, arcs, case, with_layers(case)
 
 
+@long_check
 @pytest.mark.slow
 def test_the_rms_holds_about_two_thirds_of_the_errors_at_left_out_stations(simulated):
     scenario, _, case, solution = simulated

@@ -13,6 +13,7 @@ from ionocore.model.geometry import earth_fixed, geocentric_deg
 from ionocore.solve.coverage import Coverage, coverage_findings, hourly_coverage, region_findings
 from ionocore.solve.method import OPERATIONAL
 from ionocore.solve.statistics import pierce_directions
+from tests.flows.support import long_check
 from tests.solve.support import QUICK, graves, without
 
 
@@ -126,6 +127,7 @@ def test_half_a_real_day_is_lost_at_all_stations_but_one(real_days):
     assert 0.9 <= np.mean(np.abs(gap_tecu) <= 2 * poorer.maps.rms_tecu[6:19, :, :-1]) <= 0.99
 
 
+@long_check
 @pytest.mark.slow
 def test_a_sound_regional_day_has_no_grave_finding(real_days):
     """Two of its receivers, IGM2 and IGMI, share a site, and both count."""

@@ -31,7 +31,11 @@ def recovered(solution, truth):
 
 @pytest.mark.parametrize(
     "method",
-    [CLASSIC, OPERATIONAL, pytest.param(replace(CLASSIC, frame="geographic"), marks=long_check)],
+    [
+        pytest.param(CLASSIC, marks=long_check),
+        OPERATIONAL,
+        pytest.param(replace(CLASSIC, frame="geographic"), marks=long_check),
+    ],
     ids=lambda m: m.preset + m.frame,
 )
 def test_map_and_biases_come_back(simulated, method):
@@ -61,6 +65,7 @@ def test_p1_c1_biases_are_estimated_where_no_file_has_them(simulated, simulated_
     assert solution.diagnostics["signal_biases"]["G C1W-C1C"] == "estimated from the day's receivers"
 
 
+@long_check
 def test_without_any_p1_the_biases_are_named_for_c1(simulated_arcs):
     stations = [station for station in simulated_arcs.stations if station.systems[0].pair == "C1C-C2W"]
     solution = replace(

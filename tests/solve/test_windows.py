@@ -60,14 +60,8 @@ def night(two_days):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("method", "hours"),
-    [
-        (OPERATIONAL, 24),
-        pytest.param(CLASSIC, 24, marks=long_check),
-        pytest.param(OPERATIONAL, 33, marks=long_check),
-    ],
-)
+@long_check
+@pytest.mark.parametrize(("method", "hours"), [(OPERATIONAL, 24), (CLASSIC, 24), (OPERATIONAL, 33)])
 def test_a_window_from_nine_is_as_good_as_a_calendar_day(two_days, method, hours):
     files, errors = two_days
     day, other = (

@@ -61,7 +61,7 @@ SHORT = Calendar(
     downtime=span(date(2024, 1, 3), WINDOW_DAYS),
     kills=[date(2023, 12, 31)],
     afterwards=[date(2024, 2, day) for day in (17, 18, 29)],
-    cache_limit_gb=0.004,
+    cache_limit_gb=0.0015,
 )
 LONG = Calendar(
     first=date(2023, 11, 15),
@@ -147,7 +147,7 @@ class Soak:
         return self.prefect.request("POST", "/flow_runs/count", json={}).json()
 
     def measure(self, today):
-        cache_gb = sum(file.stat().st_size for file in self.folder.glob("cache/**/*")) / 1e9
+        cache_gb = sum(file.stat().st_size for file in self.folder.glob("cache/**/*") if file.is_file()) / 1e9
         runs, resident_mb = self.count_runs(), self.process.resident_mb()
         self.sizes.append((today, cache_gb, resident_mb))
         print(
