@@ -94,7 +94,6 @@ prepare_for_prefect()
 from prefect.settings import get_current_settings
 from ionocore.arrays import kernel
 from doubling import doubled
-from tests.flows.support import long_check
 compiled = kernel(doubled)
 print(compiled(21), len(compiled.stats.cache_hits), get_current_settings().api.url)
 """

@@ -203,7 +203,6 @@ def test_pygnss_tec_reads_links_and_parts_of_a_day(published):
 GNSSANALYSIS = """
 import json, sys
 from gnssanalysis.gn_io import bia, ionex
-from tests.flows.support import long_check
 maps = [ionex.read_ionex(path).xs("TEC", level="Type").to_numpy(float).ravel().tolist() for path in sys.argv[1::2]]
 print(json.dumps([maps, [sorted(bia.read_bia(path).VAL) for path in sys.argv[2::2]]]))
 """
