@@ -151,7 +151,8 @@ def from_pygnss_tec_tecu(table, files, **settings):
     # Left to itself, it takes other signals from one call to the next.
     signals = {"c1_codes": {"3": {"G": ["C1C"]}}, "c2_codes": {"3": {"G": ["C2W"]}}}
     config = gnss_tec.TECConfig(constellations="G", **signals, **settings)
-    theirs = gnss_tec.calc_tec_from_rinex(*map(str, files), config).collect()
+    # It finds arcs by the order of its rows, which the streaming engine of polars now and then changes.
+    theirs = gnss_tec.calc_tec_from_rinex(*map(str, files), config).collect(engine="in-memory")
     times = theirs["time"].to_numpy().astype("M8[ns]") + np.timedelta64(18, "s")  # from UTC
     by_ray = dict(
         zip(zip(times.tolist(), theirs["prn"], strict=True), theirs["stec_dcb_corrected"], strict=True)
